@@ -1,0 +1,123 @@
+"""Lists, arrays, dicts and pandas objects to tables. pandas is known by its methods alone."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.data.cells import Cell, split_unit
+from bayes_rel.data.table import Column, Table
+from bayes_rel.errors import InputError
+
+
+def has_columns(source: object) -> bool:
+    return isinstance(source, Mapping) or (hasattr(source, "columns") and hasattr(source, "iloc"))
+
+
+def is_array(source: object) -> bool:
+    return isinstance(source, list | tuple | range) or (
+        hasattr(source, "__array__") and getattr(source, "ndim", 1) > 0
+    )
+
+
+def table_of_columns(source: Any) -> Table:
+    """The table in a DataFrame or in a dict of columns."""
+    if isinstance(source, Mapping):
+        pairs = list(source.items())
+    else:
+        pairs = [(name, source.iloc[:, index]) for index, name in enumerate(source.columns)]
+    if not pairs:
+        raise InputError("the data have no columns. Give at least one column of results.")
+    labelled = {f'column {n} ("{name}")': values for n, (name, values) in enumerate(pairs, 1)}
+    columns = [
+        _column(position, str(name), values, f'column "{name}"')
+        for position, (name, values) in enumerate(pairs, 1)
+    ]
+    _check_paired(labelled, columns)
+    return Table(tuple(columns), range(1, len(columns[0].cells) + 1))
+
+
+def table_of_arrays(
+    values: object, status: object, count: object, until: object
+) -> tuple[Table, list[Column | None]]:
+    """One table of separate arrays, and the column for each argument that is not None."""
+    arrays = {"the data": values, "status": status, "count": count, "until": until}
+    columns = [
+        None if array is None else _column(position, getattr(array, "name", None), array, role)
+        for position, (role, array) in enumerate(arrays.items(), 1)
+    ]
+    given = [column for column in columns if column]
+    _check_paired({role: array for role, array in arrays.items() if array is not None}, given)
+    return Table(tuple(given), range(1, len(given[0].cells) + 1), from_arrays=True), columns
+
+
+def _check_paired(arrays: dict[str, Any], columns: list[Column]) -> None:
+    first, size = next(iter(arrays)), len(columns[0].cells)
+    for label, column in zip(arrays, columns, strict=True):
+        if len(column.cells) != size:
+            raise InputError(
+                f"{label} has length {len(column.cells)}, but {first} has length {size}. "
+                "Give one entry for each value."
+            )
+    indexed = [(label, array.index) for label, array in arrays.items() if _is_pandas(array)]
+    for label, index in indexed[1:]:
+        if not index.equals(indexed[0][1]):
+            raise InputError(
+                f"{label} and {indexed[0][0]} have different indexes, so their rows may not "
+                "match. Take both from one DataFrame."
+            )
+
+
+def _is_pandas(values: object) -> bool:
+    return hasattr(values, "isna") and hasattr(values, "iloc")
+
+
+def _column(position: int, name: object, values: Any, label: str) -> Column:
+    if not is_array(values):
+        raise InputError(f"{label} is {values!r:.60}. Give a list with one entry for each value.")
+    text = None if name is None else " ".join(str(name).split()) or None
+    unit = split_unit(text or "")[1]
+    if _is_pandas(values) and values.ndim == 1:
+        pairs = zip(values.tolist(), values.isna().tolist(), strict=True)
+        cells = [None if missing else _cell(value) for value, missing in pairs]
+        return Column(position, text, cells, unit, from_pandas=True)
+    return Column(position, text, [_cell(value) for value in _entries(values, label)], unit)
+
+
+def _entries(values: Any, label: str) -> list[object]:
+    if isinstance(values, list | tuple | range):
+        entries: list[Any] = list(values)
+        if entries and all(isinstance(e, list | tuple) and len(e) == 1 for e in entries):
+            return [entry[0] for entry in entries]
+        return entries
+    array = np.asanyarray(values)
+    if array.dtype.names or sum(size > 1 for size in array.shape) > 1:
+        raise InputError(
+            f"{label} has several columns (its shape is {array.shape}). "
+            "Give one of them, or a dict of columns."
+        )
+    # tolist() would turn dates and durations into bare counts of nanoseconds.
+    return (array.astype(str) if array.dtype.kind in "mMS" else array).ravel().tolist()
+
+
+def _cell(value: Any) -> Cell:
+    if type(value) is float:
+        return value
+    if value is None:
+        return float("nan")
+    if isinstance(value, str):
+        return value.strip() or None
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, np.timedelta64 | np.datetime64):
+        return str(value)
+    if isinstance(value, Real | Decimal):
+        try:
+            return float(value)
+        except (OverflowError, ValueError):
+            return float("inf")
+    if getattr(value, "shape", None) in ((), (1,)) and hasattr(value, "item"):
+        return float("nan") if np.ma.is_masked(value) else _cell(value.item())
+    return str(value)

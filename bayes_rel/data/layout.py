@@ -1,0 +1,118 @@
+"""A grid of cells to a table of named columns."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise, zip_longest
+
+from bayes_rel.data.cells import Cell, is_dash, is_unit, quoted, spell, split_unit
+from bayes_rel.data.grid import Grid, Row
+from bayes_rel.data.header import find_heading
+from bayes_rel.data.table import Column, Table, counted, name_rows, origin
+from bayes_rel.errors import InputError, Notice
+
+
+def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
+    """The table in a grid. `wanted` holds the folded column names that the user gave."""
+    if not grid.rows:
+        raise InputError(
+            "it holds no data. Put one result in each row.", (origin(grid.file, grid.sheet),)
+        )
+    if grid.separator == "\t":
+        grid = _without_padding(grid)
+    titles, names, units, start, doubtful = find_heading(grid, wanted)
+    body = grid.rows[start:]
+    if grid.separator:
+        _refuse_long_rows(grid, names, body)
+    cells = list(zip_longest(*(row.cells for row in body)))
+    columns: list[Column] = []
+    for index in range(max(len(cells), len(names.cells) if names else 0)):
+        name = " ".join(spell(names.at(index)).split()) if names else ""
+        own = cells[index] if index < len(cells) else (None,) * len(body)
+        if name or own.count(None) < len(own):
+            unit = _unit(name, units.at(index) if units else None)
+            columns.append(Column(len(columns) + 1, name or None, own, unit))
+    reading = list(grid.reading)
+    if titles:
+        reading.append(
+            f"Skipped {counted(len(titles), 'title row')}, from "
+            f"{quoted(titles[0].at(titles[0].filled[0]))}: {name_rows([r.number for r in titles])}."
+        )
+    if units:
+        reading.append(f"Row {units.number} gives the units.")
+    comments = [number for number in grid.comments if not names or number != names.number]
+    if comments:
+        reading.append(f"Skipped {counted(len(comments), 'comment')}: {name_rows(comments)}.")
+    numbers = [row.number for row in body]
+    known = {*numbers, *grid.comments}
+    empty = [n for n in range(numbers[0], numbers[-1]) if n not in known] if numbers else []
+    if empty:
+        reading.append(f"Skipped {counted(len(empty), 'empty row')}: {name_rows(empty)}.")
+    notices = grid.notices
+    if names and doubtful:
+        message = (
+            f"{origin(grid.file, grid.sheet)} row {names.number} "
+            f"({', '.join(quoted(names.at(index)) for index in names.filled[:4])}) was taken as "
+            "the header. If it is a result, correct it; if not, name the column to confirm it."
+        )
+        notices += (Notice("doubtful_header", message, serious=False),)
+    return Table(
+        tuple(columns),
+        numbers,
+        grid.file,
+        grid.sheet,
+        grid.separator,
+        reading=tuple(reading),
+        notices=notices,
+    )
+
+
+def _unit(name: str, below: Cell) -> str | None:
+    if isinstance(below, str):
+        unit = split_unit(below)[1] if below[0] in "([" else below
+        return None if is_dash(unit) or unit in ("#", "1") else unit
+    return split_unit(name)[1] or (name if len(name) > 1 and is_unit(name) else None)
+
+
+def _without_padding(grid: Grid) -> Grid:
+    """Drop tabs that only line the columns up: every row is full, but at different tab stops."""
+    rows = grid.rows
+    sizes = [len(row.cells) - row.cells.count(None) for row in rows]
+    top = next((index for index, size in enumerate(sizes) if size > 1), 0)
+    if len(set(sizes[top:])) > 1 or len({len(row.cells) for row in rows[top:]}) == 1:
+        return grid
+    packed = [Row(row.number, [c for c in row.cells if c is not None]) for row in rows]
+    return replace(grid, rows=packed)
+
+
+def _refuse_long_rows(grid: Grid, names: Row | None, body: list[Row]) -> None:
+    """A stray separator, such as the comma in an unquoted 1,234, moves every later cell."""
+    lengths = Counter(len(row.cells) for row in body)
+    if not lengths:
+        return
+    usual = lengths.most_common(1)[0][0]
+    # A lone cell above several columns is a title rather than a header.
+    width = len(names.cells) if names and (len(names.cells) > 1 or usual == 1) else usual
+    if max(lengths) <= width and (names or grid.separator != "," or len(lengths) == 1):
+        return
+    if names is None and grid.separator == ",":
+        width = min(lengths)
+    for row in body:
+        if len(row.cells) <= width:
+            continue
+        spilled = any(cell is not None for cell in row.cells[width:])
+        parted = grid.separator == "," and width in lengths and _has_parted_number(row)
+        if parted or (spilled and (names or len(row.cells) > usual)):
+            raise InputError(
+                f"it has {len(row.cells)} cells where the table has {width}. Name every column in "
+                "the header, and put quotation marks round a cell that holds the separator, as in "
+                '"1,234.5".',
+                (f"{grid.file} row {row.number}",),
+            )
+
+
+def _has_parted_number(row: Row) -> bool:
+    texts = [spell(cell) for cell in row.cells]
+    return any(
+        left.lstrip("+-").isdigit() and right.split(".")[0].isdigit()
+        for left, right in pairwise(texts)
+    )

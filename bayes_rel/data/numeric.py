@@ -1,0 +1,187 @@
+"""A column's cells to numbers, under the decimal mark that the file shows."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rel.data.cells import (
+    Cell,
+    fold,
+    is_dash,
+    is_date,
+    marks_no_result,
+    quoted,
+    readings,
+    resembles_number,
+)
+from bayes_rel.data.table import Column, Table
+from bayes_rel.errors import InputError, Notice
+
+POINT, COMMA = 0, 1
+_MARKS = ("point", "comma")
+_PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+
+Readings = dict[str, tuple[float | None, float | None]]
+
+
+class Numbers(NamedTuple):
+    values: NDArray[np.float64]  # NaN stands for an empty cell and for nothing else
+    reading: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+
+def holds_numbers(column: Column) -> bool:
+    """True where a fair share of the cells are numbers, or were meant to be."""
+    filled = [cell for cell in column.cells if cell is not None]
+    sample = filled[:: len(filled) // 200 + 1]
+    numbers = sum(resembles_number(cell) and not is_date(cell) for cell in sample)
+    return numbers > 0 and 4 * numbers >= len(sample)
+
+
+def read_numbers(table: Table, column: Column, *, open_ended: bool = False) -> Numbers:
+    """Every cell as a finite number, or an error at the first that is none.
+
+    An `open_ended` column, which holds the ends of intervals, may also have NaN and infinity.
+    """
+    cells = column.cells
+    if open_ended:
+        cells = [_open_end(cell) for cell in cells]
+    texts = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
+    plain = _plain(texts)
+    value_of, reading, notices = _marked(table, column, texts) if plain is None else (plain, (), ())
+    values = np.array([value_of[c] if isinstance(c, str) else c for c in cells], dtype=np.float64)
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+        if cells[index] is not None and not (open_ended and values[index] > 0):
+            raise _not_finite(table, column, index)
+    if bool in set(map(type, cells)):
+        raise _not_a_number(table, column, [type(cell) for cell in cells].index(bool))
+    return Numbers(values, reading, notices)
+
+
+def _open_end(cell: Cell) -> Cell:
+    if isinstance(cell, str) and cell.lower().lstrip("+") in ("inf", "infinity", "∞"):
+        return math.inf
+    return None if isinstance(cell, float) and math.isnan(cell) else cell
+
+
+def _plain(texts: list[str]) -> dict[str, float] | None:
+    """The fast path, for a column in which every number has only its usual reading."""
+    if not _PLAIN.fullmatch("\n".join(texts)):
+        return None
+    pointed = [text for text in texts if "." in text]
+    if pointed and all(map(_TWO_WAYS.fullmatch, pointed)):
+        return None
+    try:
+        return dict(zip(texts, map(float, texts), strict=True))
+    except ValueError:
+        return None
+
+
+def _marked(
+    table: Table, column: Column, texts: list[str]
+) -> tuple[dict[str, float], tuple[str, ...], tuple[Notice, ...]]:
+    both = {text: readings(text) for text in texts}
+    for text, pair in both.items():
+        if pair == (None, None):
+            raise _not_a_number(table, column, column.cells.index(text))
+    only = [[text for text in texts if both[text][1 - mark] is None] for mark in (POINT, COMMA)]
+    if only[POINT] and only[COMMA]:
+        rare = POINT if len(only[POINT]) < len(only[COMMA]) else COMMA
+        raise table.error(
+            f"{quoted(only[rare][0])} needs a decimal {_MARKS[rare]}, but "
+            f"{quoted(only[1 - rare][0])} needs a decimal {_MARKS[1 - rare]}. "
+            "Use one decimal mark throughout the column.",
+            column.cells.index(only[rare][0]),
+            column,
+        )
+    doubtful = next((t for t, (p, c) in both.items() if p != c and None not in (p, c)), None)
+    notices: tuple[Notice, ...] = ()
+    if only[POINT] or only[COMMA] or doubtful is None:
+        mark = COMMA if only[COMMA] else POINT
+    else:
+        mark, notices = _settle(table, column, both, doubtful)
+    value_of = {text: value for text, pair in both.items() if (value := pair[mark]) is not None}
+    example = doubtful or next(iter(only[COMMA]), None)
+    if example is None or (mark == POINT and "," not in example):
+        return value_of, (), notices
+    sentence = (
+        f"The decimal mark is a {_MARKS[mark]}: {quoted(example)} is {value_of[example]:.15g}."
+    )
+    return value_of, (sentence,), notices
+
+
+def _settle(
+    table: Table, column: Column, both: Readings, text: str
+) -> tuple[int, tuple[Notice, ...]]:
+    """The decimal mark of a column of numbers like 1,234, from the rest of the file."""
+    shown = _marks_shown(c for c in table.columns if c is not column and holds_numbers(c))
+    own = COMMA if "," in text else POINT
+    if len(shown) == 1 and not (table.separator == ";" and own == COMMA and POINT in shown):
+        return shown.pop(), ()
+    as_decimal = [abs(p[own] or 0) for p in both.values() if p[POINT] != p[COMMA]]
+    whole = [abs(p[own] or 0) for p in both.values() if p[POINT] == p[COMMA]]
+    # 950 beside 1.200 speaks for thousands, whatever is usual in this kind of file.
+    grouped = max(whole, default=0) > max(99, 5 * float(np.median(as_decimal)))
+    one_mark = not any(".,"[1 - own] in other for other in both)
+    usual = COMMA if table.separator == ";" else POINT
+    index = column.cells.index(text)
+    if own == POINT and one_mark and table.separator == ",":
+        return POINT, ()
+    if own == usual and one_mark and not grouped and not shown:
+        if own == POINT:
+            return POINT, ()
+        message = (
+            f"{table.place(index, column)}: {quoted(text)} was read as {both[text][COMMA]:g}, "
+            "because semicolons part the columns. If the commas mark thousands, remove them."
+        )
+        return COMMA, (Notice("decimal_mark", message, serious=False),)
+    small, large = both[text][own], both[text][1 - own]
+    raise table.error(
+        f"{quoted(text)} could be {small:g} or {large:g}, and nothing in the data settles it. "
+        f"If the {_MARKS[own]}s mark thousands, remove them; if decimals, write this one as "
+        f"{text}0.",
+        index,
+        column,
+    )
+
+
+def _marks_shown(columns: Iterable[Column]) -> set[int]:
+    marks = set()
+    for column in columns:
+        for cell in set(column.cells[:2000]):
+            point, comma = readings(cell) if isinstance(cell, str) else (None, None)
+            if (point is None) != (comma is None):
+                marks.add(POINT if comma is None else COMMA)
+    return marks
+
+
+def _not_a_number(table: Table, column: Column, index: int) -> InputError:
+    cell = column.cells[index]
+    text = fold(str(cell))
+    mend = "Correct the cell, or empty it." if table.file else "Correct it, or remove it."
+    if re.fullmatch(r"[>≥]=?\s*[-\d.,e ]+|[\d.,]+\s?\+", text):
+        mend = 'Write the number alone, and mark the row "right" in a status column.'
+    elif re.fullmatch(r"[<≤]=?\s*[-\d.,e ]+", text):
+        mend = 'Write the number alone, and mark the row "left" in a status column.'
+    elif table.file and isinstance(cell, str) and not resembles_number(cell):
+        if text == fold(column.name or ""):
+            mend = "Remove the repeated header, or keep each table in a file of its own."
+        elif index == 0 and (is_dash(cell) or not marks_no_result(cell)):
+            mend += " If it is a unit, put it in brackets; if the header, leave an empty row above."
+        elif " " in text:
+            mend += " If the row is a note, start it with #."
+    return table.error(f"{quoted(cell)} is not a number. {mend}", index, column)
+
+
+def _not_finite(table: Table, column: Column, index: int) -> InputError:
+    cell = column.cells[index]
+    if isinstance(cell, float) and math.isnan(cell):
+        return table.error("it is missing (NaN or None). Correct it, or remove it.", index, column)
+    return table.error(
+        f"{quoted(cell)} is not a finite number. Correct it, or remove it.", index, column
+    )

@@ -1,0 +1,214 @@
+"""Which column holds the values, the status, the counts and the ends of intervals."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from bayes_rel.data.cells import counts_up, fold, is_number, names_identifier, quoted
+from bayes_rel.data.numeric import holds_numbers
+from bayes_rel.data.status import FLAGS, USUAL_WORDS, Kind, says_censored, word_of
+from bayes_rel.data.summaries import refuse_summary_rows
+from bayes_rel.data.table import Column, Table
+from bayes_rel.errors import InputError, Notice
+
+_STATUS_HEADER = re.compile(r"(?:.*[ _])?(?:status|event|state|outcome)(?:[ _].*)?|f ?(?:/|or) ?s")
+_FLAG_HEADER = re.compile(r"(?:is[ _]?)?(?:fail(?:ed|ure)?|broken?|observed|delta|dead|died)\??")
+_COUNT_HEADER = re.compile(
+    r"quantity|qty\.?|freq(?:uency|\.)?|n|number|repeats?|multiplicity|units|anzahl"
+    r"|(?:number|no\.?|n)[ _](?:of[ _]|in[ _])?(?:units|items|specimens|state|failures)"
+    r"|(?:unit|item|specimen|failure)[ _]count"
+)
+_CENSORING = re.compile(r"(?<!un)censor|suspen[ds]|runout|surviv|nofailure|notfailed|didnotfail")
+_FAILED = {"failed", "fail", "failure"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    value: Column
+    status: Column | None = None
+    count: Column | None = None
+    until: Column | None = None
+    reading: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+
+def declined(option: object) -> bool:
+    """True for the False or "none" that says there is no status, or no count."""
+    return option is False or (isinstance(option, str) and fold(option) == "none")
+
+
+def column_names(options: Mapping[str, object]) -> dict[str, str]:
+    """The options that name a column, checked."""
+    names = {}
+    for role, option in options.items():
+        if option is None or (role in ("status", "count") and declined(option)):
+            continue
+        if isinstance(option, bool) or not isinstance(option, str | Integral) or option == "":
+            raise InputError(
+                f"{role} is {option!r:.60}. Give a column's name, or its position from 1."
+            )
+        names[role] = str(option)
+    return names
+
+
+def assign_roles(table: Table, options: Mapping[str, object], own: Mapping[str, Kind]) -> Roles:
+    """The columns that `options` name, and those that leave no doubt of their role."""
+    chosen: dict[str, Column] = {}
+    for role, name in column_names(options).items():
+        column = table.column(name)
+        for other, taken in chosen.items():
+            if taken is column:
+                raise table.error(
+                    f"it is named as both {other} and {role}. Name a column for each.",
+                    column=column,
+                )
+        chosen[role] = column
+
+    def free() -> list[Column]:
+        return [column for column in table.columns if column not in chosen.values()]
+
+    reading: list[str] = []
+    notices: tuple[Notice, ...] = ()
+    if options["status"] is None and len(table.columns) > 1:
+        status, notices = find_status(table, free(), own)
+        if status:
+            chosen["status"] = status
+            reading.append(f"No status was named, so column {status.label} is used.")
+    if options["count"] is None:
+        measured = [c for c in free() if holds_numbers(c) and not _numbers_rows(c)]
+        if ("column" in chosen or len(measured) > 1) and (count := find_count(table, free())):
+            chosen["count"] = count
+            reading.append(f"No count was named, so column {count.label} is used.")
+    if "column" not in chosen:
+        reading += [f"Column {c.label} only numbers the rows." for c in free() if _numbers_rows(c)]
+        chosen["column"] = _find_values(table, free())
+    status, count, until = (chosen.get(role) for role in ("status", "count", "until"))
+    return Roles(chosen["column"], status, count, until, tuple(reading), notices)
+
+
+def find_status(
+    table: Table, columns: Sequence[Column], own: Mapping[str, Kind]
+) -> tuple[Column | None, tuple[Notice, ...]]:
+    """The one column that surely gives the status. One that only may give it is an error."""
+    known = {**USUAL_WORDS, **own}
+    sure, doubtful, notices = [], [], []
+    for column in columns:
+        distinct = set(column.cells) - {None}
+        headed = bool(_STATUS_HEADER.fullmatch(column.key)) or says_censored(column)
+        if headed and not distinct:
+            notices.append(_unused(column))
+        if not distinct or (len(distinct) > 12 and holds_numbers(column)):
+            continue
+        if len(distinct) > 200:
+            distinct = {c for c in distinct if re.search("cens|susp|run|surv|fail", str(c), re.I)}
+            distinct.add("")
+        words = set(map(word_of, distinct))
+        kinds = {known[word] for word in words if word in known}
+        censoring = any(_CENSORING.search(word) for word in words)
+        if words <= FLAGS:
+            flagged = headed or _FLAG_HEADER.fullmatch(column.key) or not column.name
+            if flagged and words <= own.keys():
+                sure.append(column)
+            elif flagged and (words != {"1"} or says_censored(column)):
+                doubtful.append(column)
+        elif words <= known.keys():
+            spelled = Kind.FAILED in kinds and all(len(word) > 1 for word in words)
+            if headed or censoring or spelled or "interval" in words or words & own.keys():
+                sure.append(column)
+            elif words <= {"left", "right"}:
+                notices.append(_unused(column))
+            elif kinds != {Kind.FAILED}:
+                doubtful.append(column)
+        elif headed and any(_CENSORING.search(word) for word in words & known.keys()):
+            sure.append(column)
+        elif censoring or words & own.keys():
+            doubtful.append(column)
+        elif holds_numbers(column):
+            if headed and all(re.fullmatch(r"-?\d", word) for word in words):
+                doubtful.append(column)
+        elif len(words) > 1 and (headed or _FLAG_HEADER.fullmatch(column.key) or words & _FAILED):
+            doubtful.append(column)
+        elif headed:
+            notices.append(_unused(column))
+    censored = [c for c in sure if any(known.get(word_of(cell)) for cell in set(c.cells))]
+    if len(censored) > 1:
+        raise table.error(
+            f"columns {', '.join(c.label for c in censored)} could each be the status. "
+            "Name one as the status."
+        )
+    if doubtful and not censored:
+        raise table.error(
+            f"it holds {_examples(doubtful[0])}, and may say which units failed. Name it as the "
+            'status, or give the status as "none" if every value is a failure.',
+            column=doubtful[0],
+        )
+    found = next(iter(censored or sure), None)
+    return found, () if found else tuple(notices)
+
+
+def find_count(table: Table, columns: Sequence[Column]) -> Column | None:
+    """The column headed Count. One that only may hold counts is an error."""
+    headed = [c for c in columns if c.key in ("count", "counts") and any(map(is_number, c.cells))]
+    if len(headed) == 1:
+        return headed[0]
+    for column in columns:
+        if column in headed or (_COUNT_HEADER.fullmatch(column.key) and _may_count(column)):
+            raise table.error(
+                "it may say how many units each row stands for. Name it as the count, or give "
+                'the count as "none" if each row is one unit.',
+                column=column,
+            )
+    return None
+
+
+def _may_count(column: Column) -> bool:
+    words = {word_of(cell) for cell in set(column.cells) - {None}}
+    if column.unit and fold(column.unit).endswith(("hz", "rpm", "cycles")):
+        return False
+    if column.key in ("n", "number") and _numbers_rows(column):
+        return False
+    return bool(words - {"1"}) and all(word.isdecimal() for word in words)
+
+
+def _numbers_rows(column: Column) -> bool:
+    named = names_identifier(column.name) or column.key in ("n", "number")
+    pandas_index = column.position == 1 and not column.name and "0" in column.cells[:1]
+    return (named or pandas_index) and counts_up(
+        [cell for cell in column.cells if cell is not None]
+    )
+
+
+def _find_values(table: Table, columns: list[Column]) -> Column:
+    if not table.rows:
+        raise table.error("there are no values. Give one result in each row.")
+    if len(table.columns) == 1 and columns:
+        return columns[0]
+    numeric = [c for c in columns if holds_numbers(c) and not _numbers_rows(c)]
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        listed = ", ".join(column.label for column in table.columns[:20])
+        raise table.error(
+            f"no column holds numbers to use as the values; the columns are {listed}. "
+            "Put one result in each row, or name the column."
+        )
+    refuse_summary_rows(table, numeric[-1])
+    listed = ", ".join(f"{c.label} ({_examples(c)})" for c in numeric[:12])
+    mend = "Name one as the column." if len(table.rows) > 1 else "Put one result in each row."
+    raise table.error(
+        f"several columns hold numbers: {listed}{', ...' if len(numeric) > 12 else ''}. {mend}"
+    )
+
+
+def _examples(column: Column) -> str:
+    distinct = [cell for cell in dict.fromkeys(column.cells) if cell is not None]
+    return ", ".join(map(quoted, distinct[:3])) + (", ..." if len(distinct) > 3 else "")
+
+
+def _unused(column: Column) -> Notice:
+    message = (
+        f"Column {column.label} holds {_examples(column) or 'nothing'} and was not used: "
+        "every value counts as a failure. If it gives the status, name it as the status."
+    )
+    return Notice("unused_status", message, serious=False)

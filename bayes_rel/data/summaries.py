@@ -1,0 +1,70 @@
+"""Totals and averages that stand among the results."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_rel.data.cells import quoted
+from bayes_rel.data.table import Column, Table
+from bayes_rel.errors import Notice
+
+_SURE = (
+    r"(?:sub|grand )?totals?|sum|summe|gesamt|averages?|avg|mean|median|mittelwert|moyenne"
+    r"|std|st\.? ?dev|std\.?[ _]?(?:dev(?:iation)?|err(?:or)?)|standard (?:deviation|error)"
+    r"|variance|coefficient of variation"
+)
+_SUMMARY = re.compile(
+    rf"(?:(?:overall|sample|batch|lot|group) )?(?:{_SURE})"
+    r"(?:[ _](?:values?|of .*|for .*|all|[a-z]{2,3}))?\.?(?: ?[(\[].*| ?[:=].*)?",
+    re.I,
+)
+# These are also ordinary labels, so they count only in the last rows.
+_SHORT = re.compile(
+    r"(?:min|max|minimum|maximum|range|count|sd|s\.d|cv|cov)\.?(?: ?[(:=%].*)?", re.I
+)
+_MEND = "Remove the row, or start it with #."
+
+
+def refuse_summary_rows(table: Table, value: Column, *, status: Column | None = None) -> None:
+    """Stop at the first row that has a value and is labelled Total, Mean, Std or the like."""
+    if table.from_arrays:
+        return
+    headed = any(column.name for column in table.columns)
+    found = []
+    for column in table.columns:
+        if headed and not column.name and column.position > value.position:
+            continue  # a summary set beside the table leaves its rows whole
+        cells = column.cells
+        labels = {c for c in set(cells) if isinstance(c, str) and _SUMMARY.fullmatch(c)}
+        if column is not status and isinstance(last := cells[-1] if cells else None, str):
+            labels |= {last} if _SHORT.fullmatch(last) and cells.count(last) == 1 else set()
+        rows = [i for i, cell in enumerate(cells) if cell in labels] if labels else []
+        if len(rows) < len(cells):
+            found += [(i, cells[i]) for i in rows if value.cells[i] is not None]
+    if found:
+        index, label = min(found, key=lambda pair: pair[0])
+        raise table.error(f"{quoted(label)} marks a summary, not a test result. {_MEND}", index)
+
+
+def check_last_row(table: Table, value: Column, values: NDArray[np.float64]) -> tuple[Notice, ...]:
+    """Catch a total or a mean that has no label, by its value."""
+    filled = np.flatnonzero(~np.isnan(values))
+    if table.file is None or len(filled) < 4:
+        return ()
+    index, before = int(filled[-1]), int(filled[-2])
+    last, rest = values[index], values[filled[:-1]]
+    unlabelled = any(
+        c.cells[index] is None and None not in c.cells[: before + 1] for c in table.columns
+    )
+    apart = unlabelled or table.rows[index] > table.rows[before] + 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_sum = rest.min() > 0 and abs(last - rest.sum()) <= 1e-6 * last
+        is_mean = abs(last - rest.mean()) < 0.005 * rest.std()
+    if not is_sum and not (is_mean and apart):
+        return ()
+    cause = f"{quoted(value.cells[index])} is the {'sum' if is_sum else 'mean'} of the values above"
+    if is_sum and apart:
+        raise table.error(f"{cause}, so it is not a test result. {_MEND}", index, value)
+    message = f"{table.place(index, value)}: {cause}. If it is not a test result, remove the row."
+    return (Notice("summary_row", message, serious=bool(apart or len(rest) > 4)),)
