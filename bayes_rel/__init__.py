@@ -1,0 +1,56 @@
+"""Failure probabilities with confidence bounds, from a handful of tests.
+
+Importing this package loads neither JAX nor PyMC; each is loaded when work needs it.
+"""
+
+from bayes_rel.errors import InputError
+from bayes_rel.inference.named import (
+    Beta,
+    Exponential,
+    Gamma,
+    GeneralizedExponential,
+    Gumbel,
+    GumbelMin,
+    JohnsonSB,
+    JohnsonSL,
+    JohnsonSU,
+    Lognormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from bayes_rel.inference.posterior import from_posterior
+from bayes_rel.inference.summary import from_summary
+from bayes_rel.problem.problem import Problem
+from bayes_rel.propagation.entry import analyze
+from bayes_rel.propagation.fit import fit
+from bayes_rel.results.result import load_result
+from bayes_rel.study.shipped import models
+from bayes_rel.study.study import load_study
+from bayes_rel.version import __version__
+
+__all__ = [
+    "Beta",
+    "Exponential",
+    "Gamma",
+    "GeneralizedExponential",
+    "Gumbel",
+    "GumbelMin",
+    "InputError",
+    "JohnsonSB",
+    "JohnsonSL",
+    "JohnsonSU",
+    "Lognormal",
+    "Normal",
+    "Problem",
+    "Uniform",
+    "Weibull",
+    "__version__",
+    "analyze",
+    "fit",
+    "from_posterior",
+    "from_summary",
+    "load_result",
+    "load_study",
+    "models",
+]

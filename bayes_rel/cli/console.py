@@ -1,0 +1,65 @@
+"""What every computing command does around its work: progress, saving, printing, exit status."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from bayes_rel.progress import listening
+from bayes_rel.report.terminal import printable
+from bayes_rel.results.result import Result
+from bayes_rel.results.storage import check_destination
+
+BAD_INPUT, NOT_TRUSTED = 2, 3
+_PATIENCE = 3.0  # seconds between lines of progress, where they cannot be redrawn
+
+
+def carry_out(
+    work: Callable[[], Result], text: Callable[[Any], str], as_json: bool, out: Path | None
+) -> None:
+    if out is not None:
+        check_destination(out)
+    with _progress(), redirect_stdout(sys.stderr):
+        result = work()
+    # Printing comes first, so that a full disk cannot lose the result.
+    sys.stdout.write(result._json() if as_json else text(result.to_dict()) + "\n")
+    if out is not None:
+        result.save(out)
+    raise typer.Exit(0 if result.trusted else NOT_TRUSTED)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        with listening(_logger()):
+            yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    with (
+        console.status("starting") as status,
+        listening(lambda task, share: status.update(Text(_line(task, share)))),
+    ):
+        yield
+
+
+def _logger() -> Callable[[str, float | None], None]:
+    last = time.monotonic()
+
+    def log(task: str, share: float | None) -> None:
+        nonlocal last
+        if time.monotonic() - last > _PATIENCE:
+            last = time.monotonic()
+            print(_line(task, share), file=sys.stderr)
+
+    return log
+
+
+def _line(task: str, share: float | None) -> str:
+    return printable(task) + (" ..." if share is None else f" {share:.0%}")

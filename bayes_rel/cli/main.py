@@ -1,0 +1,122 @@
+"""The `bayes-rel` command."""
+
+import io
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import bayes_rel
+from bayes_rel.cli import options
+from bayes_rel.cli.console import BAD_INPUT, carry_out
+from bayes_rel.errors import InputError
+from bayes_rel.report import terminal
+from bayes_rel.results.document import document
+from bayes_rel.study.toml_file import parse_assignment
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bayes-rel {bayes_rel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Failure probabilities with confidence bounds, from a handful of tests.
+
+    Start with: bayes-rel run cantilever_beam
+
+    Exit status: 0 done and trusted, 2 bad input, 3 done but not trusted, 1 anything else.
+    """
+
+
+@app.command()
+def run(
+    study: Annotated[str, Argument(help="A TOML file, or the name of a shipped study.")],
+    method: options.Method = None,
+    confidence: options.Confidence = None,
+    draws: options.Draws = None,
+    samples: options.Samples = None,
+    seed: options.Seed = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the tests, propagate their doubt, and print the bounds."""
+    loaded = bayes_rel.load_study(study, dict(map(parse_assignment, assignments or [])))
+    settings = _given(method=method, confidence=confidence, draws=draws, samples=samples, seed=seed)
+    carry_out(lambda: loaded.run(**settings), terminal.run_text, as_json, out)
+
+
+@app.command()
+def fit(
+    data: Annotated[str, Argument(help="A CSV, TSV, text or Excel file of test results.")],
+    family: Annotated[str, Option(metavar="F", help="A family, such as normal or weibull.")],
+    column: Annotated[str | None, Option(metavar="C", help="The column of values.")] = None,
+    sheet: Annotated[str | None, Option(metavar="S", help="The sheet of a workbook.")] = None,
+    status: Annotated[str | None, Option(metavar="C", help="The column of censoring.")] = None,
+    count: Annotated[str | None, Option(metavar="C", help="The column of repeats.")] = None,
+    until: Annotated[str | None, Option(metavar="C", help="The column of intervals' ends.")] = None,
+    status_word: Annotated[
+        list[str] | None,
+        Option(metavar="WORD=KIND", help="Read a word as failed, right, left or interval."),
+    ] = None,
+    confidence: options.Confidence = None,
+    draws: options.Draws = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit one column of test results."""
+    words = {pair.partition("=")[0]: pair.partition("=")[2] for pair in status_word or []}
+    given = _given(column=column, sheet=sheet, status=status, count=count, until=until)
+    given |= _given(status_words=words or None, confidence=confidence, draws=draws, seed=seed)
+    carry_out(lambda: bayes_rel.fit(data, family, **given), terminal.fit_text, as_json, out)
+
+
+@app.command()
+def models(
+    name: Annotated[str | None, Argument(help="The study to show or copy.")] = None,
+    to: Annotated[Path | None, Option(metavar="DIR", help="Copy the study here.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the shipped studies, or copy one out to edit."""
+    listing = bayes_rel.models(name, to)
+    if as_json:
+        print(json.dumps(document("models", [], {"models": listing}), indent=2))
+    elif to is not None:
+        print("\n".join(f"Wrote {file}" for file in listing[0]["files"]))
+    elif name is not None:
+        print(Path(listing[0]["files"][0]).read_text(encoding="utf-8"), end="")
+    else:
+        print(terminal.models_text(listing))
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="bayes-rel")
+    except (InputError, OSError) as error:
+        print(terminal.printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)

@@ -1,0 +1,23 @@
+"""The options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Save result.json and posterior.nc in this folder.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
+Confidence = Annotated[
+    float | None, Option(metavar="C", help="The confidence of each bound, such as 0.95.")
+]
+# Counts are read as floats so that 1e6 is accepted; the settings check that they are whole.
+Draws = Annotated[float | None, Option(metavar="N", help="How many parameter draws.")]
+Samples = Annotated[float | None, Option(metavar="N", help="How many samples for each draw.")]
+Method = Annotated[str | None, Option(metavar="M", help="auto, form or monte_carlo.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, as in constants.w=2.7. Repeatable."),
+]

@@ -1,0 +1,82 @@
+"""A sampler's draws, and whether ArviZ finds them fit to use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.arviz_lines import arviz
+from bayes_rel.distributions.variable import DrawRequest, Floats
+from bayes_rel.errors import Notice
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class Chains:
+    values: Mapping[str, Floats]  # by chain and draw
+    diverging: np.ndarray
+    diagnostics: Mapping[str, Any]
+
+    @classmethod
+    def diagnosed(
+        cls, values: Mapping[str, Floats], diverging: np.ndarray, sampler: str
+    ) -> "Chains":
+        az = arviz()
+        moving = [v / np.abs(v).max() for v in values.values() if np.ptp(v) > 0]
+        moving = [(v - v.mean()) / v.std() for v in moving]
+        if len(diverging) == 1:
+            # ArviZ gives no R-hat for one chain, so its halves are compared.
+            moving = [v[0, : v.size // 2 * 2].reshape(2, -1) for v in moving]
+        figures = np.full((1, 3), np.nan)
+        if moving and moving[0].shape[1] >= 4:
+            with np.errstate(all="ignore"):
+                figures = np.array([_figures(az, v) for v in moving])
+        diagnostics = {
+            "sampler": sampler,
+            "r_hat": float(figures[:, 0].max()),
+            "ess_bulk": float(figures[:, 1].min()),
+            "ess_tail": float(figures[:, 2].min()),
+            "divergences": int(diverging.sum()),
+        }
+        return cls(values, diverging, diagnostics)
+
+    def notices(self, mend: str) -> list[Notice]:
+        d, faults = self.diagnostics, {}
+        if not d["r_hat"] <= MOST_R_HAT:
+            faults["not_mixed"] = (
+                f"The chains have not mixed: R-hat is {d['r_hat']:.3f}, "
+                f"and should be at most {MOST_R_HAT}."
+            )
+        if not (ess := np.minimum(d["ess_bulk"], d["ess_tail"])) >= LEAST_ESS:
+            faults["low_effective_size"] = (
+                f"The chains are worth {ess:.0f} independent draws, and {LEAST_ESS} are needed."
+            )
+        if d["divergences"]:
+            faults["divergences"] = (
+                f"The sampler diverged {d['divergences']} times, and may miss part of the posterior."
+            )
+        return [Notice(code, f"{cause} {mend}") for code, cause in faults.items()]
+
+    def pick(self, request: DrawRequest) -> tuple[dict[str, Floats], np.ndarray]:
+        """Evenly spaced draws, chain after chain, and which of them diverged.
+
+        Two fits with one seed move in step. Each is rotated by its own lag, which makes them
+        independent and keeps the chains in order.
+        """
+        length = self.diverging.shape[1]
+        chain, draw = np.divmod(
+            np.arange(request.count) * self.diverging.size // request.count, length
+        )
+        draw = (draw + int(request.lag * length)) % length
+        return {key: v[chain, draw] for key, v in self.values.items()}, self.diverging[chain, draw]
+
+
+def _figures(az: Any, draws: Floats) -> list[float]:
+    import xarray
+
+    data = xarray.Dataset({"v": (("chain", "draw"), draws)})
+    found = az.rhat(data), az.ess(data, method="bulk"), az.ess(data, method="tail", prob=0.05)
+    return [float(figure["v"]) for figure in found]

@@ -1,0 +1,48 @@
+"""Parameter values to the one shape that everything downstream takes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.distributions.catalog import FamilySpec
+from bayes_rel.distributions.variable import Draws, Floats
+from bayes_rel.errors import InputError, Notice
+
+
+def draws_from(
+    spec: FamilySpec,
+    values: Mapping[str, Floats],
+    facts: Mapping[str, Any] | None = None,
+    notices: Iterable[Notice] = (),
+    also_report: Mapping[str, Floats] | None = None,
+    diverging: np.ndarray | None = None,
+) -> Draws:
+    """`values` is any of the family's forms, with the nominal value first in each array."""
+    natural = spec.natural(values)
+    arrays = np.broadcast_arrays(*(np.atleast_1d(rows) for rows in natural.values()))
+    parameters = {key: np.asarray(rows, float) for key, rows in zip(natural, arrays, strict=True)}
+    if not all(np.isfinite(rows).all() for rows in arrays):
+        raise InputError(
+            f"no member of the {spec.name} family has these values within the range of float64. "
+            "Check them, or choose another family."
+        )
+    return Draws(
+        marginal=spec.load()(**parameters),
+        parameters={**parameters, **(also_report or {})},
+        uncertain=len(arrays[0]) > 1,
+        facts={"family": spec.name, **(facts or {})},
+        notices=tuple(notices),
+        diverging=diverging,
+    )
+
+
+def exact_diagnostics(count: int) -> dict[str, Any]:
+    """Draws taken straight from their distribution have no chain that could fail to mix."""
+    return {
+        "sampler": "exact",
+        "r_hat": 1.0,
+        "ess_bulk": count,
+        "ess_tail": count,
+        "divergences": 0,
+    }

@@ -1,0 +1,75 @@
+"""Running NUTS. PyMC is loaded only to build a sampler that the cache does not hold yet."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayes_rel.cache import recall, remember
+from bayes_rel.errors import InputError
+from bayes_rel.inference.chains import Chains
+from bayes_rel.inference.evidence import Evidence
+from bayes_rel.progress import announce
+from bayes_rel.runtime import compiled, in_parallel
+
+DRAWS = 1000  # in each chain
+_ATTEMPTS = ((0.9, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, and the thinning
+
+_samplers: dict[str, Callable[..., Any]] = {}
+
+
+def sample(evidence: Evidence, chains: int, seed: int) -> tuple[Chains, dict[str, float]]:
+    """The draws and the posterior's centre. Chains that fail a diagnostic get smaller steps."""
+    names, sampler, numbers = evidence.spec.parameters, _sampler(evidence), evidence.numbers()
+    for attempt, (target, thinning) in enumerate(_ATTEMPTS):
+        announce("NUTS" + ", again with smaller steps" * bool(attempt))
+        keys = np.random.SeedSequence([attempt, seed]).generate_state(2 * chains).reshape(-1, 2)
+        run = functools.partial(sampler, np.float64(target), np.int64(thinning), numbers)
+        draws, diverged, centres = map(np.stack, zip(*in_parallel(run, list(keys)), strict=True))
+        if not np.isfinite(draws).all():
+            raise InputError(
+                f"the {evidence.spec.name} family cannot produce these data with the fixed values "
+                "and priors given. Check those, or choose another family."
+            )
+        values = dict(zip(names, draws.transpose(2, 0, 1), strict=True))
+        found = Chains.diagnosed(values, diverged > 0, "NUTS")
+        if not found.notices(""):
+            break
+    return found, dict(zip(names, centres.mean(axis=0).tolist(), strict=True)) | dict(
+        evidence.fixed
+    )
+
+
+@functools.cache
+def code_version() -> str:
+    """Changes whenever a cached sampler or fit could: with our code or with a library's."""
+    package = Path(__file__).parent.parent
+    files = sorted([*package.glob("inference/*.py"), *package.glob("distributions/*.py")])
+    libraries = [metadata.version(n) for n in ("pymc", "pytensor", "numpyro", "jax", "arviz")]
+    return hashlib.sha256(
+        b"".join(map(Path.read_bytes, files)) + repr(libraries).encode()
+    ).hexdigest()
+
+
+def _sampler(evidence: Evidence) -> Callable[..., Any]:
+    key = f"{evidence.structure()} {code_version()} {jax.default_backend()}"
+    if key not in _samplers:
+        if (program := recall("samplers", key)) is None:
+            announce(f"compiling the {evidence.spec.name} model (once)")
+            from bayes_rel.inference.nuts_program import export_chain
+
+            program = export_chain(evidence, DRAWS)
+            remember("samplers", key, program)
+        with jax.enable_x64(True):
+            chain = jax.export.deserialize(bytearray(program)).call
+
+        def nuts(target: Any, thinning: Any, numbers: Any, seed: Any) -> Any:
+            return chain(seed, target, thinning, numbers)
+
+        _samplers[key] = compiled(nuts)
+    return _samplers[key]

@@ -1,0 +1,75 @@
+"""Observations arranged for a likelihood: by kind of censoring, and with their scale."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.variable import Floats
+
+Groups = dict[str, Floats]
+"""For each kind of row that is present, an array of (lower ends, upper ends, counts)."""
+
+
+def grouped(observations: Observations, floor: float = -np.inf) -> Groups:
+    """Equal rows are merged. An interval that starts at the family's `floor` is left-censored."""
+    exact, upper = observations.exact, observations.upper
+    lower = np.where(~exact & (observations.lower <= floor), -np.inf, observations.lower)
+    kinds = {
+        "exact": exact,
+        "right": np.isfinite(lower) & np.isinf(upper),
+        "left": np.isinf(lower) & np.isfinite(upper),
+        "interval": np.isfinite(lower) & np.isfinite(upper) & ~exact,
+    }
+    ends = np.stack(
+        [np.where(np.isinf(lower), upper, lower), np.where(np.isinf(upper), lower, upper)]
+    )
+    groups = {}
+    for kind, rows in kinds.items():
+        if rows.any():
+            distinct, which = np.unique(ends[:, rows], axis=1, return_inverse=True)
+            groups[kind] = np.vstack(
+                [distinct, np.bincount(which.ravel(), observations.count[rows])]
+            )
+    return groups
+
+
+def padded(groups: Groups) -> Groups:
+    """Each group filled to one of a few sizes with rows that count 0, to share compiled code."""
+
+    def fill(group: Floats) -> Floats:
+        size = max(32, 2 ** (group.shape[1] - 1).bit_length())
+        full = np.pad(group, [(0, 0), (0, size - group.shape[1])], "edge")
+        full[2, group.shape[1] :] = 0
+        return full
+
+    return {kind: fill(group) for kind, group in groups.items()}
+
+
+def anchors(groups: Groups, fixed: Mapping[str, float]) -> dict[str, float]:
+    """The numbers that standardize the data, so that default priors do not depend on units."""
+    lower, upper, count = np.hstack(list(groups.values()))
+    x = (lower + upper) / 2
+    centre, spread = _mean_and_spread(x, count)
+    spread = spread or abs(centre) / 4 or 1.0
+    log_centre, log_spread = _mean_and_spread(np.log(x), count) if x.min() > 0 else (0.0, 1.0)
+    # The support must reach every row: below each upper end and above each lower one.
+    least = min((g[1].min() for kind, g in groups.items() if kind != "right"), default=centre)
+    most = max((g[0].max() for kind, g in groups.items() if kind != "left"), default=centre)
+    skew = np.average(((x - centre) / spread) ** 3, weights=count)
+    return {
+        "centre": centre,
+        "spread": spread,
+        "log_centre": log_centre,
+        "log_spread": log_spread or 1.0,
+        "least": float(min(least, centre)),
+        "most": float(max(most, centre)),
+        "side": -1.0 if skew < 0 else 1.0,
+    } | {f"fixed_{key}": value for key, value in fixed.items()}
+
+
+def _mean_and_spread(x: Floats, count: Floats) -> tuple[float, float]:
+    mean, width = float(np.average(x, weights=count)), float(np.ptp(x))
+    return mean, width and width * float(
+        np.average(((x - mean) / width) ** 2, weights=count)
+    ) ** 0.5

@@ -1,0 +1,1 @@
+"""Variables, their copula, limit states and systems."""

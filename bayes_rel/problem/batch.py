@@ -1,0 +1,154 @@
+"""An event with its rows of parameters, handed to compiled code in blocks of a fixed size."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_rel.distributions.family import Family, Marginal
+from bayes_rel.distributions.variable import Draws
+from bayes_rel.problem.correlation import Correlation
+from bayes_rel.problem.event import Event
+from bayes_rel.problem.margin import CHOLESKY, LEVEL, Margin
+from bayes_rel.problem.nataf import Copula, nataf
+from bayes_rel.runtime import compiled, in_parallel
+
+
+@dataclass(frozen=True)
+class Space:
+    """The joint distribution of the variables in every row. Row 0 is the nominal one."""
+
+    marginals: Mapping[str, Marginal]  # each array has one entry for each row, or one for all
+    varying: frozenset[str]
+    copula: Copula
+    constants: Mapping[str, float]
+    rows: int
+
+    @classmethod
+    def of(
+        cls,
+        draws: Mapping[str, Draws],
+        correlations: Sequence[Correlation],
+        constants: Mapping[str, float],
+    ) -> "Space":
+        marginals = {name: _made_fast(d.marginal) for name, d in draws.items()}
+        varying = frozenset(name for name, d in draws.items() if d.uncertain)
+        rows = max(map(_length, marginals.values()))
+        return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    event: Event
+    space: Space
+    rows: np.ndarray
+    levels: np.ndarray | None = None  # for each row, the safety factor that counts as failure
+    units: np.ndarray | None = None  # a typical size of g for each mode of a system
+
+    @classmethod
+    def of(cls, event: Event, space: Space) -> "Batch":
+        """Every row, or the nominal one alone if no draw changes the event."""
+        varies = space.varying & set(event.variables)
+        return cls(event, space, np.arange(space.rows if varies else 1))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.event.variables)
+
+    def take(self, positions: ArrayLike) -> "Batch":
+        index = np.atleast_1d(positions)
+        levels = None if self.levels is None else self.levels[index]
+        return replace(self, rows=self.rows[index], levels=levels)
+
+    def at(self, levels: ArrayLike) -> "Batch":
+        return replace(self, levels=np.broadcast_to(np.asarray(levels, float), len(self)))
+
+    def mode(self, name: str) -> "Batch":
+        return replace(self, event=self.event.mode(name), units=None)
+
+    def with_every_variable(self) -> "Batch":
+        return replace(self, event=replace(self.event, variables=tuple(self.space.marginals)))
+
+    def correlation(self) -> np.ndarray:
+        """The copula's matrix over the event's variables: one for each row, or one for all."""
+        matrix = self.space.copula.among(self.event.variables)
+        return matrix[self.rows] if len(matrix) > 1 else matrix
+
+    def map(
+        self,
+        kernel: Callable[..., Any],
+        block: int,
+        each: Sequence[Any] = (),
+        common: Sequence[Any] = (),
+    ) -> Any:
+        """`kernel(g, count, *each, *common)` on blocks whose first `count` rows are real.
+
+        Every block has the same shape, so the number of rows never causes a new compilation.
+        """
+        margin = self._margin
+
+        def run(start: int) -> Any:
+            count = min(block, len(self) - start)
+            index = slice(start, start + block)
+            padded = np.minimum(np.arange(start, start + block), len(self) - 1)
+            own, mine = jax.tree.map(
+                lambda leaf: leaf[index if count == block else padded], (margin.own, tuple(each))
+            )
+            result = kernel(replace(margin, own=own), count, *mine, *common)
+            return jax.tree.map(lambda leaf: leaf[:count], result)
+
+        return _joined(list(in_parallel(run, range(0, len(self), block))))
+
+    @cached_property
+    def _margin(self) -> Margin:
+        space, event = self.space, self.event
+        shared: dict[str, Any] = {}
+        own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
+        for name in event.variables:
+            if name in space.varying:
+                own[name] = jax.tree.map(lambda leaf: leaf[self.rows], space.marginals[name])
+            else:
+                shared[name] = jax.tree.map(lambda leaf: leaf[0], space.marginals[name])
+        correlated = tuple(name for name in event.variables if name in space.copula.names)
+        if len(correlated) < 2:
+            correlated = ()
+        elif len(matrix := space.copula.among(correlated)) > 1:
+            own[CHOLESKY] = np.linalg.cholesky(matrix[self.rows])
+        else:
+            shared[CHOLESKY] = np.linalg.cholesky(matrix[0])
+        constants = np.array([space.constants[name] for name in event.constants], float)
+        return Margin(event, correlated, constants, self.units, shared, own)
+
+
+def _length(marginal: Marginal) -> int:
+    return len(jax.tree.leaves(marginal)[0])
+
+
+def _joined(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
+
+
+def _made_fast(family: Family) -> Marginal:
+    if not family.costly:
+        return family
+    rows, block = _length(family), 32
+
+    def tabulate(start: int) -> Any:
+        index = np.minimum(np.arange(start, start + block), rows - 1)
+        return _tables(jax.tree.map(lambda leaf: leaf[index], family))
+
+    tables = _joined(list(in_parallel(tabulate, range(0, rows, block))))
+    fast: Marginal = jax.tree.map(lambda leaf: leaf[:rows], tables)
+    return fast
+
+
+@compiled
+def _tables(families: Family) -> Marginal:
+    return jax.vmap(lambda family: family.fast())(families)

@@ -1,0 +1,116 @@
+"""A failure event: one limit state or a system of them, as a function of x."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.function import Function
+from bayes_rel.problem.system import Rule, fold, modes_of
+
+Formula = Expression | Function
+
+
+@dataclass(frozen=True)
+class LimitState:
+    """Fails where demand >= capacity. Without a demand, `capacity` is g and fails at g <= 0."""
+
+    capacity: Formula
+    demand: Formula | None = None
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return (self.capacity, self.demand) if self.demand else (self.capacity,)
+
+    def current(self) -> "LimitState":
+        return LimitState(*(formula.current() for formula in self.formulas))
+
+    def describe(self) -> dict[str, str]:
+        if self.demand is None:
+            return {"g": self.capacity.text}
+        return {"capacity": self.capacity.text, "demand": self.demand.text}
+
+    def margin(self, values: Mapping[str, Any], level: Any, xp: ModuleType) -> Any:
+        """Not above 0 where the safety factor is not above `level`. At level 1 this is g."""
+        capacity = self.capacity(values, xp)
+        if self.demand is None:
+            return capacity
+        demand = self.demand(values, xp)
+        return capacity - demand * (1 if level is None else xp.where(demand > 0, level, 1))
+
+    def safety_factor(self, values: Mapping[str, Any], xp: ModuleType) -> Any:
+        """capacity / demand, which is at most 1 exactly where the limit state fails.
+
+        A demand that is not positive cannot be scaled to failure: the factor is then infinite,
+        or 0 if the part has failed already.
+        """
+        capacity, demand = (formula(values, xp) for formula in self.formulas)
+        unloaded = xp.where(capacity > demand, xp.inf, xp.where(capacity <= demand, 0.0, xp.nan))
+        return xp.where(demand > 0, capacity / demand, unloaded)
+
+
+@dataclass(frozen=True)
+class Event:
+    """The structure alone, with no parameter in it: equal events share compiled code."""
+
+    rule: Rule
+    limit_states: tuple[tuple[str, LimitState], ...]
+    definitions: tuple[tuple[str, Formula], ...]
+    variables: tuple[str, ...]
+    constants: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        rule: Rule,
+        limit_states: Mapping[str, LimitState],
+        definitions: Mapping[str, Formula],
+        variables: Iterable[str],
+        constants: Iterable[str],
+    ) -> "Event":
+        """The event, keeping only what its rule needs."""
+        modes = tuple((name, limit_states[name]) for name in modes_of(rule))
+        used = {name for _, mode in modes for formula in mode.formulas for name in formula.names}
+        for name, formula in reversed(list(definitions.items())):
+            if name in used:
+                used.update(formula.names)
+        return cls(
+            rule,
+            modes,
+            tuple(item for item in definitions.items() if item[0] in used),
+            tuple(name for name in variables if name in used),
+            tuple(name for name in constants if name in used),
+        )
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.limit_states)
+
+    @property
+    def has_safety_factor(self) -> bool:
+        return all(mode.demand for _, mode in self.limit_states)
+
+    def mode(self, name: str) -> "Event":
+        return Event.of(
+            name, dict(self.limit_states), dict(self.definitions), self.variables, self.constants
+        )
+
+    def margin(self, inputs: Mapping[str, Any], level: Any, units: Any, xp: ModuleType) -> Any:
+        """g. A system's modes are first divided by `units`, so that they can be compared."""
+        values = self._defined(inputs, xp)
+        margins = {name: mode.margin(values, level, xp) for name, mode in self.limit_states}
+        if units is not None:
+            margins = {name: g / units[i] for i, (name, g) in enumerate(margins.items())}
+        return fold(self.rule, margins, xp.minimum, xp.maximum)
+
+    def safety_factor(self, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
+        values = self._defined(inputs, xp)
+        factors = {name: mode.safety_factor(values, xp) for name, mode in self.limit_states}
+        return fold(self.rule, factors, xp.minimum, xp.maximum)
+
+    def _defined(self, inputs: Mapping[str, Any], xp: ModuleType) -> dict[str, Any]:
+        values = dict(inputs)
+        for name, formula in self.definitions:
+            values[name] = formula(values, xp)
+        return values

@@ -1,0 +1,98 @@
+"""Safe expressions, evaluated with NumPy or with JAX."""
+
+import functools
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.problem.parser import COMPARISONS, Step, parse
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "negate": operator.neg,
+}
+_COMPARE = dict(
+    zip(
+        COMPARISONS,
+        (operator.le, operator.ge, operator.eq, operator.ne, operator.lt, operator.gt),
+        strict=True,
+    )
+)
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    program: tuple[Step, ...] = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, text: str) -> "Expression":
+        return cls(text, parse(text))
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        used = (str(step.operand) for step in self.program if step.operation == "name")
+        return tuple(dict.fromkeys(used))
+
+    @property
+    def is_condition(self) -> bool:
+        return self.program[-1].operation == "compare"
+
+    def current(self) -> "Expression":
+        return self
+
+    def __call__(self, values: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self.program:
+                if step.operation == "number":
+                    stack.append(np.float64(step.operand))
+                elif step.operation == "name":
+                    name = str(step.operand)
+                    stack.append(
+                        values.get(name, np.float64(np.pi)) if name == "pi" else values[name]
+                    )
+                else:
+                    arguments = stack[-step.arity :]
+                    literal = all(isinstance(a, np.ndarray | np.generic) for a in arguments)
+                    stack[-step.arity :] = [_apply(step, arguments, np if literal else xp)]
+        return stack[0]
+
+
+def _apply(step: Step, arguments: list[Any], xp: ModuleType) -> Any:
+    if step.operation in _ARITHMETIC:
+        return _ARITHMETIC[step.operation](*arguments)
+    match step.operation:
+        case "**":
+            return _power(arguments[0], arguments[1], xp)
+        case "min" | "max":
+            return functools.reduce(getattr(xp, f"{step.operation}imum"), arguments)
+        case "compare":
+            # NaN is passed on, or `where` would take a branch on it without a word.
+            truth = np.float64(1)
+            for sign, a, b in zip(
+                str(step.operand).split(), arguments, arguments[1:], strict=False
+            ):
+                truth *= xp.where(xp.isnan(a) | xp.isnan(b), np.nan, 1.0 * _COMPARE[sign](a, b))
+            return truth
+        case "where":
+            condition, a, b = arguments
+            return xp.where(xp.isnan(condition), np.nan, xp.where(condition != 0, a, b))
+    return getattr(xp, step.operation)(*arguments)
+
+
+def _power(base: Any, exponent: Any, xp: ModuleType) -> Any:
+    """Whole powers and square roots are many times faster than the general case."""
+    if isinstance(exponent, np.float64):
+        if exponent.is_integer() and abs(exponent) <= 64:
+            return base ** int(exponent)
+        if exponent == 0.5:
+            return xp.sqrt(base)
+    return xp.power(base, exponent)

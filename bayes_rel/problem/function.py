@@ -1,0 +1,72 @@
+"""A user's JAX function in the place of an expression."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from types import ModuleType
+from typing import Any
+
+from bayes_rel.errors import InputError
+
+
+@dataclass(frozen=True)
+class Function:
+    """Two are equal when they compute the same, so that they share compiled code."""
+
+    function: Callable[..., Any] = field(compare=False)
+    names: tuple[str, ...]
+    fingerprint: str = ""
+
+    is_condition = False
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], known: Collection[str]) -> "Function":
+        """Its arguments are filled by name from `known`; `**kwargs` receives them all."""
+        try:
+            parameters = inspect.signature(function).parameters.values()
+        except (TypeError, ValueError):
+            raise InputError("the function has no signature. Wrap it in a lambda.") from None
+        names: list[str] = []
+        for p in parameters:
+            if p.kind in (p.POSITIONAL_ONLY, p.VAR_POSITIONAL):
+                raise InputError(
+                    f'the argument "{p.name}" cannot be passed by name. '
+                    "Give the function one named argument for each variable."
+                )
+            if p.kind is p.VAR_KEYWORD:
+                names += known
+            elif p.name in known or p.default is p.empty:
+                names.append(p.name)
+        return cls(function, tuple(dict.fromkeys(names)))
+
+    @property
+    def text(self) -> str:
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        return f"{name}({', '.join(self.names)})"
+
+    def current(self) -> "Function":
+        """The function as it computes now: a global that it reads may have changed."""
+        import jax
+        import jax.numpy as jnp
+
+        with jax.enable_x64(True):
+            scalars = dict.fromkeys(self.names, jax.ShapeDtypeStruct((), jnp.float64))
+            try:
+                traced = jax.jit(lambda x: self.function(**x), keep_unused=True).lower(scalars)
+            except (TypeError, jax.errors.JAXIndexError) as error:
+                raise InputError(
+                    f"JAX cannot trace {self.text}: {str(error).splitlines()[0]} "
+                    "Use jax.numpy in place of numpy or math, and jax.numpy.where in place of if."
+                ) from error
+        result = traced.out_info
+        if getattr(result, "shape", None) not in ((), (1,)) or result.dtype.kind not in "fi":
+            raise InputError(
+                f"{self.text} does not return one real number. "
+                "Return the margin, which is negative on failure."
+            )
+        return replace(self, fingerprint=hashlib.sha256(traced.as_text().encode()).hexdigest())
+
+    def __call__(self, values: Mapping[str, Any], xp: ModuleType) -> Any:
+        result = self.function(**{name: xp.asarray(values[name]) for name in self.names})
+        return xp.asarray(result, float).reshape(())

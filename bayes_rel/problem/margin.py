@@ -1,0 +1,118 @@
+"""The one seam: an event as g(u), for a standard normal u. All that a method sees."""
+
+from collections.abc import Callable
+from dataclasses import field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from bayes_rel.distributions.family import Marginal
+from bayes_rel.problem.event import Event
+from bayes_rel.runtime import pytree
+
+# Keys beside the variables' names, which cannot hold a space.
+CHOLESKY, LEVEL = "cholesky factor", "safety level"
+
+_UNROLLED = 12  # up to this size, the copula's product fuses with g
+
+
+@pytree
+class Margin:
+    """g(u) for a block of rows, each a set of parameters, or for one of them.
+
+    Marginals, the copula's Cholesky factor and the safety level are in `own` where they differ
+    by row, and in `shared` where they do not. Calling needs a single row: see `row` and `each`.
+    """
+
+    event: Event = field(metadata={"static": True})
+    correlated: tuple[str, ...] = field(metadata={"static": True})
+    constants: Array
+    units: Array | None
+    shared: dict[str, Any]
+    own: dict[str, Any]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.event.variables)
+
+    def row(self, index: Array | int) -> "Margin":
+        return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
+
+    def each(self, function: Callable[..., Any], *arrays: Any, axis: int = 0) -> Any:
+        """`function(g, ...)` for every row at once. The arrays have their rows along `axis`."""
+        return jax.vmap(
+            lambda own, *entries: function(replace(self, own=own), *entries),
+            in_axes=(0, *[axis] * len(arrays)),
+            out_axes=axis,
+        )(self.own, *arrays)
+
+    def __call__(self, u: Array) -> Array:
+        return self.finish(self.prepare(u))
+
+    def prepare(self, u: Array) -> list[Array]:
+        """As much of the way from u to x as all rows have in common."""
+        steps = dict(zip(self.event.variables, u, strict=True))
+        if CHOLESKY in self.shared:
+            steps |= self._correlate(steps)
+        for name in steps:
+            if not self._waits_for_row(name):
+                steps[name] = self._marginal(name).reduce(steps[name])
+                if name in self.shared:
+                    steps[name] = self.shared[name].from_reduced(steps[name])
+        return list(steps.values())
+
+    def finish(self, prepared: list[Array]) -> Array:
+        g = self.event.margin(self._inputs(prepared), self._get(LEVEL), self.units, jnp)
+        return jnp.asarray(g, float)
+
+    def safety_factor(self, prepared: list[Array]) -> Array:
+        return jnp.asarray(self.event.safety_factor(self._inputs(prepared), jnp), float)
+
+    def to_x(self, u: Array) -> Array:
+        inputs = self._inputs(self.prepare(u))
+        return jnp.stack([inputs[name] for name in self.event.variables])
+
+    def to_u(self, x: Array, reach: float) -> Array:
+        """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
+        z = {
+            name: jnp.clip(self._marginal(name).to_normal(value), -reach, reach)
+            for name, value in zip(self.event.variables, x, strict=True)
+        }
+        if self.correlated:
+            scores = jnp.stack([z[name] for name in self.correlated])
+            solved = solve_triangular(self._get(CHOLESKY), scores, lower=True)
+            z |= dict(zip(self.correlated, solved, strict=True))
+        return jnp.stack(list(z.values()))
+
+    def _inputs(self, prepared: list[Array]) -> dict[str, Array]:
+        x = dict(zip(self.event.variables, prepared, strict=True))
+        if CHOLESKY in self.own:
+            x |= self._correlate(x)
+        for name in x:
+            if self._waits_for_row(name):
+                x[name] = self._marginal(name).from_normal(x[name])
+            elif name in self.own:
+                x[name] = self.own[name].from_reduced(x[name])
+        return x | dict(zip(self.event.constants, self.constants, strict=True))
+
+    def _correlate(self, u: dict[str, Array]) -> dict[str, Array]:
+        factor, parts = self._get(CHOLESKY), [u[name] for name in self.correlated]
+        if len(parts) > _UNROLLED:
+            return dict(zip(self.correlated, factor @ jnp.stack(parts), strict=True))
+        return {
+            name: jnp.asarray(sum(factor[i, j] * parts[j] for j in range(i + 1)))
+            for i, name in enumerate(self.correlated)
+        }
+
+    def _waits_for_row(self, name: str) -> bool:
+        return CHOLESKY in self.own and name in self.correlated
+
+    def _get(self, key: str) -> Any:
+        return self.own.get(key, self.shared.get(key))
+
+    def _marginal(self, name: str) -> Marginal:
+        marginal: Marginal = self._get(name)
+        return marginal

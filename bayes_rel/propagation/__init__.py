@@ -1,0 +1,1 @@
+"""From all the draws to bounds."""

@@ -1,0 +1,97 @@
+"""From a value for each row, the nominal one first, to an estimate with its bounds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from bayes_rel.errors import Notice
+
+Estimate = dict[str, float]
+
+_FEWEST_BEYOND, _ENOUGH_BEYOND = 5, 20
+_BATCHES = 16
+
+
+def draws_of(rows: np.ndarray) -> np.ndarray:
+    """The draws, or the nominal row where there are none."""
+    return rows[1:] if len(rows) > 1 else rows
+
+
+def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[float]:
+    """Hazen's quantiles of the values that are not NaN. Infinite values count."""
+    ordered = np.sort(values)
+    count = int(np.searchsorted(ordered, np.nan))
+    if not count:
+        return [math.nan] * len(shares)
+    found = []
+    for share in shares:
+        position = min(max(share * count - 0.5, 0), count - 1)
+        below, above = float(ordered[math.floor(position)]), float(ordered[math.ceil(position)])
+        if math.isfinite(above - below):
+            found.append(below + position % 1 * (above - below))
+        else:
+            found.append(float(ordered[round(position)]))
+    return found
+
+
+def estimate(rows: np.ndarray, confidence: float) -> Estimate:
+    draws = draws_of(rows)
+    lower, median, upper = quantiles(draws, [1 - confidence, 0.5, confidence])
+    return {
+        "nominal": float(rows[0]),
+        "mean": _mean(draws),
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+    }
+
+
+def pf_estimate(beta: Estimate, pf: np.ndarray) -> Estimate:
+    """The same bounds as probabilities. Only the mean is taken afresh."""
+    mirror = {"nominal": "nominal", "mean": "mean", "median": "median"}
+    mirror |= {"lower": "upper", "upper": "lower"}
+    bounds = {key: float(ndtr(-beta[other])) for key, other in mirror.items()}
+    return bounds | ({"mean": _mean(pf[1:])} if np.ptp(draws_of(pf)) != 0 else {})
+
+
+def _mean(draws: np.ndarray) -> float:
+    known = draws[~np.isnan(draws)]
+    if not len(known):
+        return math.nan
+    with np.errstate(all="ignore"):
+        return float(known[0] if known.min() == known.max() else known.mean())
+
+
+def near_bound(rows: np.ndarray, share: float, count: int) -> np.ndarray:
+    """The positions of the `count` draws nearest in rank to a quantile, the nearest first."""
+    order = np.argsort(draws_of(rows), kind="stable") + (len(rows) > 1)
+    distance = np.abs(np.arange(len(order)) + 0.5 - share * len(order))
+    return order[np.argsort(distance, kind="stable")[:count]]
+
+
+def draws_error(beta: np.ndarray, confidence: float) -> float:
+    """The relative standard error that a finite number of draws leaves in the bound on Pf.
+
+    It comes from the scatter between consecutive batches, so autocorrelated chains count for less.
+    """
+    draws, tail = beta[1:], 1 - confidence
+    if len(draws) < _BATCHES or not np.isfinite(draws).any():
+        return math.nan
+    window = min(tail / 2, 0.05)
+    low, bound, high = quantiles(draws, [tail - window, tail, tail + window])
+    beyond = draws[: len(draws) // _BATCHES * _BATCHES].reshape(_BATCHES, -1) < bound
+    scatter = beyond.mean(axis=1).std(ddof=1) / math.sqrt(_BATCHES)
+    return float(scatter) * (float(log_ndtr(-low)) - float(log_ndtr(-high))) / (2 * window)
+
+
+def enough_draws(draws: int, confidence: float) -> list[Notice]:
+    beyond = round(draws * (1 - confidence), 6)
+    if beyond >= _ENOUGH_BEYOND:
+        return []
+    message = (
+        f"Only {beyond:.2g} of the {draws} draws lie beyond a {100 * confidence:g}% bound, which "
+        f"leaves it rough. Set draws to {math.ceil(round(100 / (1 - confidence), 3))} or more."
+    )
+    return [Notice("few_draws", message, beyond < _FEWEST_BEYOND)]

@@ -1,0 +1,47 @@
+"""Drawing the parameters of all the variables together."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.errors import at
+from bayes_rel.progress import working_on
+
+_BITS = 30
+
+
+def draw_all(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, Draws]:
+    scores = normal_scores(sum(v.dimension for v in variables.values()), count, seed)
+    partners = {name: name if v.partner is None else id(v.partner) for name, v in variables.items()}
+    groups = list(dict.fromkeys(partners.values()))
+    draws, used = {}, 0
+    for name, variable in variables.items():
+        lag = groups.index(partners[name]) / len(groups)
+        request = DrawRequest(scores[used : used + variable.dimension], seed, lag)
+        used += variable.dimension
+        with at(f"variables.{name}"), working_on(name):
+            draws[name] = variable.draw(request)
+    return draws
+
+
+def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:
+    """Sobol points under a random digital shift.
+
+    Each is an exact draw, and together they cover the posterior more evenly than random ones,
+    which steadies the bounds from seed to seed.
+    """
+    if not dimension:
+        return np.zeros((0, count))
+    shift = np.random.default_rng([0, seed]).integers(2**_BITS, size=(dimension, 1))
+    return np.asarray(ndtri(((_sobol(dimension, count) ^ shift) + 0.5) / 2**_BITS))
+
+
+@functools.lru_cache(maxsize=4)
+def _sobol(dimension: int, count: int) -> np.ndarray:
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(dimension, bits=_BITS, rng=0).random_base2((count - 1).bit_length())
+    return np.ascontiguousarray(points[:count].T * 2**_BITS, dtype=np.int64)

@@ -1,0 +1,81 @@
+"""Fitting test results: bounds on a family's parameters, and a variable for a problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from bayes_rel.data.read import read_observations
+from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.inference.declared import Parameter, no_constants
+from bayes_rel.inference.tested import Tested
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.results.conclusion import fit_conclusion
+from bayes_rel.results.result import Result
+
+
+class Fit(Result, Variable):
+    """A result to read, and a variable to put in a `Problem`."""
+
+    def __init__(self, tested: Tested, settings: Settings) -> None:
+        from bayes_rel.propagation.bounds import enough_draws
+        from bayes_rel.propagation.drawing import normal_scores
+        from bayes_rel.propagation.record import Record
+
+        self._tested, self._seed = tested, settings.seed
+        scores = normal_scores(tested.dimension, settings.draws, settings.seed)
+        draws = tested.draw(DrawRequest(scores, settings.seed))
+        record = Record(1 + settings.draws * draws.uncertain, list(draws.notices))
+        if draws.uncertain:
+            record.notices += enough_draws(settings.draws, settings.confidence)
+        body = record.add_variable("", draws, settings.confidence)
+        body["conclusion"] = fit_conclusion(body, record.trusted)
+        result = record.result("fit", body, settings, tested.describe() | {"draws": settings.draws})
+        super().__init__(result._document, result._groups)
+
+    @cached_property
+    def model(self) -> Any:
+        """The `pymc.Model` behind the draws."""
+        return self._tested.model
+
+    @property
+    def dimension(self) -> int:
+        return self._tested.dimension
+
+    def describe(self) -> dict[str, Any]:
+        return self._tested.describe() | {"seed": self._seed}
+
+    def draw(self, request: DrawRequest) -> Draws:
+        # A problem gets the very chains whose diagnostics the user has seen.
+        return self._tested.draw(replace(request, seed=self._seed))
+
+
+def fit(
+    data: Any,
+    family: str,
+    *,
+    column: str | int | None = None,
+    sheet: str | int | None = None,
+    status: Any = None,
+    count: Any = None,
+    until: Any = None,
+    status_words: Mapping[str, str] | None = None,
+    uncertainty: str = "posterior",
+    confidence: float = Settings.confidence,
+    draws: int = Settings.draws,
+    seed: int = Settings.seed,
+    **parameters: Parameter,
+) -> Fit:
+    """Fit a family to test results: a list, an array, a pandas object or a file's path.
+
+    A parameter given as a number is held fixed, and one given as a distribution is its prior.
+
+    >>> modulus = fit([159, 165, 170, 172, 176, 186, 191, 202], "weibull")
+    >>> modulus.to_dict()["basis"]["b"]
+    """
+    settings = Settings().overridden({"confidence": confidence, "draws": draws, "seed": seed})
+    columns = {"column": column, "status": status, "count": count, "until": until}
+    observations = read_observations(data, sheet=sheet, status_words=status_words, **columns)
+    return Fit(
+        Tested(observations, family, parameters, uncertainty).resolved(no_constants), settings
+    )

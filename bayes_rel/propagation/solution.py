@@ -1,0 +1,59 @@
+"""What a method hands back for one event, and the warnings that sampling methods share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayes_rel.errors import Notice
+from bayes_rel.propagation.bounds import near_bound
+
+_UNDEFINED_MATTERS = 0.01
+
+
+@dataclass(frozen=True)
+class Solution:
+    """β for each row; NaN where the method found none."""
+
+    beta: np.ndarray
+    evaluations: int
+    error: float | None = None  # relative, in the upper bound on Pf
+    notices: tuple[Notice, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
+    predictive: float | None = None  # the mean Pf, where it is not the mean of `pf`
+
+    @property
+    def pf(self) -> np.ndarray:
+        return np.asarray(ndtr(-self.beta))
+
+
+@dataclass(frozen=True)
+class Sufficiency:
+    """The probabilistic sufficiency factor for each row."""
+
+    psf: np.ndarray
+    evaluations: int
+    notices: tuple[Notice, ...] = ()
+
+
+def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
+    """The draws around the lower bound on β or on the PSF."""
+    return near_bound(values, 1 - confidence, max(1, len(values) // 200))
+
+
+def undefined_notices(share: np.ndarray, beta: np.ndarray, confidence: float) -> list[Notice]:
+    """`share` is the part of each row's Pf that comes from samples where g was NaN."""
+    if not share.any():
+        return []
+    pf = ndtr(-beta) + 1e-300
+    overall = np.average(share, weights=pf)
+    worst = max(share[0], share[deciding_rows(beta, confidence)].mean(), overall)
+    serious = worst > _UNDEFINED_MATTERS
+    message = (
+        "The limit state was not a number (NaN) in some samples. They were counted as failures, "
+        f"and make up {f'{worst:.0%}' if serious else 'under 1%'} of the failure probability. "
+        "Look for a root, logarithm or power of a negative value, and use where(), max() or a "
+        "family that stays positive."
+    )
+    return [Notice("not_a_number", message, bool(serious))]

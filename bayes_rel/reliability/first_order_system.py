@@ -1,0 +1,96 @@
+"""A system's failure probability when each mode is replaced by its tangent plane.
+
+The rule is split into disjoint cases, each of which fixes some modes as failed or safe. A case is
+an orthant of correlated normals, integrated by Genz's sequential conditioning.
+"""
+
+import functools
+import operator
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from bayes_rel.distributions.tails import REACH
+from bayes_rel.errors import InputError
+from bayes_rel.problem.system import Rule, fold, modes_of
+from bayes_rel.runtime import compiled, in_parallel
+
+_MOST_CASES = 256
+_POINTS, _BLOCK = 512, 64
+
+
+def system_pf(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """`beta` is (rows, modes) and `correlation` (rows, modes, modes), in the rule's order."""
+    signs = _cases(rule)
+    points = qmc.Sobol(beta.shape[1], scramble=False).random(_POINTS).T + 0.5 / _POINTS
+    beta = np.clip(beta, -REACH, REACH)
+
+    def block(start: int) -> np.ndarray:
+        rows = np.minimum(np.arange(start, start + _BLOCK), len(beta) - 1)
+        return np.asarray(sum(_case(beta[rows], correlation[rows], case, points) for case in signs))
+
+    pf = np.concatenate(list(in_parallel(block, range(0, len(beta), _BLOCK))))
+    return np.minimum(pf[: len(beta)], 1.0)
+
+
+@functools.cache
+def _cases(rule: Rule) -> np.ndarray:
+    """One row for each case: 1 for a mode that has failed, -1 for a safe one, 0 for either."""
+    modes = modes_of(rule)
+
+    def fails(state: Mapping[str, bool], others: bool) -> bool:
+        return fold(rule, dict.fromkeys(modes, others) | dict(state), operator.or_, operator.and_)
+
+    cases: list[list[int]] = []
+    pending: list[dict[str, bool]] = [{}]
+    while pending:
+        state = pending.pop()
+        if fails(state, False):
+            cases.append([2 * state[mode] - 1 if mode in state else 0 for mode in modes])
+        elif fails(state, True):
+            mode = _next_to_matter(rule, state)
+            pending += [state | {mode: failed} for failed in (False, True)]
+        if len(cases) > _MOST_CASES:
+            raise InputError(
+                f"FORM would split this system into over {_MOST_CASES} cases. "
+                'Use method = "auto" or "monte_carlo".'
+            )
+    return np.array(cases, float)
+
+
+def _next_to_matter(rule: Rule, state: Mapping[str, bool]) -> str:
+    """The first mode whose gates are all still undecided."""
+
+    def gate(decisive: bool, a: bool | str, b: bool | str) -> bool | str:
+        return decisive if decisive in (a, b) else a if isinstance(a, str) else b
+
+    values: dict[str, bool | str] = {mode: state.get(mode, mode) for mode in modes_of(rule)}
+    return str(fold(rule, values, functools.partial(gate, True), functools.partial(gate, False)))
+
+
+@compiled
+def _case(beta: Array, correlation: Array, signs: Array, points: Array) -> Array:
+    return jax.vmap(_orthant, (0, 0, None, None))(beta, correlation, signs, points)
+
+
+def _orthant(beta: Array, correlation: Array, signs: Array, points: Array) -> Array:
+    """P(every y < its limit), taking the least likely condition first."""
+    limits = jnp.where(signs == 0, 2 * REACH, -signs * beta)
+    order = jnp.argsort(limits)
+    flip = jnp.where(signs == 0, 1, signs)[order]
+    matrix = correlation[order][:, order] * jnp.outer(flip, flip)
+    # Modes often outnumber variables, which makes the matrix singular.
+    factor = jnp.linalg.cholesky(matrix + 1e-10 * jnp.eye(len(beta)))
+
+    def condition(y: Array, mode: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        i, limit, point = mode
+        chance = ndtr((limit - factor[i] @ y) / factor[i, i])
+        return y.at[i].set(ndtri(jnp.maximum(point * chance, 1e-308))), chance
+
+    modes = (jnp.arange(len(beta)), limits[order], points)
+    return jax.lax.scan(condition, jnp.zeros_like(points), modes)[1].prod(axis=0).mean()

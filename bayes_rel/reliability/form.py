@@ -1,0 +1,190 @@
+"""The first-order reliability method: the point of g(u) = 0 nearest the origin.
+
+The search is HL-RF with two changes. The step along the limit state has a length estimated from
+the last one (Barzilai and Borwein), which copes with strong curvature; and a line search on an
+augmented Lagrangian backs away from steps that overshoot or land where g is NaN. Every test is on
+g / |∇g|, so the units of g do not matter.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayes_rel.distributions.tails import REACH
+from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.margin import Margin
+from bayes_rel.runtime import compiled
+
+_BLOCK = 512
+_MOST_EVALUATIONS = 150
+_PENALTY = 10.0
+_FORWARD_MODE = 16  # up to this dimension. Reverse mode picks up NaN from a branch not taken.
+_RESTARTS = 12
+
+
+class DesignPoints(NamedTuple):
+    """One entry for each row."""
+
+    u: np.ndarray
+    alpha: np.ndarray  # the unit vector towards failure
+    beta: np.ndarray  # negative where the origin already fails
+    converged: np.ndarray
+    out_of_reach: np.ndarray  # the search ran far into the tail, and g never changed sign
+    evaluations: np.ndarray  # a value with its gradient counts as one
+
+    def take(self, rows: np.ndarray | list[int]) -> "DesignPoints":
+        return DesignPoints(*(field[rows] for field in self))
+
+    def updated(self, rows: np.ndarray | list[int], other: "DesignPoints") -> "DesignPoints":
+        fields = [np.array(field) for field in self]
+        for field, new in zip(fields, other, strict=True):
+            field[rows] = new
+        return DesignPoints(*fields)
+
+
+def search(batch: Batch, starts: np.ndarray, tolerance: float = 1e-4) -> DesignPoints:
+    """One search in each row. The error in β is of the order of the tolerance squared."""
+    starts = np.broadcast_to(starts, (len(batch), batch.dimension))
+    points: DesignPoints = batch.map(_search, _BLOCK, [starts], [tolerance])
+    return points
+
+
+def search_from_each(batch: Batch, starts: np.ndarray, tolerance: float = 1e-4) -> DesignPoints:
+    """Search every row from every start, and keep each row's nearest design point."""
+    rows = np.arange(len(batch))
+    found = search(batch.take(rows.repeat(len(starts))), np.tile(starts, (len(rows), 1)), tolerance)
+    # A later start wins only by a clear margin, so that rounding never picks between twins.
+    distance = np.where(found.converged, np.abs(found.beta), np.where(found.out_of_reach, 1e8, 1e9))
+    best = (distance.reshape(len(rows), -1) + 1e-6 * np.arange(len(starts))).argmin(axis=1)
+    spent = found.evaluations.reshape(len(rows), -1).sum(axis=1)
+    return found.take(rows * len(starts) + best)._replace(evaluations=spent)
+
+
+def design_points(batch: Batch) -> DesignPoints:
+    """Solve the first row from cold and the others from its answer, restarting any that fail."""
+    # From the origin alone, a symmetric problem can end on a saddle.
+    cold = np.stack([np.zeros(batch.dimension), 0.1 * _scattered(batch.dimension)[0]])
+    first = _restarted(batch.take(0), search_from_each(batch.take(0), cold, 1e-7), 1e-5)
+    if len(batch) == 1:
+        return first
+    points = search(batch, first.u if first.converged[0] else cold[0]).updated([0], first)
+    return _restarted(batch, points, 1e-4) if first.converged[0] else points
+
+
+def _restarted(batch: Batch, points: DesignPoints, tolerance: float) -> DesignPoints:
+    failed = np.flatnonzero(~points.converged)
+    if not len(failed):
+        return points
+    starts = np.vstack([np.zeros(batch.dimension), 2 * _scattered(batch.dimension)])
+    again = search_from_each(batch.take(failed), starts, tolerance)
+    return points.updated(
+        failed, again._replace(evaluations=again.evaluations + points.evaluations[failed])
+    )
+
+
+def _scattered(dimension: int) -> np.ndarray:
+    """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
+    half = np.random.default_rng(0).standard_normal((_RESTARTS // 2, dimension))
+    half /= np.linalg.norm(half, axis=1, keepdims=True)
+    return np.vstack([half, -half])
+
+
+class _State(NamedTuple):
+    """Vectors are (dimension, rows), so that arithmetic runs along the rows."""
+
+    u: Array
+    normal: Array  # ∇g / |∇g|
+    gap: Array  # g / |∇g|: the distance to the linearized limit state
+    slope: Array  # |∇g|
+    stride: Array  # how much of the tangential residual the next step removes
+    share: Array  # of the full step; the line search shortens it
+    converged: Array
+    active: Array
+    signs: Array  # 1 once g was positive, 2 once it was not, 3 after both
+    evaluations: Array
+
+
+def _linearize(g: Margin, u: Array) -> tuple[Array, Array]:
+    if g.dimension > _FORWARD_MODE:
+        return jax.value_and_grad(g)(u)
+    return jax.vmap(lambda axis: jax.jvp(g, (u,), (axis,)), out_axes=(None, 0))(jnp.eye(len(u)))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return sum(a * b, jnp.zeros(())) if len(a) <= _FORWARD_MODE else (a * b).sum(axis=0)
+
+
+def _tangential(v: Array, normal: Array) -> Array:
+    return v - _dot(v, normal) * normal
+
+
+def _step(g: Margin, s: _State, tolerance: Array) -> _State:
+    """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
+    first = s.evaluations == 0
+    residual = _tangential(s.u, s.normal)
+    direction = -s.gap * s.normal - s.stride * residual
+    longest = jnp.maximum(jnp.sqrt(_dot(s.u, s.u)), 6.0)
+    share = jnp.minimum(s.share, longest / jnp.sqrt(_dot(direction, direction)))
+    trial = jnp.where(first, s.u, s.u + share * direction)
+
+    value, gradient = g.each(_linearize, trial, axis=-1)
+    largest = jnp.abs(gradient).max(axis=0)
+    slope = largest * jnp.sqrt(_dot(gradient / largest, gradient / largest))
+    normal, gap = gradient / slope, jnp.clip(value / slope, -1e9, 1e9)
+
+    multiplier = s.gap - _dot(s.u, s.normal)
+    reached = jnp.clip(value / s.slope, -1e9, 1e9)
+    gain = _dot(s.u - trial, s.u + trial) / 2
+    gain += (s.gap - reached) * (multiplier + _PENALTY * (s.gap + reached) / 2)
+    promised = share * (s.stride * _dot(residual, residual) + (1 + _PENALTY) * s.gap**2)
+    usable = jnp.isfinite(value) & jnp.isfinite(slope) & (slope > 0)
+    accept = s.active & usable & (first | (gain >= 0.01 * promised - 1e-11))
+
+    left = _tangential(trial, normal)
+    moved = _tangential(trial - s.u, normal)
+    secant = _dot(moved, moved) / _dot(moved, left - residual)
+    telling = (secant > 0) & (_dot(moved, moved) > 0.1 * _dot(trial - s.u, trial - s.u))
+    stride = jnp.where(telling, jnp.clip(secant, 1e-6, 20), s.stride)
+
+    converged = accept & (jnp.abs(gap) < tolerance) & (_dot(left, left) < tolerance**2)
+    stuck = ~accept & (first | (share * jnp.sqrt(_dot(direction, direction)) < 1e-10))
+    return _State(
+        u=jnp.where(accept, trial, s.u),
+        normal=jnp.where(accept, normal, s.normal),
+        gap=jnp.where(accept, gap, s.gap),
+        slope=jnp.where(accept, slope, s.slope),
+        stride=jnp.where(accept, stride, s.stride),
+        share=jnp.where(accept, 1.0, share * 0.4),
+        converged=s.converged | converged,
+        active=s.active & ~converged & ~stuck & (s.evaluations + 1 < _MOST_EVALUATIONS),
+        signs=s.signs | (s.active * ((value > 0) + 2 * (value <= 0))),
+        evaluations=s.evaluations + s.active,
+    )
+
+
+@compiled
+def _search(g: Margin, count: Array, starts: Array, tolerance: Array) -> DesignPoints:
+    u, ones = starts.T, jnp.ones(len(starts))
+    no, none = jnp.zeros(len(starts), bool), jnp.zeros(len(starts), int)
+    start = _State(u, 0 * u, 0 * ones, ones, ones, ones, no, ones.cumsum() <= count, none, none)
+    s = lax.while_loop(lambda s: s.active.any(), lambda s: _step(g, s, tolerance), start)
+    beta = s.gap - _dot(s.u, s.normal)
+
+    # A stationary point is no design point if g only touches 0 there, or if it faces away
+    # from the origin.
+    probes = jnp.stack([0 * u, s.u - 30 * tolerance * s.normal])
+    origin, beyond = g.each(lambda g, points: jax.vmap(g)(points), probes, axis=-1)
+    crosses = ~(beyond > 0)
+    faces_origin = ~(jnp.sign(origin) * beta < -10 * tolerance)
+    far = (beta > REACH) & (_dot(s.u, s.u) > 25) & (origin > 0)
+    return DesignPoints(
+        u=(s.u - s.converged * s.gap * s.normal).T,
+        alpha=-s.normal.T,
+        beta=beta,
+        converged=s.converged & crosses & faces_origin,
+        out_of_reach=~s.converged & far & (s.signs == 1),
+        evaluations=s.evaluations + len(probes),
+    )

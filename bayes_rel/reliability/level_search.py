@@ -1,0 +1,41 @@
+"""The safety factor at which β reaches a target: inverse FORM, for a mode or a system."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_TOLERANCE = 1e-5
+_MOST_STEPS = 40
+
+
+def find_levels(
+    beta_at: Callable[[np.ndarray, np.ndarray], np.ndarray], start: np.ndarray, target: float
+) -> np.ndarray:
+    """A safeguarded secant search in every row; NaN where it fails.
+
+    `beta_at(rows, levels)` falls as the level rises, and is NaN where it is not known.
+    """
+    level = start.astype(float)
+    low, high = np.full(len(level), -np.inf), np.full(len(level), np.inf)
+    last, last_miss, found = np.full((3, len(level)), np.nan)
+    rows = np.arange(len(level))
+    for _ in range(_MOST_STEPS):
+        miss = np.full(len(level), np.nan)
+        miss[rows] = beta_at(rows, level[rows]) - target
+        found = np.where(np.abs(miss) < _TOLERANCE, level, found)
+        rows = rows[np.isnan(found[rows]) & ~(np.isnan(miss[rows]) & np.isnan(last[rows]))]
+        if not len(rows):
+            break
+        low, high = np.where(miss > 0, level, low), np.where(miss < 0, level, high)
+        with np.errstate(all="ignore"):
+            size = np.maximum(np.abs(level), 0.05)
+            secant = level - miss * (level - last) / (miss - last_miss)
+            secant = np.clip(secant, level - 4 * size, level + 4 * size)
+            outward = level + np.sign(miss) * size * np.where(np.isnan(last), 0.05, 0.5)
+            fallback = np.where(np.isfinite(high - low), (low + high) / 2, outward)
+            new = np.where((secant > low) & (secant < high), secant, fallback)
+        known = ~np.isnan(miss)
+        new = np.where(known, new, (level + last) / 2)
+        last, last_miss = np.where(known, level, last), np.where(known, miss, last_miss)
+        level = new
+    return found

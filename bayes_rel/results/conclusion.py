@@ -1,0 +1,53 @@
+"""A result in one plain sentence."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def probability_text(pf: float, digits: int = 2) -> str:
+    if pf < 1e-300:
+        return "1e-300"
+    if pf >= 0.1:
+        return f"{pf:.{digits}f}" if pf < 0.99 else f"{pf:.6g}"
+    mantissa, exponent = f"{pf:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def conclusion(
+    outcome: Mapping[str, Any], confidence: float, uncertain: bool, trusted: bool
+) -> str:
+    pf = outcome["pf"]
+
+    def figure(key: str) -> str:
+        if math.isnan(pf[key]):
+            return "not found"
+        is_ceiling = key in outcome.get("unresolved", ()) or pf[key] < 1e-300
+        return "below " * is_ceiling + probability_text(pf[key])
+
+    if math.isnan(pf["upper"]):
+        sentence = "The failure probability could not be found."
+    elif uncertain:
+        sentence = (
+            f"With {100 * confidence:g}% confidence the failure probability is below "
+            f"{probability_text(pf['upper'])} (best estimate {figure('nominal')})."
+        )
+    else:
+        sentence = (
+            f"The failure probability is {figure('nominal')}, taking every parameter as exact."
+        )
+    return _flagged(sentence, trusted)
+
+
+def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
+    sentence = f"The {fit['family']} family was fitted to {fit['n']} results."
+    if basis := fit.get("basis"):
+        sentence = (
+            f"With 95% confidence, 90% of values lie above {basis['b']:.5g} (B-basis) "
+            f"and 99% above {basis['a']:.5g} (A-basis)."
+        )
+    return _flagged(sentence, trusted)
+
+
+def _flagged(sentence: str, trusted: bool) -> str:
+    return sentence if trusted else f"NOT TRUSTED (see the warnings). {sentence}"

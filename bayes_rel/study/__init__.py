@@ -1,0 +1,1 @@
+"""A TOML study, checked, to a `Problem` and its settings."""

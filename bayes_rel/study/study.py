@@ -1,0 +1,121 @@
+"""A study: a problem and its settings, from a TOML file."""
+
+import copy
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bayes_rel import checks
+from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.problem.parser import NAME
+from bayes_rel.problem.problem import Problem
+from bayes_rel.propagation.entry import start
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.results.result import Result
+from bayes_rel.study.shipped import shipped_studies
+from bayes_rel.study.toml_file import override, read_toml
+from bayes_rel.study.variables import read_variable
+
+_NAMED = ("constants", "variables", "definitions")
+_SECTIONS = ("title", *_NAMED, "correlations", "limit_states", "system", "analysis")
+
+
+@dataclass(frozen=True)
+class Study:
+    problem: Problem
+    _settings: Settings
+    _source: dict[str, Any]
+
+    def run(
+        self,
+        *,
+        method: str | None = None,
+        confidence: float | None = None,
+        draws: int | None = None,
+        samples: int | None = None,
+        target_pf: float | None = None,
+        seed: int | None = None,
+    ) -> Result:
+        """Run the study. Each argument overrides the key of that name in `[analysis]`."""
+        given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
+        settings = self._settings.overridden(given | {"target_pf": target_pf, "seed": seed})
+        with at(self._source["study"]):
+            return start(self.problem, settings, self._source)
+
+
+def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a TOML file, or a shipped study by its name.
+
+    `overrides` maps dotted keys to values, as `--set` does.
+
+    >>> load_study("cantilever_beam", {"constants.w": 2.7}).run(seed=1)
+    """
+    with at(label := os.fspath(study)):
+        path = _locate(label)
+        content, raw = read_toml(path)
+        _apply(content, checks.table(overrides or {}))
+        checks.table(content, _SECTIONS)
+        with at("analysis"):
+            analysis = checks.table(content.get("analysis", {}), vars(Settings()))
+        settings = Settings().overridden(analysis, "analysis.")
+        source = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
+        return Study(_problem(content, path), settings, source)
+
+
+def _locate(name: str) -> Path:
+    path, shipped = Path(name).expanduser(), shipped_studies()
+    if not os.path.isfile(path) and name in shipped:  # noqa: PTH113 (`is_file` raises on long names)
+        return shipped[name]
+    if not os.path.exists(path):  # noqa: PTH110
+        beside = [str(file) for file in Path().glob("*.toml")]
+        raise InputError(
+            f"there is no such file or shipped study. {nearest(name, [*beside, *shipped])}"
+        )
+    return path
+
+
+def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    before = {key: list(content[key]) for key in _NAMED if isinstance(content.get(key), dict)}
+    for key, value in overrides.items():
+        with at(key):
+            override(content, key, copy.deepcopy(value))
+    # A new name that nothing uses is a slip, which would otherwise change nothing without a word.
+    mentions = re.findall(NAME, repr({k: v for k, v in content.items() if k != "title"}))
+    for key in overrides:
+        section, name, *_ = *key.split("."), ""
+        known = before.get(section, [])
+        if section in _NAMED and name not in (*known, "") and mentions.count(name) < 2:
+            raise InputError(
+                f'the study neither has nor uses "{name}". {nearest(name, known)}', (key,)
+            )
+
+
+def _problem(content: dict[str, Any], path: Path) -> Problem:
+    with at("variables"):
+        entries = checks.table(content.get("variables", {}))
+    variables = {}
+    for name, entry in entries.items():
+        with at(f"variables.{name}"):
+            variables[name] = read_variable(entry, path.parent)
+    with at("system"):
+        system = checks.table(content.get("system", {}), ["failure"])
+    with at("limit_states"):
+        limit_states = checks.table(content.get("limit_states", {}))
+        for key in ("capacity", "demand"):
+            if not isinstance(limit_states.get(key, {}), dict):
+                raise InputError(
+                    f"{key} belongs to a named limit state. Write [limit_states.NAME]."
+                )
+    return Problem(
+        variables,
+        limit_states,
+        constants=content.get("constants"),
+        definitions=content.get("definitions"),
+        correlations=content.get("correlations", ()),
+        system=system.get("failure", "any"),
+        title=content.get("title", path.stem),
+    )

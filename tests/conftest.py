@@ -1,0 +1,25 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+# Workers of one run inherit the folder and so share compiled code; the user's cache is untouched.
+if "BAYES_REL_TEST_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="bayes-rel-tests-")
+    os.environ["BAYES_REL_TEST_CACHE"] = _cache.name
+os.environ["BAYES_REL_CACHE"] = os.environ["BAYES_REL_TEST_CACHE"]
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def modulus():
+    """The 24 elastic modulus tests, in GPa."""
+    return [float(line) for line in (ROOT / "models/modulus.csv").read_text().split()[1:]]

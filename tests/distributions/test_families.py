@@ -1,0 +1,122 @@
+import jax
+import mpmath
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.family import evaluate
+from bayes_rel.runtime import compiled
+
+U = np.linspace(-10, 10, 81) + 0.013
+MEMBERS = [
+    ("normal", (3, 2), stats.norm(3, 2)),
+    ("lognormal", (1, 0.5), stats.lognorm(0.5, scale=np.e)),
+    ("weibull", (13.7, 188), stats.weibull_min(13.7, scale=188)),
+    ("weibull", (0.6, 2), stats.weibull_min(0.6, scale=2)),
+    ("gumbel", (10, 3), stats.gumbel_r(10, 3)),
+    ("gumbel_min", (10, 3), stats.gumbel_l(10, 3)),
+    ("gamma", (0.2, 3), stats.gamma(0.2, scale=3)),
+    ("gamma", (4, 3), stats.gamma(4, scale=3)),
+    ("gamma", (2500, 0.1), stats.gamma(2500, scale=0.1)),
+    ("exponential", (0.25,), stats.expon(scale=4)),
+    ("uniform", (0, 5), stats.uniform(0, 5)),
+    ("beta", (2, 5, 0, 3), stats.beta(2, 5, 0, 3)),
+    ("beta", (0.4, 30, 0, 1), stats.beta(0.4, 30)),
+    ("beta", (900, 1500, -1, 1), stats.beta(900, 1500, -1, 2)),
+    ("johnson_su", (-4.1, 3.8, 21.4, 5.7), stats.johnsonsu(-4.1, 3.8, 21.4, 5.7)),
+    ("johnson_sb", (0.6, 1.15, 24.3, 12.2), stats.johnsonsb(0.6, 1.15, 24.3, 12.2)),
+    ("johnson_sl", (1, 2, 5, 3), stats.lognorm(0.5, 5, 3 * np.exp(-0.5))),
+    ("generalized_exponential", (2.5, 0.5, 0), stats.exponweib(2.5, 1, scale=2)),
+]
+each_member = pytest.mark.parametrize(("name", "values", "peer"), MEMBERS)
+
+
+def member(name, *values):
+    return FAMILIES[name].load()(*map(np.float64, values))
+
+
+def quantiles(peer, u):
+    return np.where(u < 0, peer.ppf(special.ndtr(u)), peer.isf(special.ndtr(-u)))
+
+
+def test_every_family_is_covered():
+    assert {name for name, *_ in MEMBERS} == set(FAMILIES)
+
+
+@each_member
+def test_quantiles_match_scipy_to_beta_10_in_both_tails(name, values, peer):
+    u = U[U < 5] if name == "generalized_exponential" else U  # SciPy's upper tail is the weaker
+    x = evaluate(member(name, *values), "from_normal", u)
+    assert x == pytest.approx(quantiles(peer, u), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("u", [6, 8.5, 10])
+def test_generalized_exponential_upper_tail_matches_arbitrary_precision(u):
+    with mpmath.workdps(60):
+        expected = float(1 - 2 * mpmath.log(1 - mpmath.ncdf(u) ** (1 / mpmath.mpf(2.5))))
+    x = evaluate(member("generalized_exponential", 2.5, 0.5, 1), "from_normal", float(u))
+    assert x == pytest.approx(expected, rel=1e-12)
+
+
+def test_uniform_keeps_its_digits_at_an_upper_end_of_zero():
+    x = evaluate(member("uniform", -1, 0), "from_normal", 10.0)
+    assert x == pytest.approx(-special.ndtr(-10), rel=1e-12, abs=0)
+
+
+def test_a_negative_scale_mirrors_johnson_sl():
+    x = evaluate(member("johnson_sl", 1, 2, 5, -3), "from_normal", U)
+    assert 5 - x == pytest.approx(quantiles(stats.lognorm(0.5, 0, 3 * np.exp(-0.5)), -U))
+
+
+@each_member
+def test_to_normal_undoes_from_normal(name, values, peer):
+    u = U[U < 5] if name in ("uniform", "beta") else U  # x rounds to the upper end beyond
+    family = member(name, *values)
+    assert evaluate(family, "to_normal", evaluate(family, "from_normal", u)) == pytest.approx(
+        u, abs=1e-7
+    )
+
+
+@each_member
+def test_density_and_tails_match_scipy(name, values, peer):
+    x = np.r_[quantiles(peer, np.linspace(-4, 4, 9)), peer.support()[0] - 1]
+    x, family = x[np.isfinite(x)], member(name, *values)
+    assert evaluate(family, "log_pdf", x) == pytest.approx(peer.logpdf(x), abs=1e-8)
+    assert evaluate(family, "log_cdf", x) == pytest.approx(peer.logcdf(x), abs=1e-8)
+    assert evaluate(family, "log_sf", x) == pytest.approx(peer.logsf(x), abs=1e-8)
+
+
+@each_member
+def test_the_slope_in_u_is_the_ratio_of_densities(name, values, peer):
+    u = np.array([-3.0, 0.0, 0.4, 3.0])
+    slope = compiled(lambda f, u: jax.vmap(jax.grad(f.from_normal))(u))(member(name, *values), u)
+    assert slope == pytest.approx(stats.norm.pdf(u) / peer.pdf(quantiles(peer, u)), rel=1e-7)
+
+
+@pytest.mark.parametrize(("name", "values", "peer"), [m for m in MEMBERS if m[0] in "gamma beta"])
+def test_the_table_that_methods_use_matches_scipy(name, values, peer):
+    x = compiled(lambda f, u: f.fast().from_normal(u))(member(name, *values), U)
+    assert x == pytest.approx(quantiles(peer, U), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("cov", [1e-4, 0.05, 0.4])
+@pytest.mark.parametrize("name", [name for name, spec in FAMILIES.items() if "std" in spec.moments])
+def test_mean_and_std_are_met(name, cov):
+    given = {"mean": 20.0, "cov": cov} | ({"lower": 2.0, "upper": 70.0} if name == "beta" else {})
+    if name == "generalized_exponential":
+        given["loc"] = 20 * (1 - 5 * cov)
+    u, weights = special.roots_hermitenorm(80)
+    x = evaluate(member(name, *FAMILIES[name].natural(given).values()), "from_normal", u)
+    mean = np.average(x, weights=weights)
+    assert mean == pytest.approx(20, rel=1e-8)
+    assert np.average((x - mean) ** 2, weights=weights) ** 0.5 == pytest.approx(20 * cov, rel=1e-6)
+
+
+def test_cov_with_a_negative_mean_gives_a_positive_std():
+    assert FAMILIES["normal"].natural({"mean": -50, "cov": 0.1}) == {"mean": -50, "std": 5}
+
+
+def test_the_users_jax_stays_in_float32():
+    evaluate(member("normal", 0, 1), "from_normal", U)
+    assert jax.numpy.ones(1).dtype == np.float32
