@@ -31,13 +31,16 @@ def pytree(cls: type[T]) -> type[T]:
 
 def compiled(function: Callable[..., Any], static: Sequence[str] = ()) -> Callable[..., Any]:
     """`jax.jit` with NumPy results, in float64 whatever the user's own JAX setting."""
-    jitted = jax.jit(function, static_argnames=static)
+
+    @functools.cache
+    def jitted() -> Callable[..., Any]:
+        _keep_compiled_code()
+        return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        _keep_compiled_code()
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, jitted(*args, **kwargs))
+            return jax.tree.map(np.asarray, jitted()(*args, **kwargs))
 
     return call
 
@@ -73,6 +76,17 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 @functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Let XLA use the widest vectors the CPU has, if this version knows the option."""
+    options = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+@functools.cache
 def _keep_compiled_code() -> None:
     """Point JAX's compilation cache at our folder, unless the user has chosen one."""
     from jax.experimental.compilation_cache import compilation_cache
@@ -86,3 +100,16 @@ def _keep_compiled_code() -> None:
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.03)
             compilation_cache.reset_cache()
+
+
+def once(function: Callable[[], T], true: jax.Array) -> T:
+    """`function()`, with its results stored for their users to read.
+
+    XLA otherwise repeats cheap-looking work inside each user, and drops optimization barriers. It
+    cannot fuse across a branch, so `true` must be a traced value that always holds.
+    """
+    function = jax.jit(function)  # traced once, for its shapes and for its branch
+    shapes = jax.eval_shape(function)
+    blank = functools.partial(jax.tree.map, lambda s: jax.numpy.zeros(s.shape, s.dtype), shapes)
+    result: T = jax.lax.cond(true, function, blank)
+    return result

@@ -31,24 +31,6 @@ class LimitState:
             return {"g": self.capacity.text}
         return {"capacity": self.capacity.text, "demand": self.demand.text}
 
-    def margin(self, values: Mapping[str, Any], level: Any, xp: ModuleType) -> Any:
-        """Not above 0 where the safety factor is not above `level`. At level 1 this is g."""
-        capacity = self.capacity(values, xp)
-        if self.demand is None:
-            return capacity
-        demand = self.demand(values, xp)
-        return capacity - demand * (1 if level is None else xp.where(demand > 0, level, 1))
-
-    def safety_factor(self, values: Mapping[str, Any], xp: ModuleType) -> Any:
-        """capacity / demand, which is at most 1 exactly where the limit state fails.
-
-        A demand that is not positive cannot be scaled to failure: the factor is then infinite,
-        or 0 if the part has failed already.
-        """
-        capacity, demand = (formula(values, xp) for formula in self.formulas)
-        unloaded = xp.where(capacity > demand, xp.inf, xp.where(capacity <= demand, 0.0, xp.nan))
-        return xp.where(demand > 0, capacity / demand, unloaded)
-
 
 @dataclass(frozen=True)
 class Event:
@@ -91,6 +73,11 @@ class Event:
     def has_safety_factor(self) -> bool:
         return all(mode.demand for _, mode in self.limit_states)
 
+    @property
+    def branches(self) -> bool:
+        formulas = [f for _, mode in self.limit_states for f in mode.formulas]
+        return any(f.branches for f in (*formulas, *(f for _, f in self.definitions)))
+
     def mode(self, name: str) -> "Event":
         return Event.of(
             name, dict(self.limit_states), dict(self.definitions), self.variables, self.constants
@@ -98,19 +85,40 @@ class Event:
 
     def margin(self, inputs: Mapping[str, Any], level: Any, units: Any, xp: ModuleType) -> Any:
         """g. A system's modes are first divided by `units`, so that they can be compared."""
-        values = self._defined(inputs, xp)
-        margins = {name: mode.margin(values, level, xp) for name, mode in self.limit_states}
+        margins = {name: _margin(level, xp, *sides) for name, sides in self._sides(inputs, xp)}
         if units is not None:
-            margins = {name: g / units[i] for i, (name, g) in enumerate(margins.items())}
+            margins = {name: g * (1 / units[i]) for i, (name, g) in enumerate(margins.items())}
         return fold(self.rule, margins, xp.minimum, xp.maximum)
 
     def safety_factor(self, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
-        values = self._defined(inputs, xp)
-        factors = {name: mode.safety_factor(values, xp) for name, mode in self.limit_states}
+        factors = {name: _safety_factor(xp, *sides) for name, sides in self._sides(inputs, xp)}
         return fold(self.rule, factors, xp.minimum, xp.maximum)
 
-    def _defined(self, inputs: Mapping[str, Any], xp: ModuleType) -> dict[str, Any]:
-        values = dict(inputs)
+    def _sides(self, inputs: Mapping[str, Any], xp: ModuleType) -> list[tuple[str, list[Any]]]:
+        """Each mode's capacity and demand, or its g alone."""
+        values, constants = dict(inputs), set(self.constants)
         for name, formula in self.definitions:
-            values[name] = formula(values, xp)
-        return values
+            values[name] = formula(values, xp, constants)
+            if constants.issuperset(formula.names):
+                constants.add(name)
+        return [
+            (name, [formula(values, xp, constants) for formula in mode.formulas])
+            for name, mode in self.limit_states
+        ]
+
+
+def _margin(level: Any, xp: ModuleType, capacity: Any, demand: Any = None) -> Any:
+    """Not above 0 where the safety factor is not above `level`. At level 1 this is g."""
+    if demand is None:
+        return capacity
+    return capacity - (demand if level is None else demand * xp.where(demand > 0, level, 1))
+
+
+def _safety_factor(xp: ModuleType, capacity: Any, demand: Any) -> Any:
+    """capacity / demand, which is at most 1 exactly where the limit state fails.
+
+    A demand that is not positive cannot be scaled to failure: the factor is then infinite, or 0
+    if the part has failed already.
+    """
+    unloaded = xp.where(capacity > demand, xp.inf, xp.where(capacity <= demand, 0.0, xp.nan))
+    return xp.where(demand > 0, xp.divide(capacity, demand), unloaded)

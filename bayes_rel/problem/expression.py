@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
@@ -45,33 +45,46 @@ class Expression:
     def is_condition(self) -> bool:
         return self.program[-1].operation == "compare"
 
+    @property
+    def branches(self) -> bool:
+        return any(step.operation == "where" for step in self.program)
+
     def current(self) -> "Expression":
         return self
 
-    def __call__(self, values: Mapping[str, Any], xp: ModuleType = np) -> Any:
-        stack: list[Any] = []
+    def __call__(
+        self, values: Mapping[str, Any], xp: ModuleType = np, constants: Collection[str] = ()
+    ) -> Any:
+        """`constants` names the values that are the same in every sample."""
+        stack: list[tuple[Any, bool]] = []
         with np.errstate(all="ignore"):
             for step in self.program:
                 if step.operation == "number":
-                    stack.append(np.float64(step.operand))
+                    stack.append((np.float64(step.operand), True))
+                elif step.operand == "pi" and "pi" not in values:
+                    stack.append((np.float64(np.pi), True))
                 elif step.operation == "name":
-                    name = str(step.operand)
-                    stack.append(
-                        values.get(name, np.float64(np.pi)) if name == "pi" else values[name]
-                    )
+                    stack.append((values[str(step.operand)], step.operand in constants))
                 else:
-                    arguments = stack[-step.arity :]
+                    arguments, steady = zip(*stack[-step.arity :], strict=True)
                     literal = all(isinstance(a, np.ndarray | np.generic) for a in arguments)
-                    stack[-step.arity :] = [_apply(step, arguments, np if literal else xp)]
-        return stack[0]
+                    if step.operation == "/" and steady == (False, True) and not literal:
+                        # One division then serves all the samples, and division is the bottleneck.
+                        value = arguments[0] * (1 / arguments[1])
+                    else:
+                        value = _apply(step, arguments, np if literal else xp)
+                    stack[-step.arity :] = [(value, all(steady))]
+        return stack[0][0]
 
 
-def _apply(step: Step, arguments: list[Any], xp: ModuleType) -> Any:
+def _apply(step: Step, arguments: tuple[Any, ...], xp: ModuleType) -> Any:
     if step.operation in _ARITHMETIC:
         return _ARITHMETIC[step.operation](*arguments)
     match step.operation:
         case "**":
             return _power(arguments[0], arguments[1], xp)
+        case "sqrt":
+            return _root(arguments[0], xp)
         case "min" | "max":
             return functools.reduce(getattr(xp, f"{step.operation}imum"), arguments)
         case "compare":
@@ -94,5 +107,10 @@ def _power(base: Any, exponent: Any, xp: ModuleType) -> Any:
         if exponent.is_integer() and abs(exponent) <= 64:
             return base ** int(exponent)
         if exponent == 0.5:
-            return xp.sqrt(base)
+            return _root(base, xp)
     return xp.power(base, exponent)
+
+
+def _root(x: Any, xp: ModuleType) -> Any:
+    """Its slope at 0 is taken as 0, so that sqrt(max(x, 0)) has a gradient everywhere."""
+    return xp.where(x == 0, 0.0, xp.sqrt(xp.where(x == 0, 1.0, x)))

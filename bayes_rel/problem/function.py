@@ -19,6 +19,7 @@ class Function:
     fingerprint: str = ""
 
     is_condition = False
+    branches = True  # for all that can be known
 
     @classmethod
     def of(cls, function: Callable[..., Any], known: Collection[str]) -> "Function":
@@ -67,6 +68,6 @@ class Function:
             )
         return replace(self, fingerprint=hashlib.sha256(traced.as_text().encode()).hexdigest())
 
-    def __call__(self, values: Mapping[str, Any], xp: ModuleType) -> Any:
+    def __call__(self, values: Mapping[str, Any], xp: ModuleType, constants: object = ()) -> Any:
         result = self.function(**{name: xp.asarray(values[name]) for name in self.names})
         return xp.asarray(result, float).reshape(())

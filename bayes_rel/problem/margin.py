@@ -41,13 +41,11 @@ class Margin:
     def row(self, index: Array | int) -> "Margin":
         return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
 
-    def each(self, function: Callable[..., Any], *arrays: Any, axis: int = 0) -> Any:
-        """`function(g, ...)` for every row at once. The arrays have their rows along `axis`."""
-        return jax.vmap(
-            lambda own, *entries: function(replace(self, own=own), *entries),
-            in_axes=(0, *[axis] * len(arrays)),
-            out_axes=axis,
-        )(self.own, *arrays)
+    def each(self, function: Callable[..., Any], *arrays: Any) -> Any:
+        """`function(g, ...)` for every row at once, each with its own entry of the arrays."""
+        return jax.vmap(lambda own, *entries: function(replace(self, own=own), *entries))(
+            self.own, *arrays
+        )
 
     def __call__(self, u: Array) -> Array:
         return self.finish(self.prepare(u))

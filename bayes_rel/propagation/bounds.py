@@ -21,9 +21,16 @@ def draws_of(rows: np.ndarray) -> np.ndarray:
 
 def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[float]:
     """Hazen's quantiles of the values that are not NaN. Infinite values count."""
+    return _of_ordered(_ordered(values), shares)
+
+
+def _ordered(values: np.ndarray) -> np.ndarray:
     ordered = np.sort(values)
-    count = int(np.searchsorted(ordered, np.nan))
-    if not count:
+    return ordered[~np.isnan(ordered)] if math.isnan(ordered[-1]) else ordered
+
+
+def _of_ordered(ordered: np.ndarray, shares: Sequence[float]) -> list[float]:
+    if not (count := len(ordered)):
         return [math.nan] * len(shares)
     found = []
     for share in shares:
@@ -37,8 +44,8 @@ def quantiles(values: np.ndarray, shares: Sequence[float]) -> list[float]:
 
 
 def estimate(rows: np.ndarray, confidence: float) -> Estimate:
-    draws = draws_of(rows)
-    lower, median, upper = quantiles(draws, [1 - confidence, 0.5, confidence])
+    draws = _ordered(draws_of(rows))
+    lower, median, upper = _of_ordered(draws, [1 - confidence, 0.5, confidence])
     return {
         "nominal": float(rows[0]),
         "mean": _mean(draws),
@@ -53,15 +60,18 @@ def pf_estimate(beta: Estimate, pf: np.ndarray) -> Estimate:
     mirror = {"nominal": "nominal", "mean": "mean", "median": "median"}
     mirror |= {"lower": "upper", "upper": "lower"}
     bounds = {key: float(ndtr(-beta[other])) for key, other in mirror.items()}
-    return bounds | ({"mean": _mean(pf[1:])} if np.ptp(draws_of(pf)) != 0 else {})
+    if len(pf) > 1 and len(known := pf[1:][~np.isnan(pf[1:])]):
+        bounds["mean"] = float(known.mean())
+    return bounds
 
 
-def _mean(draws: np.ndarray) -> float:
-    known = draws[~np.isnan(draws)]
-    if not len(known):
+def _mean(ordered: np.ndarray) -> float:
+    if not len(ordered):
         return math.nan
-    with np.errstate(all="ignore"):
-        return float(known[0] if known.min() == known.max() else known.mean())
+    low, high = float(ordered[0]), float(ordered[-1])
+    if not math.isfinite(low + high):
+        return low + high
+    return low if low == high else float(ordered.sum()) / len(ordered)
 
 
 def near_bound(rows: np.ndarray, share: float, count: int) -> np.ndarray:

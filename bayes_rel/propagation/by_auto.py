@@ -20,7 +20,7 @@ from bayes_rel.propagation.refinement import first_chunks, refined_estimates
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows, undefined_notices
 from bayes_rel.reliability import form, importance
-from bayes_rel.reliability.importance import CHUNK, Estimates, Mixtures
+from bayes_rel.reliability.importance import CHUNK, MOST_QUANTILE_CHUNKS, Estimates, Mixtures
 from bayes_rel.reliability.probe import with_units
 from bayes_rel.reliability.regions import MOST_REGIONS, Region, explore, follow, spread_over
 
@@ -70,14 +70,14 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     best = None
     for _ in range(_ATTEMPTS if regions else 0):
         centres = np.tile([region.u for region in regions], (len(batch), 1, 1))
-        psf, error, cost = _levels(batch, spread_over(centres), settings, target, rng)
+        psf, error, cost = _levels(batch.at(level), spread_over(centres), settings, target, rng)
         spent += cost
         # At 0 and at infinity the safety factor has an atom, whose probability is not the target.
         if not all(
             0 < abs(psf[row]) < np.inf for row in [0, *deciding_rows(psf, settings.confidence)]
         ):
             break
-        level = np.where(np.isfinite(psf), psf, psf[0])
+        level = np.where(np.isfinite(psf) & (psf != 0), psf, psf[0])
         beta = np.where(np.isfinite(psf) & (psf > 0), -ndtri(target), -np.inf)
         beta[[0, *deciding_rows(psf, settings.confidence)]] = -ndtri(target)
         verdict = audit(batch.at(level), beta, error, psf, settings.confidence, rng)
@@ -146,9 +146,9 @@ def _regions_at_target(
     level, spent = np.ones(1), 0
     for _ in range(6):
         chunk = importance.random_chunks(row.dimension, rng)
-        reached, error = importance.factor_quantile(row, mixture, chunk, 32, target)
+        reached, error = importance.factor_quantile(row.at(level), mixture, chunk, 32, target)
         spent += 32 * CHUNK
-        if not np.isfinite(reached[0]):
+        if not 0 < abs(reached[0]) < np.inf:
             break
         if regions:
             explored = importance.estimate(row.at(level), mixture, chunk, 2).beta[0]
@@ -178,10 +178,10 @@ def _levels(
         )
         spent += count * CHUNK * len(rows)
 
-    count = first_chunks(settings)
+    count = min(first_chunks(settings, default=1), MOST_QUANTILE_CHUNKS)
     solve(np.arange(len(batch)), count)
     for step in range(3):
-        rough = np.flatnonzero((error > max(1.5 * error[0], 0.05)) & np.isfinite(psf))
+        rough = np.flatnonzero((error > max(1.5 * error[0], 0.07)) & np.isfinite(psf))
         if not len(rough):
             break
         chunk = importance.random_chunks(batch.dimension, rng)(step)
@@ -190,9 +190,12 @@ def _levels(
             batch.take(rough).at(psf[rough]), mixtures.take(rough), movable, chunk
         )
         solve(rough, count)
-    solve(np.zeros(1, int), max(count, 256))
+    solve(np.zeros(1, int), MOST_QUANTILE_CHUNKS)
+    sharp = np.zeros(len(batch), bool)
     for _ in range(3 if len(batch) > 1 else 0):
-        rows = near_bound(psf, 1 - settings.confidence, 48)
-        if len(rows := rows[error[rows] > 0.02]):
-            solve(rows, max(count, int(min(count * (np.median(error[rows]) / 0.012) ** 2, 256))))
+        rows = near_bound(psf, 1 - settings.confidence, 32)
+        if len(rows := rows[~sharp[rows] & (error[rows] > 0.02)]):
+            needed = count * (np.median(error[rows]) / 0.012) ** 2
+            solve(rows, int(min(needed, MOST_QUANTILE_CHUNKS)))
+            sharp[rows] = True
     return psf, error, spent

@@ -16,7 +16,8 @@ from bayes_rel.reliability.monte_carlo import CHUNK, count_failures, smallest_fa
 _FEWEST_FAILURES = 25  # a relative error of 20%
 _AIM = 1600  # failures to gather when `samples` is not set: a relative error of 2.5%
 _MOST_EVALUATIONS = 2**31  # over all draws, when `samples` is not set
-_MOST_SCORES = 2**26  # samples times variables, likewise
+_MOST_SCORES = 2**28  # samples times variables, likewise
+_HOPELESS = 2**24  # samples without a failure, after which more would not gather enough
 _RULE_OF_THREE = 3  # with no failure in N samples, Pf is below 3/N at 95% confidence
 
 
@@ -32,7 +33,8 @@ def probability(batch: Batch, settings: Settings, fewest: int = _FEWEST_FAILURES
     first = settings.samples or min(most, 8 * CHUNK)
     tally = _gathered(batch, settings, _extended(batch, settings, tally, first), _AIM, most)
     nominal = _Tally(tally.failed[:1], tally.undefined[:1], tally.samples)
-    if len(batch) > 1 and tally.failed[0] < (wanted := 4 * fewest if settings.samples else _AIM):
+    wanted = 4 * fewest if settings.samples else _AIM
+    if len(batch) > 1 and tally.failed[0] < (fewest if settings.samples else _AIM):
         # The nominal row is one among many, so further samples for it cost little.
         cap = min(tally.samples * len(batch) // 8, _affordable(batch.take(0)))
         if cap > tally.samples:
@@ -82,7 +84,7 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
 
 def _affordable(batch: Batch) -> int:
     most = min(_MOST_EVALUATIONS // len(batch), _MOST_SCORES // batch.dimension)
-    return max(most // CHUNK, 1) * CHUNK
+    return max(min(most, 2**26) // CHUNK, 1) * CHUNK
 
 
 def _extended(batch: Batch, settings: Settings, tally: _Tally, samples: int) -> _Tally:
@@ -93,6 +95,8 @@ def _extended(batch: Batch, settings: Settings, tally: _Tally, samples: int) -> 
 def _gathered(batch: Batch, settings: Settings, tally: _Tally, wanted: int, most: int) -> _Tally:
     """Sample on until the bound rests on `wanted` failures, or on `most` samples."""
     while (found := _at_bound(tally, settings)) < wanted and tally.samples < most:
+        if not found and tally.samples >= _HOPELESS:
+            break
         needed = max(tally.samples, CHUNK) * min(1.1 * wanted / max(found, 1), 16)
         tally = _extended(batch, settings, tally, min(math.ceil(needed / CHUNK) * CHUNK, most))
     return tally

@@ -10,8 +10,6 @@ from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
 from bayes_rel.progress import working_on
 
-_BITS = 30
-
 
 def draw_all(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, Draws]:
     scores = normal_scores(sum(v.dimension for v in variables.values()), count, seed)
@@ -30,18 +28,21 @@ def draw_all(variables: Mapping[str, Variable], count: int, seed: int) -> dict[s
 def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:
     """Sobol points under a random digital shift.
 
-    Each is an exact draw, and together they cover the posterior more evenly than random ones,
+    They cover the posterior more evenly than random ones,
     which steadies the bounds from seed to seed.
     """
     if not dimension:
         return np.zeros((0, count))
-    shift = np.random.default_rng([0, seed]).integers(2**_BITS, size=(dimension, 1))
-    return np.asarray(ndtri(((_sobol(dimension, count) ^ shift) + 0.5) / 2**_BITS))
+    cells, rng = 2 ** (count - 1).bit_length(), np.random.default_rng([0, seed])
+    # Every coordinate takes its values from one table, with a random point in each cell.
+    table = ndtri((np.arange(cells) + rng.uniform(1e-9, 1 - 1e-9, cells)) / cells)
+    return np.asarray(table[_sobol(dimension, count) ^ rng.integers(cells, size=(dimension, 1))])
 
 
 @functools.lru_cache(maxsize=4)
 def _sobol(dimension: int, count: int) -> np.ndarray:
+    """The cell of each coordinate of each point, among the next power of two."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(dimension, bits=_BITS, rng=0).random_base2((count - 1).bit_length())
-    return np.ascontiguousarray(points[:count].T * 2**_BITS, dtype=np.int64)
+    points = qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())
+    return np.ascontiguousarray(points[:count].T * len(points), dtype=np.intp)

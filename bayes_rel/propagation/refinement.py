@@ -15,8 +15,8 @@ _BUDGET = 30_000  # chunks times rows in one round
 _MOST_CHUNKS = 4096
 
 
-def first_chunks(settings: Settings) -> int:
-    return math.ceil((settings.samples or 2 * CHUNK) / CHUNK)
+def first_chunks(settings: Settings, default: int = 2) -> int:
+    return math.ceil((settings.samples or default * CHUNK) / CHUNK)
 
 
 def refined_estimates(

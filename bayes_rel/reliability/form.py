@@ -6,6 +6,8 @@ augmented Lagrangian backs away from steps that overshoot or land where g is NaN
 g / |∇g|, so the units of g do not matter.
 """
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -16,12 +18,14 @@ from jax import Array, lax
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled
+from bayes_rel.runtime import compiled, once
 
-_BLOCK = 512
+_BLOCK = 1024
 _MOST_EVALUATIONS = 150
 _PENALTY = 10.0
-_FORWARD_MODE = 16  # up to this dimension. Reverse mode picks up NaN from a branch not taken.
+_UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
+_MOST_FORWARD = 48  # variables, for forward-mode derivatives
+_ROUGH, _FINE = 5e-4, 1e-6  # tolerances, for the draws and for the first row
 _RESTARTS = 12
 
 
@@ -45,14 +49,14 @@ class DesignPoints(NamedTuple):
         return DesignPoints(*fields)
 
 
-def search(batch: Batch, starts: np.ndarray, tolerance: float = 1e-4) -> DesignPoints:
+def search(batch: Batch, starts: np.ndarray, tolerance: float = _ROUGH) -> DesignPoints:
     """One search in each row. The error in β is of the order of the tolerance squared."""
     starts = np.broadcast_to(starts, (len(batch), batch.dimension))
     points: DesignPoints = batch.map(_search, _BLOCK, [starts], [tolerance])
     return points
 
 
-def search_from_each(batch: Batch, starts: np.ndarray, tolerance: float = 1e-4) -> DesignPoints:
+def search_from_each(batch: Batch, starts: np.ndarray, tolerance: float) -> DesignPoints:
     """Search every row from every start, and keep each row's nearest design point."""
     rows = np.arange(len(batch))
     found = search(batch.take(rows.repeat(len(starts))), np.tile(starts, (len(rows), 1)), tolerance)
@@ -67,11 +71,11 @@ def design_points(batch: Batch) -> DesignPoints:
     """Solve the first row from cold and the others from its answer, restarting any that fail."""
     # From the origin alone, a symmetric problem can end on a saddle.
     cold = np.stack([np.zeros(batch.dimension), 0.1 * _scattered(batch.dimension)[0]])
-    first = _restarted(batch.take(0), search_from_each(batch.take(0), cold, 1e-7), 1e-5)
+    first = _restarted(batch.take(0), search_from_each(batch.take(0), cold, _FINE), 10 * _FINE)
     if len(batch) == 1:
         return first
     points = search(batch, first.u if first.converged[0] else cold[0]).updated([0], first)
-    return _restarted(batch, points, 1e-4) if first.converged[0] else points
+    return _restarted(batch, points, _ROUGH) if first.converged[0] else points
 
 
 def _restarted(batch: Batch, points: DesignPoints, tolerance: float) -> DesignPoints:
@@ -85,6 +89,7 @@ def _restarted(batch: Batch, points: DesignPoints, tolerance: float) -> DesignPo
     )
 
 
+@functools.cache
 def _scattered(dimension: int) -> np.ndarray:
     """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
     half = np.random.default_rng(0).standard_normal((_RESTARTS // 2, dimension))
@@ -107,60 +112,100 @@ class _State(NamedTuple):
     evaluations: Array
 
 
+def _values(g: Margin, u: Sequence[Array]) -> Array:
+    values: Array = g.each(Margin.__call__, list(u))
+    return values
+
+
 def _linearize(g: Margin, u: Array) -> tuple[Array, Array]:
-    if g.dimension > _FORWARD_MODE:
-        return jax.value_and_grad(g)(u)
-    return jax.vmap(lambda axis: jax.jvp(g, (u,), (axis,)), out_axes=(None, 0))(jnp.eye(len(u)))
+    # Reverse mode is the faster, but picks up NaN from a branch that is not taken.
+    if not g.event.branches or g.dimension > _MOST_FORWARD:
+        value, pull = jax.vjp(lambda u: _values(g, u), list(u))
+        return value, jnp.stack(pull(jnp.ones_like(value))[0])
+
+    def along(axis: Array) -> tuple[Array, Array]:
+        tangent = [jnp.full(u.shape[1], entry) for entry in axis]
+        return jax.jvp(lambda u: _values(g, u), (list(u),), (tangent,))
+
+    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(u)))
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return sum(a * b, jnp.zeros(())) if len(a) <= _FORWARD_MODE else (a * b).sum(axis=0)
+    return sum(a * b, jnp.zeros(())) if len(a) <= _UNROLLED else (a * b).sum(axis=0)
 
 
 def _tangential(v: Array, normal: Array) -> Array:
     return v - _dot(v, normal) * normal
 
 
+class _Trial(NamedTuple):
+    u: Array
+    share: Array  # of the full step
+    length: Array
+    promised: Array  # the fall in merit, if g were linear
+
+
+class _Plane(NamedTuple):
+    """g linearized at a trial point."""
+
+    value: Array
+    normal: Array
+    slope: Array
+
+
+def _propose(s: _State) -> _Trial:
+    residual = _tangential(s.u, s.normal)
+    along = _dot(residual, residual)
+    full = jnp.sqrt(s.gap**2 + s.stride**2 * along)
+    share = jnp.minimum(s.share, jnp.maximum(jnp.sqrt(_dot(s.u, s.u)), 6.0) / full)
+    # Before the first evaluation the state holds only the start, which is then the trial.
+    share = jnp.where(s.evaluations == 0, 0, share)
+    u = s.u - share * (s.gap * s.normal + s.stride * residual)
+    return _Trial(u, share, share * full, share * (s.stride * along + (1 + _PENALTY) * s.gap**2))
+
+
+def _plane(g: Margin, u: Array) -> _Plane:
+    value, gradient = _linearize(g, u)
+    size = _dot(jnp.sign(gradient), gradient)
+    scaled = gradient * (1 / size)  # so that its squares neither overflow nor underflow
+    length = jnp.sqrt(_dot(scaled, scaled))
+    return _Plane(value, scaled * (1 / length), size * length)
+
+
+def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array, Array]:
+    """Whether to accept the trial; and there, the gap, the squared residual and the stride."""
+    multiplier = s.gap - _dot(s.u, s.normal)
+    reached = jnp.clip(plane.value / s.slope, -1e9, 1e9)
+    gain = _dot(s.u - trial.u, s.u + trial.u) / 2
+    gain += (s.gap - reached) * (multiplier + _PENALTY * (s.gap + reached) / 2)
+    usable = jnp.isfinite(plane.value) & jnp.isfinite(plane.slope) & (plane.slope > 0)
+    accept = s.active & usable & ((s.evaluations == 0) | (gain >= 0.01 * trial.promised - 1e-11))
+
+    left = _tangential(trial.u, plane.normal)
+    moved = _tangential(trial.u - s.u, plane.normal)
+    secant = _dot(moved, moved) / _dot(moved, left - _tangential(s.u, s.normal))
+    telling = (secant > 0) & (_dot(moved, moved) > 0.1 * trial.length**2)
+    stride = jnp.where(telling, jnp.clip(secant, 1e-6, 20), s.stride)
+    return accept, jnp.clip(plane.value / plane.slope, -1e9, 1e9), _dot(left, left), stride
+
+
 def _step(g: Margin, s: _State, tolerance: Array) -> _State:
     """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
-    first = s.evaluations == 0
-    residual = _tangential(s.u, s.normal)
-    direction = -s.gap * s.normal - s.stride * residual
-    longest = jnp.maximum(jnp.sqrt(_dot(s.u, s.u)), 6.0)
-    share = jnp.minimum(s.share, longest / jnp.sqrt(_dot(direction, direction)))
-    trial = jnp.where(first, s.u, s.u + share * direction)
-
-    value, gradient = g.each(_linearize, trial, axis=-1)
-    largest = jnp.abs(gradient).max(axis=0)
-    slope = largest * jnp.sqrt(_dot(gradient / largest, gradient / largest))
-    normal, gap = gradient / slope, jnp.clip(value / slope, -1e9, 1e9)
-
-    multiplier = s.gap - _dot(s.u, s.normal)
-    reached = jnp.clip(value / s.slope, -1e9, 1e9)
-    gain = _dot(s.u - trial, s.u + trial) / 2
-    gain += (s.gap - reached) * (multiplier + _PENALTY * (s.gap + reached) / 2)
-    promised = share * (s.stride * _dot(residual, residual) + (1 + _PENALTY) * s.gap**2)
-    usable = jnp.isfinite(value) & jnp.isfinite(slope) & (slope > 0)
-    accept = s.active & usable & (first | (gain >= 0.01 * promised - 1e-11))
-
-    left = _tangential(trial, normal)
-    moved = _tangential(trial - s.u, normal)
-    secant = _dot(moved, moved) / _dot(moved, left - residual)
-    telling = (secant > 0) & (_dot(moved, moved) > 0.1 * _dot(trial - s.u, trial - s.u))
-    stride = jnp.where(telling, jnp.clip(secant, 1e-6, 20), s.stride)
-
-    converged = accept & (jnp.abs(gap) < tolerance) & (_dot(left, left) < tolerance**2)
-    stuck = ~accept & (first | (share * jnp.sqrt(_dot(direction, direction)) < 1e-10))
+    trial = once(lambda: _propose(s), tolerance > 0)
+    plane = _plane(g, trial.u)
+    accept, gap, residual, stride = once(lambda: _judge(s, trial, plane), tolerance > 0)
+    converged = accept & (jnp.abs(gap) < tolerance) & (residual < tolerance**2)
+    stuck = ~accept & ~(trial.length > 1e-10)
     return _State(
-        u=jnp.where(accept, trial, s.u),
-        normal=jnp.where(accept, normal, s.normal),
+        u=jnp.where(accept, trial.u, s.u),
+        normal=jnp.where(accept, plane.normal, s.normal),
         gap=jnp.where(accept, gap, s.gap),
-        slope=jnp.where(accept, slope, s.slope),
+        slope=jnp.where(accept, plane.slope, s.slope),
         stride=jnp.where(accept, stride, s.stride),
-        share=jnp.where(accept, 1.0, share * 0.4),
+        share=jnp.where(accept, 1.0, trial.share * 0.4),
         converged=s.converged | converged,
         active=s.active & ~converged & ~stuck & (s.evaluations + 1 < _MOST_EVALUATIONS),
-        signs=s.signs | (s.active * ((value > 0) + 2 * (value <= 0))),
+        signs=s.signs | (s.active * ((plane.value > 0) + 2 * (plane.value <= 0))),
         evaluations=s.evaluations + s.active,
     )
 
@@ -176,7 +221,7 @@ def _search(g: Margin, count: Array, starts: Array, tolerance: Array) -> DesignP
     # A stationary point is no design point if g only touches 0 there, or if it faces away
     # from the origin.
     probes = jnp.stack([0 * u, s.u - 30 * tolerance * s.normal])
-    origin, beyond = g.each(lambda g, points: jax.vmap(g)(points), probes, axis=-1)
+    origin, beyond = jax.vmap(lambda points: _values(g, points))(probes)
     crosses = ~(beyond > 0)
     faces_origin = ~(jnp.sign(origin) * beta < -10 * tolerance)
     far = (beta > REACH) & (_dot(s.u, s.u) > 25) & (origin > 0)

@@ -12,11 +12,12 @@ from scipy.stats import qmc
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled, in_parallel
+from bayes_rel.runtime import compiled, in_parallel, once
 
 CHUNK = 2048
 WIDE_SHARE = 0.1
-_BLOCK = 64
+_BLOCK = MOST_QUANTILE_CHUNKS = 64
+_HALVINGS = 24
 
 Chunk = tuple[np.ndarray, np.ndarray]  # normal scores, and uniforms that pick the component
 
@@ -63,7 +64,7 @@ def even_chunks(dimension: int, count: int, rng: np.random.Generator) -> Callabl
         points = (sobol.fast_forward(index * CHUNK) if index else sobol).random(CHUNK).T + 2.0**-31
         return ndtri(points[1:]), points[0]
 
-    return chunk if count <= 16 else random_chunks(dimension, rng)
+    return chunk if count <= _BLOCK else random_chunks(dimension, rng)
 
 
 def random_chunks(dimension: int, rng: np.random.Generator) -> Callable[[int], Chunk]:
@@ -98,8 +99,13 @@ def adapted(batch: Batch, mixtures: Mixtures, movable: np.ndarray, chunk: Chunk)
     """One EM step towards each row's failures. Only the `movable` centres move."""
     sums = _total(batch, mixtures, lambda _: chunk, 1)
     seen = sums.mass > 0
-    means = sums.moment / np.where(seen, sums.mass, 1)[..., None]
-    centres = np.where((seen & movable)[..., None], means, mixtures.centres)
+    with np.errstate(all="ignore"):
+        move = sums.moment / sums.mass[..., None] - mixtures.centres
+        # James and Stein's shrinkage: in many dimensions, the mean of a few failures is noise.
+        effective = sums.mass * (sums.failed / sums.failed_squares)[:, None]
+        trust = 1 - batch.dimension / effective / (move**2).sum(axis=2)
+    moves = (movable & (trust > 0))[..., None]
+    centres = mixtures.centres + np.where(moves, trust[..., None] * move, 0)
     found = sums.mass / np.where(seen.any(axis=1), sums.mass.sum(axis=1), 1)[:, None]
     shares = 0.85 * found + 0.15 / found.shape[1]
     return Mixtures(centres, shares / shares.sum(axis=1, keepdims=True))
@@ -108,24 +114,26 @@ def adapted(batch: Batch, mixtures: Mixtures, movable: np.ndarray, chunk: Chunk)
 def factor_quantile(
     batch: Batch, mixtures: Mixtures, chunk: Callable[[int], Chunk], n: int, target: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The safety factor not exceeded with probability `target`, and that probability's error."""
+    """The safety factor not exceeded with probability `target`, and that probability's error.
+
+    `n` is at most `MOST_QUANTILE_CHUNKS`. The batch's levels must be of the answer's magnitude.
+    """
     chunks, padded = [chunk(index) for index in range(n)], _padded(mixtures)
     wanted = np.exp(np.log(target * n * CHUNK) - _log_scale(mixtures.centres, np).clip(-600))
+    scale = np.ones(len(batch)) if batch.levels is None else np.abs(batch.levels) + 1e-300
 
     def solve(rows: np.ndarray) -> np.ndarray:
         part = batch.take(rows)
-        drawn = [part.map(_factors, _BLOCK, padded.take(rows), c) for c in chunks]
-        factors, weights = (np.hstack(arrays) for arrays in zip(*drawn, strict=True))
-        order = factors.argsort(axis=1)
-        weights = np.take_along_axis(weights, order, axis=1)
-        below = weights.cumsum(axis=1) < wanted[rows, None]
-        last, each = np.minimum(below.sum(axis=1), n * CHUNK - 1), np.arange(len(rows))
-        squares = np.where(below, weights, 0) ** 2
-        error = np.sqrt(squares.sum(axis=1) + weights[each, last] ** 2) / wanted[rows]
-        return np.stack([factors[each, order[each, last]], np.where(below[:, -1], 1, error)])
+        factors, weights = np.zeros((2, _BLOCK, CHUNK))
+        owner = np.resize(rows, _BLOCK)
+        for i, scores in enumerate(chunks):
+            lines = slice(i * len(rows), (i + 1) * len(rows))
+            factors[lines], weights[lines] = part.map(_factors, _BLOCK, padded.take(rows), scores)
+        together = 1.0 * (owner[:, None] == owner) * (np.arange(_BLOCK) < n * len(rows))
+        found = _weighted_quantile(factors, weights, together, wanted[owner], scale[owner])
+        return np.stack(found)[:, : len(rows)]
 
-    size = int(np.clip(512 // n, 1, _BLOCK))
-    groups = np.array_split(np.arange(len(batch)), -(-len(batch) // size))
+    groups = np.array_split(np.arange(len(batch)), -(-len(batch) // (_BLOCK // n)))
     level, error = np.hstack(list(in_parallel(solve, groups)))
     return level, error
 
@@ -163,16 +171,24 @@ def _propose(centres: Array, shares: Array, z: Array, pick: Array) -> tuple[Arra
     spread = wide_spread(jnp.sqrt(-2 * scale), len(z))
     shares = (1 - WIDE_SHARE) * shares[:, None]
     ends = shares.cumsum(axis=0)
-    chosen = (pick < ends) & (pick >= jnp.vstack([jnp.zeros(1), ends[:-1]]))
-    u = _product(centres.T, 1.0 * chosen) + z * jnp.where(pick < ends[-1], 1, spread)
+    chosen = (pick < ends) & (pick >= ends - shares)
+    u = once(
+        lambda: _product(centres.T, 1.0 * chosen) + z * jnp.where(pick < ends[-1], 1, spread),
+        pick[0] < 2,
+    )
     near = _product(centres, u) - (centres**2).sum(axis=1, keepdims=True) / 2
     wide = (1 - spread**-2) / 2 * _product(jnp.ones((1, len(z))), u**2)[0] - len(z) * jnp.log(
         spread
     )
-    parts = shares * jnp.exp(jnp.clip(near + scale, -300, 300))
+    parts = shares * _exp(near + scale)
     ratio = _product(jnp.ones((1, len(parts))), parts)[0]
-    weight = 1 / (ratio + WIDE_SHARE * jnp.exp(jnp.clip(wide + scale, -300, 300)))
+    weight = 1 / (ratio + WIDE_SHARE * _exp(wide + scale))
     return u, weight, parts / ratio
+
+
+def _exp(a: Array) -> Array:
+    """Six digits are plenty for a weight, and single precision is several times faster."""
+    return jnp.exp(jnp.clip(a, -80, 80).astype(jnp.float32)).astype(a.dtype)
 
 
 def _product(a: Array, b: Array) -> Array:
@@ -184,6 +200,7 @@ def _product(a: Array, b: Array) -> Array:
 
 def _by_row(one: Callable[[Array], Any], count: Array) -> Any:
     """`one(i)` for the first `count` rows of a block; the others cost nothing."""
+    one = jax.jit(one)
     shapes = jax.eval_shape(one, count)
     empty = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
     return lax.fori_loop(
@@ -194,12 +211,12 @@ def _by_row(one: Callable[[Array], Any], count: Array) -> Any:
 @compiled
 def _sums(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick: Array) -> Any:
     def one(i: Array) -> _Sums:
-        u, weight, credit = _propose(centres[i], shares[i], z, pick)
-        value = jax.vmap(g.row(i), 1)(u)
+        u, weight, credit = once(lambda: _propose(centres[i], shares[i], z, pick), i < count)
+        value = once(lambda: jax.vmap(g.row(i), 1)(u), i < count)
         failed, safe = jnp.where(value > 0, 0, weight), jnp.where(value > 0, weight, 0)
         undefined = jnp.where(jnp.isnan(value), weight, 0)
-        totals = jnp.stack([failed, failed**2, safe, safe**2, undefined]) @ jnp.ones(CHUNK)
-        return _Sums(*totals, credit @ failed, (credit * failed) @ u.T)
+        totals = [part @ other for part in (failed, safe) for other in (jnp.ones(CHUNK), part)]
+        return _Sums(*totals, undefined @ jnp.ones(CHUNK), credit @ failed, (credit * failed) @ u.T)
 
     return _by_row(one, count)
 
@@ -207,9 +224,34 @@ def _sums(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick
 @compiled
 def _factors(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick: Array) -> Any:
     def one(i: Array) -> tuple[Array, Array]:
-        u, weight, _ = _propose(centres[i], shares[i], z, pick)
+        u, weight, _ = once(lambda: _propose(centres[i], shares[i], z, pick), i < count)
         row = g.row(i)
         factor = jax.vmap(lambda u: row.safety_factor(row.prepare(u)), 1)(u)
         return jnp.where(jnp.isnan(factor), 0.0, factor), weight
 
     return _by_row(one, count)
+
+
+@compiled
+def _weighted_quantile(
+    values: Array, weights: Array, together: Array, wanted: Array, scale: Array
+) -> tuple[Array, Array]:
+    """The least value with `wanted` weight at or below it, over the lines that are `together`.
+
+    Bisection is many times faster than sorting. It runs on a map of the line onto [-1, 1].
+    """
+    t = jnp.where(jnp.isinf(values), jnp.sign(values), values / (scale[:, None] + jnp.abs(values)))
+
+    def below(limit: Array, weights: Array) -> Array:
+        return together @ (jnp.where(t <= limit[:, None], weights, 0) @ jnp.ones(CHUNK))
+
+    def halve(step: Array, low: Array) -> Array:
+        middle = low + 0.5**step
+        return jnp.where(below(middle, weights) < wanted, middle, low)
+
+    low = lax.fori_loop(0, _HALVINGS, halve, jnp.full(len(values), -1.0))
+    above = jnp.where(t > low[:, None], values, jnp.inf).min(axis=1)
+    high = low + 0.5 ** (_HALVINGS - 1)
+    error = jnp.sqrt(below(high, weights**2)) / wanted
+    reached = below(high, weights) >= wanted
+    return jnp.where(together > 0, above, jnp.inf).min(axis=1), jnp.where(reached, error, 1.0)

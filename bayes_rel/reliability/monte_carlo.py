@@ -18,7 +18,7 @@ from bayes_rel.progress import announce
 from bayes_rel.runtime import compiled, in_parallel
 
 CHUNK = 16384
-_TILE = 16384  # rows times samples in one pass of the inner loop; it stays in the CPU's cache
+_TILE = 4096  # rows times samples in one pass of the inner loop; it stays in the CPU's cache
 _NAN = 2.0**20  # what a NaN adds to a tally, so that one sum holds both counts
 _MOST_KEPT = 2**23  # safety factors held at once
 
@@ -30,7 +30,7 @@ class Counts(NamedTuple):
 
 def count_failures(batch: Batch, samples: int, seed: int, first: int = 0) -> Counts:
     """Count over the samples from `first`, a multiple of `CHUNK`, up to `samples`."""
-    block = 256 if len(batch) > 24 else 1
+    block = 1024 if len(batch) > 640 else 128 if len(batch) > 16 else 1
 
     def tally(start: int) -> np.ndarray:
         u, size = _chunk(batch, seed, start, samples)
@@ -84,14 +84,14 @@ def _chunk(batch: Batch, seed: int, start: int, samples: int) -> tuple[np.ndarra
     u = np.zeros((batch.dimension, CHUNK))
     for column, name in zip(u, batch.event.variables, strict=True):
         rng = np.random.default_rng([start, int.from_bytes(name.encode()), seed])
-        shares = (rng.permutation(size) + rng.random(size)) / size
-        ndtri(shares.clip(2.0**-60, 1 - 2.0**-53), out=column[:size])
+        shares = (np.arange(size) + rng.random(size)) / size
+        rng.shuffle(ndtri(shares.clip(2.0**-60, 1 - 2.0**-53), out=column[:size]))
     return u, size
 
 
 @compiled
 def _tally(g: Margin, count: Array, zeros: Array, u: Array, size: Array) -> Array:
-    lanes = min(CHUNK, _TILE // len(zeros))
+    lanes = _TILE // len(zeros)
     prepared = jax.vmap(g.row(0).prepare, 1)(u)
 
     def add(tile: Array, tallies: Array) -> Array:

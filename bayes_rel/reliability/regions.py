@@ -33,9 +33,12 @@ def explore(
     """
     scouts = [widened(row, spread, 2, rng) for spread in _SCOUTS]
     spent = sum(scout.evaluations for scout in scouts)
-    points, cost = _design_points(row, [*scouts, *filter(None, [evidence])], rng)
+    points, origin_fails, cost = _design_points(row, [*scouts, *filter(None, [evidence])], rng)
     centres = points
     if scouts[0].log_pf < np.log(0.5):
+        # Where the origin fails and failure is rare all the same, the nearest point of the limit
+        # state leads into the safe region.
+        centres = points = points[:0] if origin_fails else points
         if evidence is None:
             evidence = _sample_failures(row, points, scouts, rng)
             spent += evidence.evaluations
@@ -83,7 +86,7 @@ def spread_over(centres: np.ndarray) -> Mixtures:
 
 def _design_points(
     row: Batch, samples: list[Simulation], rng: np.random.Generator
-) -> tuple[np.ndarray, int]:
+) -> tuple[np.ndarray, bool, int]:
     """The distinct ends of searches from the origin, from around it, and from sampled failures."""
     starts = [np.zeros((1, row.dimension)), rng.standard_normal((15, row.dimension))]
     for sample in samples:
@@ -97,7 +100,7 @@ def _design_points(
         if matters and all(np.linalg.norm(found.u[i] - u) > 1 for u in distinct):
             distinct.append(found.u[i])
     points = np.reshape(distinct[: MOST_REGIONS // 2], (-1, row.dimension))
-    return points, int(found.evaluations.sum())
+    return points, bool((found.beta[found.converged] < 0).any()), int(found.evaluations.sum())
 
 
 def _sample_failures(
