@@ -45,6 +45,16 @@ def compiled(function: Callable[..., Any], static: Sequence[str] = ()) -> Callab
     return call
 
 
+def block_of(array: np.ndarray, start: int, size: int) -> np.ndarray:
+    """`size` rows from `start`, the last repeated if they run out: one shape, one compilation."""
+    rows = array[start : start + size]
+    if len(rows) == size:
+        return rows
+    block = np.empty((size, *rows.shape[1:]), rows.dtype)
+    block[: len(rows)], block[len(rows) :] = rows, rows[-1]
+    return block
+
+
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """`map` on threads, in order. Compiled code and NumPy's generators release the GIL."""
     if len(items) < 2 or getattr(_thread, "is_worker", False):
@@ -113,3 +123,15 @@ def once(function: Callable[[], T], true: jax.Array) -> T:
     blank = functools.partial(jax.tree.map, lambda s: jax.numpy.zeros(s.shape, s.dtype), shapes)
     result: T = jax.lax.cond(true, function, blank)
     return result
+
+
+def filled(entry: Callable[[jax.Array], Any], count: jax.Array, size: int) -> Any:
+    """A stack of `size` entries of which the first `count` are computed. The rest cost nothing."""
+    entry = jax.jit(entry)
+    shapes = jax.eval_shape(entry, count)
+    empty = jax.tree.map(lambda s: jax.numpy.zeros((size, *s.shape), s.dtype), shapes)
+
+    def fill(i: jax.Array, stack: Any) -> Any:
+        return jax.tree.map(lambda array, value: array.at[i].set(value), stack, entry(i))
+
+    return jax.lax.fori_loop(0, count, fill, empty)

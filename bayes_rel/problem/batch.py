@@ -15,7 +15,7 @@ from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.margin import CHOLESKY, LEVEL, Margin
 from bayes_rel.problem.nataf import Copula, nataf
-from bayes_rel.runtime import compiled, in_parallel
+from bayes_rel.runtime import block_of, compiled, in_parallel
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,8 @@ class Batch:
 
         def run(start: int) -> Any:
             count = min(block, len(self) - start)
-            index = slice(start, start + block)
-            padded = np.minimum(np.arange(start, start + block), len(self) - 1)
             own, mine = jax.tree.map(
-                lambda leaf: leaf[index if count == block else padded], (margin.own, tuple(each))
+                lambda leaf: block_of(leaf, start, block), (margin.own, tuple(each))
             )
             result = kernel(replace(margin, own=own), count, *mine, *common)
             return jax.tree.map(lambda leaf: leaf[:count], result)
@@ -141,8 +139,7 @@ def _made_fast(family: Family) -> Marginal:
     rows, block = _length(family), 32
 
     def tabulate(start: int) -> Any:
-        index = np.minimum(np.arange(start, start + block), rows - 1)
-        return _tables(jax.tree.map(lambda leaf: leaf[index], family))
+        return _tables(jax.tree.map(lambda leaf: block_of(leaf, start, block), family))
 
     tables = _joined(list(in_parallel(tabulate, range(0, rows, block))))
     fast: Marginal = jax.tree.map(lambda leaf: leaf[:rows], tables)

@@ -18,7 +18,13 @@ from bayes_rel.propagation.audit import audit
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
 from bayes_rel.propagation.refinement import first_chunks, refined_estimates
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows, undefined_notices
+from bayes_rel.propagation.solution import (
+    ALL_FAILED,
+    Solution,
+    Sufficiency,
+    deciding_rows,
+    undefined_notices,
+)
 from bayes_rel.reliability import form, importance
 from bayes_rel.reliability.importance import CHUNK, MOST_QUANTILE_CHUNKS, Estimates, Mixtures
 from bayes_rel.reliability.probe import with_units
@@ -116,6 +122,8 @@ def _solution(
 ) -> Solution:
     beta, confidence = found.beta, settings.confidence
     notices = undefined_notices(found.undefined, beta, confidence)
+    if np.isneginf(beta[[0, *deciding_rows(beta, confidence)]]).any():
+        notices.append(ALL_FAILED)
     for figure, share in (("median", 0.5), ("lower bound", confidence)):
         if len(beta) > 1 and found.error[near_bound(beta, share, 8)].mean() > 0.2:
             message = (

@@ -51,12 +51,11 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
 def describe(batch: Batch, u: np.ndarray, alpha: np.ndarray) -> dict[str, Any]:
     """The nominal design point in the variables' units, and each variable's importance."""
     names, nominal = list(batch.space.marginals), batch.take(0)
-    scores = _to_scores(nominal, alpha[None], names)[0]
-    correlation = batch.space.copula.among(names)[0]
-    # Variables that g does not use stand at their medians, given the ones that it does.
-    z = correlation @ _to_scores(nominal, u[None], names)[0]
-    everything = nominal.with_every_variable()
-    x = to_x(everything, np.linalg.solve(np.linalg.cholesky(correlation), z)[None])[0]
+    scores, point = _to_scores(nominal, np.stack([alpha, u]), names)
+    if batch.space.copula.names:
+        # Variables that g does not use stand at their medians, given the ones that it does.
+        point = np.linalg.cholesky(batch.space.copula.among(names)[0]).T @ point
+    x = to_x(nominal.with_every_variable(), point[None])[0]
     return {
         "design_point": dict(zip(names, x, strict=True)),
         "importance": dict(zip(names, scores**2 / (scores @ scores), strict=True)),
@@ -90,10 +89,11 @@ def _beta(points: DesignPoints) -> np.ndarray:
 
 def _to_scores(batch: Batch, gradients: np.ndarray, names: list[str]) -> np.ndarray:
     """Gradients by the independent u, as gradients by the named variables' normal scores."""
-    transposed = np.linalg.cholesky(batch.correlation()).transpose(0, 2, 1)
-    scores = np.zeros((len(batch), len(names)))
-    columns = [names.index(name) for name in batch.event.variables]
-    scores[:, columns] = (np.linalg.inv(transposed) @ gradients[..., None])[..., 0]
+    if batch.space.copula.names:
+        transposed = np.linalg.cholesky(batch.correlation()).transpose(0, 2, 1)
+        gradients = (np.linalg.inv(transposed) @ gradients[..., None])[..., 0]
+    scores = np.zeros((len(gradients), len(names)))
+    scores[:, [names.index(name) for name in batch.event.variables]] = gradients
     return scores
 
 

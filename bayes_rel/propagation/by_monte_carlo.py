@@ -10,7 +10,7 @@ from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.bounds import draws_of, quantiles
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency, undefined_notices
+from bayes_rel.propagation.solution import ALL_FAILED, Solution, Sufficiency, undefined_notices
 from bayes_rel.reliability.monte_carlo import CHUNK, count_failures, smallest_factor
 
 _FEWEST_FAILURES = 25  # a relative error of 20%
@@ -132,11 +132,7 @@ def _thin(tally: _Tally, nominal: _Tally, settings: Settings, fewest: int) -> li
             )
             return [Notice("no_failures", message)]
         if count == samples:
-            message = (
-                f"All {samples:,} samples failed{where}, so β is not known. "
-                "Check the limit state's sign: it fails where g <= 0, or demand >= capacity."
-            )
-            return [Notice("all_failed", message)]
+            return [ALL_FAILED]
         if count < fewest * (1 - count / samples):
             message = (
                 f"Only {count:.0f} of {samples:,} samples failed{where}, which leaves an error of "

@@ -1,6 +1,7 @@
 """What a method hands back for one event, and the warnings that sampling methods share."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,12 @@ from bayes_rel.errors import Notice
 from bayes_rel.propagation.bounds import near_bound
 
 _UNDEFINED_MATTERS = 0.01
+
+ALL_FAILED = Notice(
+    "all_failed",
+    "Every sample failed, so β is not known. Check the limit state's sign: it fails where g <= 0, "
+    "or where demand >= capacity.",
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Solution:
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
     predictive: float | None = None  # the mean Pf, where it is not the mean of `pf`
 
-    @property
+    @cached_property
     def pf(self) -> np.ndarray:
         return np.asarray(ndtr(-self.beta))
 

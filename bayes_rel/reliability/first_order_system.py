@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.errors import InputError
 from bayes_rel.problem.system import Rule, fold, modes_of
-from bayes_rel.runtime import compiled, in_parallel
+from bayes_rel.runtime import block_of, compiled, in_parallel
 
 _MOST_CASES = 256
 _POINTS, _BLOCK = 512, 64
@@ -31,8 +31,8 @@ def system_pf(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarr
     beta = np.clip(beta, -REACH, REACH)
 
     def block(start: int) -> np.ndarray:
-        rows = np.minimum(np.arange(start, start + _BLOCK), len(beta) - 1)
-        return np.asarray(sum(_case(beta[rows], correlation[rows], case, points) for case in signs))
+        rows = block_of(beta, start, _BLOCK), block_of(correlation, start, _BLOCK)
+        return np.asarray(sum(_case(*rows, case, points) for case in signs))
 
     pf = np.concatenate(list(in_parallel(block, range(0, len(beta), _BLOCK))))
     return np.minimum(pf[: len(beta)], 1.0)

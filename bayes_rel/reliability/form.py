@@ -8,19 +8,21 @@ g / |∇g|, so the units of g do not matter.
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled, once
+from bayes_rel.runtime import compiled, filled, once
 
-_BLOCK = 1024
+_BLOCK, _TILE = 4096, 1024  # rows in one call, and rows that are searched in step
 _MOST_EVALUATIONS = 150
 _PENALTY = 10.0
 _UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
@@ -39,54 +41,64 @@ class DesignPoints(NamedTuple):
     out_of_reach: np.ndarray  # the search ran far into the tail, and g never changed sign
     evaluations: np.ndarray  # a value with its gradient counts as one
 
-    def take(self, rows: np.ndarray | list[int]) -> "DesignPoints":
+    def take(self, rows: np.ndarray | slice) -> "DesignPoints":
         return DesignPoints(*(field[rows] for field in self))
 
-    def updated(self, rows: np.ndarray | list[int], other: "DesignPoints") -> "DesignPoints":
-        fields = [np.array(field) for field in self]
-        for field, new in zip(fields, other, strict=True):
-            field[rows] = new
-        return DesignPoints(*fields)
 
-
-def search(batch: Batch, starts: np.ndarray, tolerance: float = _ROUGH) -> DesignPoints:
+def search(batch: Batch, starts: np.ndarray, tolerance: ArrayLike = _ROUGH) -> DesignPoints:
     """One search in each row. The error in β is of the order of the tolerance squared."""
     starts = np.broadcast_to(starts, (len(batch), batch.dimension))
-    points: DesignPoints = batch.map(_search, _BLOCK, [starts], [tolerance])
+    tolerances = np.broadcast_to(tolerance, len(batch))
+    points: DesignPoints = batch.map(_search, _BLOCK, [starts, tolerances])
     return points
 
 
-def search_from_each(batch: Batch, starts: np.ndarray, tolerance: float) -> DesignPoints:
-    """Search every row from every start, and keep each row's nearest design point."""
-    rows = np.arange(len(batch))
+def design_points(batch: Batch) -> DesignPoints:
+    """Every row from the origin, and from further starts where that will not do."""
+    # The first row is solved twice: from the origin alone, a symmetric problem can end on a saddle.
+    starts = np.zeros((len(batch) + 1, batch.dimension))
+    starts[0] = 0.1 * _scattered(batch.dimension)[0]
+    tolerances = np.full(len(starts), _ROUGH)
+    tolerances[:2] = _FINE
+    found = search(batch.take(np.maximum(np.arange(-1, len(batch)), 0)), starts, tolerances)
+    points, aside = found.take(slice(1, None)), found.take(slice(1))
+    spent = np.array(points.evaluations)
+    spent[0] += aside.evaluations[0]
+    points = points._replace(evaluations=spent)
+
+    if not points.converged[0] or _rank(aside)[0] < _rank(points)[0] - 1e-4:
+        starts = np.vstack([aside.u, 2 * _scattered(batch.dimension)])
+        points = _searched_again(batch, points, np.zeros(1, int), starts, 10 * _FINE)
+        doubtful = np.arange(1, len(batch))
+    else:
+        doubtful = np.flatnonzero(~points.converged)
+    if points.converged[0]:
+        points = _searched_again(batch, points, doubtful, points.u[:1], _ROUGH)
+        starts = 2 * _scattered(batch.dimension)
+        points = _searched_again(batch, points, np.flatnonzero(~points.converged), starts, _ROUGH)
+    return points
+
+
+def _searched_again(
+    batch: Batch, points: DesignPoints, rows: np.ndarray, starts: np.ndarray, tolerance: float
+) -> DesignPoints:
+    """Search some rows from each of the starts, and keep the nearest design point of each."""
+    if not len(rows):
+        return points
     found = search(batch.take(rows.repeat(len(starts))), np.tile(starts, (len(rows), 1)), tolerance)
     # A later start wins only by a clear margin, so that rounding never picks between twins.
-    distance = np.where(found.converged, np.abs(found.beta), np.where(found.out_of_reach, 1e8, 1e9))
-    best = (distance.reshape(len(rows), -1) + 1e-6 * np.arange(len(starts))).argmin(axis=1)
-    spent = found.evaluations.reshape(len(rows), -1).sum(axis=1)
-    return found.take(rows * len(starts) + best)._replace(evaluations=spent)
+    ranks = _rank(found).reshape(len(rows), -1) + 1e-6 * np.arange(len(starts))
+    best = found.take(np.arange(len(rows)) * len(starts) + ranks.argmin(axis=1))
+    better = _rank(best) < _rank(points)[rows]
+    fields = DesignPoints(*map(np.array, points))
+    for field, new in zip(fields[:-1], best, strict=False):
+        field[rows[better]] = new[better]
+    fields.evaluations[rows] += found.evaluations.reshape(len(rows), -1).sum(axis=1)
+    return fields
 
 
-def design_points(batch: Batch) -> DesignPoints:
-    """Solve the first row from cold and the others from its answer, restarting any that fail."""
-    # From the origin alone, a symmetric problem can end on a saddle.
-    cold = np.stack([np.zeros(batch.dimension), 0.1 * _scattered(batch.dimension)[0]])
-    first = _restarted(batch.take(0), search_from_each(batch.take(0), cold, _FINE), 10 * _FINE)
-    if len(batch) == 1:
-        return first
-    points = search(batch, first.u if first.converged[0] else cold[0]).updated([0], first)
-    return _restarted(batch, points, _ROUGH) if first.converged[0] else points
-
-
-def _restarted(batch: Batch, points: DesignPoints, tolerance: float) -> DesignPoints:
-    failed = np.flatnonzero(~points.converged)
-    if not len(failed):
-        return points
-    starts = np.vstack([np.zeros(batch.dimension), 2 * _scattered(batch.dimension)])
-    again = search_from_each(batch.take(failed), starts, tolerance)
-    return points.updated(
-        failed, again._replace(evaluations=again.evaluations + points.evaluations[failed])
-    )
+def _rank(points: DesignPoints) -> np.ndarray:
+    return np.where(points.converged, np.abs(points.beta), np.where(points.out_of_reach, 1e8, 1e9))
 
 
 @functools.cache
@@ -191,9 +203,9 @@ def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array
 
 def _step(g: Margin, s: _State, tolerance: Array) -> _State:
     """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
-    trial = once(lambda: _propose(s), tolerance > 0)
+    trial = once(lambda: _propose(s), tolerance[0] > 0)
     plane = _plane(g, trial.u)
-    accept, gap, residual, stride = once(lambda: _judge(s, trial, plane), tolerance > 0)
+    accept, gap, residual, stride = once(lambda: _judge(s, trial, plane), tolerance[0] > 0)
     converged = accept & (jnp.abs(gap) < tolerance) & (residual < tolerance**2)
     stuck = ~accept & ~(trial.length > 1e-10)
     return _State(
@@ -212,9 +224,20 @@ def _step(g: Margin, s: _State, tolerance: Array) -> _State:
 
 @compiled
 def _search(g: Margin, count: Array, starts: Array, tolerance: Array) -> DesignPoints:
-    u, ones = starts.T, jnp.ones(len(starts))
-    no, none = jnp.zeros(len(starts), bool), jnp.zeros(len(starts), int)
-    start = _State(u, 0 * u, 0 * ones, ones, ones, ones, no, ones.cumsum() <= count, none, none)
+    def tile(index: Array) -> DesignPoints:
+        own, u, allowed = jax.tree.map(
+            lambda leaf: lax.dynamic_slice_in_dim(leaf, index * _TILE, _TILE),
+            (g.own, starts, tolerance),
+        )
+        return _search_tile(replace(g, own=own), count - index * _TILE, u.T, allowed)
+
+    tiles = filled(tile, (count + _TILE - 1) // _TILE, _BLOCK // _TILE)
+    return DesignPoints(*(field.reshape(_BLOCK, *field.shape[2:]) for field in tiles))
+
+
+def _search_tile(g: Margin, count: Array, u: Array, tolerance: Array) -> DesignPoints:
+    ones, no, none = jnp.ones(_TILE), jnp.zeros(_TILE, bool), jnp.zeros(_TILE, int)
+    start = _State(u, 0 * u, 0 * ones, ones, ones, ones, no, jnp.arange(_TILE) < count, none, none)
     s = lax.while_loop(lambda s: s.active.any(), lambda s: _step(g, s, tolerance), start)
     beta = s.gap - _dot(s.u, s.normal)
 

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled, in_parallel, once
+from bayes_rel.runtime import compiled, filled, in_parallel, once
 
 CHUNK = 2048
 WIDE_SHARE = 0.1
@@ -198,16 +198,6 @@ def _product(a: Array, b: Array) -> Array:
     return sum((a[:, i, None] * b[i] for i in range(1, len(b))), a[:, :1] * b[0])
 
 
-def _by_row(one: Callable[[Array], Any], count: Array) -> Any:
-    """`one(i)` for the first `count` rows of a block; the others cost nothing."""
-    one = jax.jit(one)
-    shapes = jax.eval_shape(one, count)
-    empty = jax.tree.map(lambda shape: jnp.zeros((_BLOCK, *shape.shape)), shapes)
-    return lax.fori_loop(
-        0, count, lambda i, out: jax.tree.map(lambda a, b: a.at[i].set(b), out, one(i)), empty
-    )
-
-
 @compiled
 def _sums(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick: Array) -> Any:
     def one(i: Array) -> _Sums:
@@ -218,7 +208,7 @@ def _sums(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick
         totals = [part @ other for part in (failed, safe) for other in (jnp.ones(CHUNK), part)]
         return _Sums(*totals, undefined @ jnp.ones(CHUNK), credit @ failed, (credit * failed) @ u.T)
 
-    return _by_row(one, count)
+    return filled(one, count, _BLOCK)
 
 
 @compiled
@@ -229,7 +219,7 @@ def _factors(g: Margin, count: Array, centres: Array, shares: Array, z: Array, p
         factor = jax.vmap(lambda u: row.safety_factor(row.prepare(u)), 1)(u)
         return jnp.where(jnp.isnan(factor), 0.0, factor), weight
 
-    return _by_row(one, count)
+    return filled(one, count, _BLOCK)
 
 
 @compiled

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+import xarray
+from cases import codes, draws, run
+
+import bayes_rel as br
+from bayes_rel.arviz_lines import from_datasets
+
+RNG = np.random.default_rng(0)
+MU = RNG.normal(10, 1, (4, 500))
+
+
+def idata(diverging=None, **posterior):
+    def group(arrays):
+        return xarray.Dataset(
+            {k: (("chain", "draw", "lot")[: v.ndim], v) for k, v in arrays.items()}
+        )
+
+    stats = {} if diverging is None else {"sample_stats": group({"diverging": diverging})}
+    return from_datasets({"posterior": group(posterior), **stats})
+
+
+def single(source):
+    return br.Problem({"x": br.from_posterior(source, "normal", mean="mu", std=1)}, {"g": "x - 6"})
+
+
+def test_a_real_pymc_model_gives_its_own_bound():
+    import pymc as pm
+
+    with pm.Model():
+        pm.Normal("y", pm.Flat("mu"), 1, observed=[9.0, 10.0, 10.5, 10.5])
+        sampled = pm.sample(2000, chains=2, cores=1, random_seed=1, progressbar=False)
+    document = run(single(sampled), method="form")
+    assert document["trusted"]
+    assert document["limit_states"]["g"]["beta"]["lower"] == pytest.approx(4 - 1.645 / 2, abs=0.08)
+
+
+@pytest.mark.parametrize("count", [401, 2000, 4000])
+def test_variables_of_one_model_stay_paired(count):
+    source = idata(mu=np.stack([MU + 3, MU], axis=-1))
+    r, s = (br.from_posterior(source, "normal", mean=f"mu[{i}]", std=0.5**0.5) for i in (0, 1))
+    problem = br.Problem(
+        {"R": r, "other": br.from_summary(mean=1, std=1, n=5), "S": s}, {"g": "R - S"}
+    )
+    assert draws(br.analyze(problem, method="form", draws=count), "beta_g") == pytest.approx(3)
+
+
+def test_variables_of_two_models_with_one_seed_are_independent():
+    r, s = (br.from_posterior(idata(mu=MU + shift), "normal", mean="mu", std=1) for shift in (3, 0))
+    result = br.analyze(br.Problem({"R": r, "S": s}, {"g": "R - S"}), method="form")
+    assert abs(np.corrcoef(draws(result, "R_mean"), draws(result, "S_mean"))[0, 1]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("source", "code"),
+    [
+        ({"mu": MU + np.arange(4)[:, None] / 2}, "not_mixed"),
+        ({"mu": MU[:1] + np.linspace(0, 3, 500)}, "not_mixed"),
+        ({"mu": MU[:, :40]}, "low_effective_size"),
+        ({"mu": MU, "diverging": np.arange(2000).reshape(4, 500) == 7}, "divergences"),
+    ],
+)
+def test_arviz_diagnostics_decide_trust(source, code):
+    document = run(single(idata(**source)), method="form")
+    assert not document["trusted"]
+    assert code in codes(document)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"mean": "mue", "std": 1}, 'Did you mean "mu"'),
+        ({"mean": "lots", "std": 1}, r'Write "lots\[0\]"'),
+        ({"mean": 1, "std": "lots[0]"}, "std must be above 0"),
+    ],
+)
+def test_a_wrong_name_or_value_is_refused(parameters, message):
+    with pytest.raises(br.InputError, match=message):
+        br.from_posterior(idata(mu=MU, lots=MU[..., None] - 10), "normal", **parameters)
