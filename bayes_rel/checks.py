@@ -4,7 +4,7 @@ import math
 import numbers
 import sys
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, cast
 
 from bayes_rel.errors import InputError, nearest
 
@@ -15,7 +15,7 @@ def number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         quotes = ", without quotes" if isinstance(value, str) else ""
         raise InputError(f"{shown(value)} is not a number. Give one{quotes}.")
-    if not abs(value) <= sys.float_info.max:
+    if not abs(cast(float, value)) <= sys.float_info.max:
         raise InputError(f"{shown(value)} is not finite. Give a finite number.")
     return float(value)
 

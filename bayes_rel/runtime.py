@@ -3,11 +3,12 @@
 import functools
 import os
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
@@ -20,10 +21,11 @@ R = TypeVar("R")
 
 # Each thread holds a block of samples, so this also caps memory on a large machine.
 _MOST_THREADS = 16
+_DAMAGED = "Error reading persistent compilation cache entry"
 _thread = threading.local()
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def pytree(cls: type[T]) -> type[T]:
     """Make a frozen dataclass that can be an argument of compiled code."""
     return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
@@ -32,15 +34,28 @@ def pytree(cls: type[T]) -> type[T]:
 def compiled(function: Callable[..., Any], static: Sequence[str] = ()) -> Callable[..., Any]:
     """`jax.jit` with NumPy results, in float64 whatever the user's own JAX setting."""
 
+    entry = f"jit_{function.__name__}"
+
     @functools.cache
     def jitted() -> Callable[..., Any]:
-        _keep_compiled_code()
-        return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
+        options = _compiler_options()
+        if _keep_compiled_code():
+            # JAX only warns of a damaged entry, and would go on warning for ever.
+            warnings.filterwarnings("error", f"{_DAMAGED} for '{entry}'")
+        return jax.jit(function, static_argnames=static, compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, jitted()(*args, **kwargs))
+            try:
+                result = jitted()(*args, **kwargs)
+            except UserWarning as warning:
+                if not str(warning).startswith(_DAMAGED):
+                    raise
+                for file in (cache_folder() / "jax").glob(f"{entry}-*"):
+                    file.unlink(missing_ok=True)
+                result = jitted()(*args, **kwargs)
+            return jax.tree.map(np.asarray, result)
 
     return call
 
@@ -97,12 +112,12 @@ def _compiler_options() -> dict[str, Any]:
 
 
 @functools.cache
-def _keep_compiled_code() -> None:
+def _keep_compiled_code() -> bool:
     """Point JAX's compilation cache at our folder, unless the user has chosen one."""
     from jax.experimental.compilation_cache import compilation_cache
 
     if jax.config.values["jax_compilation_cache_dir"]:
-        return
+        return False
     folder = cache_folder() / "jax"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
@@ -110,28 +125,5 @@ def _keep_compiled_code() -> None:
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.03)
             compilation_cache.reset_cache()
-
-
-def once(function: Callable[[], T], true: jax.Array) -> T:
-    """`function()`, with its results stored for their users to read.
-
-    XLA otherwise repeats cheap-looking work inside each user, and drops optimization barriers. It
-    cannot fuse across a branch, so `true` must be a traced value that always holds.
-    """
-    function = jax.jit(function)  # traced once, for its shapes and for its branch
-    shapes = jax.eval_shape(function)
-    blank = functools.partial(jax.tree.map, lambda s: jax.numpy.zeros(s.shape, s.dtype), shapes)
-    result: T = jax.lax.cond(true, function, blank)
-    return result
-
-
-def filled(entry: Callable[[jax.Array], Any], count: jax.Array, size: int) -> Any:
-    """A stack of `size` entries of which the first `count` are computed. The rest cost nothing."""
-    entry = jax.jit(entry)
-    shapes = jax.eval_shape(entry, count)
-    empty = jax.tree.map(lambda s: jax.numpy.zeros((size, *s.shape), s.dtype), shapes)
-
-    def fill(i: jax.Array, stack: Any) -> Any:
-        return jax.tree.map(lambda array, value: array.at[i].set(value), stack, entry(i))
-
-    return jax.lax.fori_loop(0, count, fill, empty)
+            return True
+    return False

@@ -78,7 +78,8 @@ def in_new_process(cache: str, **settings: Any) -> dict[str, float]:
     """The first `run` of a process, imports and compilation included, and its peak memory."""
     code = (
         "import json, resource, sys, time; start = time.perf_counter(); import bayes_rel as br\n"
-        f"br.load_study({str(STUDY)!r}).run(**{settings!r}); seconds = time.perf_counter() - start\n"
+        f"br.load_study({str(STUDY)!r}).run(**{settings!r})\n"
+        "seconds = time.perf_counter() - start\n"
         "status = open('/proc/self/status').read() if sys.platform == 'linux' else ''\n"
         "peak = int(status.split('VmHWM:')[1].split()[0]) * 1024 if status else "
         "resource.getrusage(resource.RUSAGE_SELF).ru_maxrss\n"

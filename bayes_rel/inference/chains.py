@@ -56,7 +56,7 @@ class Chains:
             )
         if d["divergences"]:
             faults["divergences"] = (
-                f"The sampler diverged {d['divergences']} times, and may miss part of the posterior."
+                f"The sampler diverged {d['divergences']} times, and may have missed a region."
             )
         return [Notice(code, f"{cause} {mend}") for code, cause in faults.items()]
 

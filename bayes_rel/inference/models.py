@@ -50,7 +50,7 @@ def summary_model(statistics: Mapping[str, float], n: int, sampling: bool) -> An
         log_width = pm.Flat("log_width")
         sigma = pm.Deterministic(std_name, std * pt.exp(log_width))
         mu = pm.Deterministic(mean_name, mean + sigma * pm.Flat("offset"))
-        pm.Potential("flat_location", log_width)
+        pm.Potential("flat_location", log_width.copy())
         pm.Normal("sample_mean", mu, sigma / n**0.5, observed=mean)
         pm.Gamma("sample_variance", half, half / sigma**2, observed=std**2)
     return model
@@ -97,7 +97,7 @@ class _Building(Chart):
         return (pm.HalfNormal if half else pm.Normal)(name, sigma=np.float64(std))
 
     def weigh(self, name: str, log_density: Any) -> None:
-        pm.Potential(name, log_density)
+        pm.Potential(name, log_density.copy())  # a copy, since this renames its tensor
 
 
 def _prior_variable(name: str, prior: Prior, parameters: Mapping[str, Any], extent: Any) -> Any:

@@ -2,7 +2,9 @@
 
 import functools
 import hashlib
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -61,7 +63,8 @@ def _sampler(evidence: Evidence) -> Callable[..., Any]:
     if key not in _samplers:
         if (program := recall("samplers", key)) is None:
             announce(f"compiling the {evidence.spec.name} model (once)")
-            from bayes_rel.inference.nuts_program import export_chain
+            with _without_compiler_advice():
+                from bayes_rel.inference.nuts_program import export_chain
 
             program = export_chain(evidence, DRAWS)
             remember("samplers", key, program)
@@ -73,3 +76,14 @@ def _sampler(evidence: Evidence) -> Callable[..., Any]:
 
         _samplers[key] = compiled(nuts)
     return _samplers[key]
+
+
+@contextmanager
+def _without_compiler_advice() -> Iterator[None]:
+    """PyTensor warns on import if there is no C compiler, which this sampler does not need."""
+    logger = logging.getLogger("pytensor.configdefaults")
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was

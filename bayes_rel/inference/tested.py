@@ -21,7 +21,7 @@ from bayes_rel.inference.summary import CONJUGATE, Summary
 
 
 class Tested(Variable):
-    """One family for the data. A parameter given as a number is fixed; as a distribution, a prior."""
+    """One family for the data. A number fixes a parameter, and a distribution is its prior."""
 
     def __init__(
         self, data: Observations, family: str, parameters: Mapping[str, Any], uncertainty: Any

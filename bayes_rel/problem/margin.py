@@ -29,8 +29,8 @@ class Margin:
 
     event: Event = field(metadata={"static": True})
     correlated: tuple[str, ...] = field(metadata={"static": True})
-    constants: Array
-    units: Array | None
+    constants: Any  # their values, in the event's order
+    units: Any  # for each mode of a system, or None
     shared: dict[str, Any]
     own: dict[str, Any]
 

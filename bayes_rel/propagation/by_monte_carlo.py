@@ -29,7 +29,7 @@ class _Tally(NamedTuple):
 
 def probability(batch: Batch, settings: Settings, fewest: int = _FEWEST_FAILURES) -> Solution:
     most = settings.samples or _affordable(batch)
-    tally = _Tally(*np.zeros((2, len(batch))), 0)
+    tally = _Tally(np.zeros(len(batch)), np.zeros(len(batch)), 0)
     first = settings.samples or min(most, 8 * CHUNK)
     tally = _gathered(batch, settings, _extended(batch, settings, tally, first), _AIM, most)
     nominal = _Tally(tally.failed[:1], tally.undefined[:1], tally.samples)
@@ -38,7 +38,7 @@ def probability(batch: Batch, settings: Settings, fewest: int = _FEWEST_FAILURES
         # The nominal row is one among many, so further samples for it cost little.
         cap = min(tally.samples * len(batch) // 8, _affordable(batch.take(0)))
         if cap > tally.samples:
-            start = _Tally(*np.zeros((2, 1)), 0)
+            start = _Tally(np.zeros(1), np.zeros(1), 0)
             nominal = _gathered(batch.take(0), settings, start, wanted, cap)
 
     failed = np.r_[nominal.failed, tally.failed[1:]]

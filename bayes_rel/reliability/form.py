@@ -9,7 +9,7 @@ g / |∇g|, so the units of g do not matter.
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,10 +20,11 @@ from numpy.typing import ArrayLike
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled, filled, once
+from bayes_rel.reliability.fusion import filled, once
+from bayes_rel.runtime import compiled
 
 _BLOCK, _TILE = 4096, 1024  # rows in one call, and rows that are searched in step
-_MOST_EVALUATIONS = 150
+_MOST_EVALUATIONS = 200
 _PENALTY = 10.0
 _UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
 _MOST_FORWARD = 48  # variables, for forward-mode derivatives
@@ -32,14 +33,14 @@ _RESTARTS = 12
 
 
 class DesignPoints(NamedTuple):
-    """One entry for each row."""
+    """Arrays with one entry for each row."""
 
-    u: np.ndarray
-    alpha: np.ndarray  # the unit vector towards failure
-    beta: np.ndarray  # negative where the origin already fails
-    converged: np.ndarray
-    out_of_reach: np.ndarray  # the search ran far into the tail, and g never changed sign
-    evaluations: np.ndarray  # a value with its gradient counts as one
+    u: Any
+    alpha: Any  # the unit vector towards failure
+    beta: Any  # negative where the origin already fails
+    converged: Any
+    out_of_reach: Any  # the search ran far into the tail, and g never changed sign
+    evaluations: Any  # a value with its gradient counts as one
 
     def take(self, rows: np.ndarray | slice) -> "DesignPoints":
         return DesignPoints(*(field[rows] for field in self))
@@ -98,7 +99,8 @@ def _searched_again(
 
 
 def _rank(points: DesignPoints) -> np.ndarray:
-    return np.where(points.converged, np.abs(points.beta), np.where(points.out_of_reach, 1e8, 1e9))
+    lost = np.where(points.out_of_reach, 1e8, 1e9)
+    return np.where(points.converged, np.abs(points.beta), lost)
 
 
 @functools.cache
@@ -191,7 +193,11 @@ def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array
     gain = _dot(s.u - trial.u, s.u + trial.u) / 2
     gain += (s.gap - reached) * (multiplier + _PENALTY * (s.gap + reached) / 2)
     usable = jnp.isfinite(plane.value) & jnp.isfinite(plane.slope) & (plane.slope > 0)
-    accept = s.active & usable & ((s.evaluations == 0) | (gain >= 0.01 * trial.promised - 1e-11))
+    # On a g that flattens like an exponential, the merit would allow only very short steps.
+    mostly_towards = 2 * (trial.share * s.gap) ** 2 > trial.length**2
+    closes_in = mostly_towards & (reached / s.gap > 0) & (reached / s.gap < 0.6)
+    improves = closes_in | (gain >= 0.01 * trial.promised - 1e-11)
+    accept = s.active & usable & ((s.evaluations == 0) | improves)
 
     left = _tangential(trial.u, plane.normal)
     moved = _tangential(trial.u - s.u, plane.normal)

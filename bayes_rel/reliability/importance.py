@@ -12,7 +12,8 @@ from scipy.stats import qmc
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
-from bayes_rel.runtime import compiled, filled, in_parallel, once
+from bayes_rel.reliability.fusion import filled, once
+from bayes_rel.runtime import compiled, in_parallel
 
 CHUNK = 2048
 WIDE_SHARE = 0.1
@@ -57,7 +58,7 @@ def wide_spread(distance: Any, dimension: int) -> Any:
 
 def even_chunks(dimension: int, count: int, rng: np.random.Generator) -> Callable[[int], Chunk]:
     """Scrambled Sobol points: more accurate than random ones, and than the error states."""
-    seed = rng.integers(2**63)
+    seed = int(rng.integers(2**63))
 
     def chunk(index: int) -> Chunk:
         sobol = qmc.Sobol(dimension + 1, rng=seed)
@@ -68,7 +69,7 @@ def even_chunks(dimension: int, count: int, rng: np.random.Generator) -> Callabl
 
 
 def random_chunks(dimension: int, rng: np.random.Generator) -> Callable[[int], Chunk]:
-    seed = rng.integers(2**63)
+    seed = int(rng.integers(2**63))
 
     def chunk(index: int) -> Chunk:
         own = np.random.default_rng([seed, index])
@@ -205,8 +206,9 @@ def _sums(g: Margin, count: Array, centres: Array, shares: Array, z: Array, pick
         value = once(lambda: jax.vmap(g.row(i), 1)(u), i < count)
         failed, safe = jnp.where(value > 0, 0, weight), jnp.where(value > 0, weight, 0)
         undefined = jnp.where(jnp.isnan(value), weight, 0)
-        totals = [part @ other for part in (failed, safe) for other in (jnp.ones(CHUNK), part)]
-        return _Sums(*totals, undefined @ jnp.ones(CHUNK), credit @ failed, (credit * failed) @ u.T)
+        ones = jnp.ones(CHUNK)
+        totals = (failed @ ones, failed @ failed, safe @ ones, safe @ safe, undefined @ ones)
+        return _Sums(*totals, credit @ failed, (credit * failed) @ u.T)
 
     return filled(one, count, _BLOCK)
 

@@ -73,8 +73,8 @@ def _smallest(batch: Batch, samples: int, seed: int, rank: int) -> np.ndarray:
             held[row] += len(kept[row][-1])
             if held[row] >= 2 * rank:
                 prune(row)
-    for row in np.flatnonzero(held >= rank):
-        prune(int(row))
+    for row in np.flatnonzero(held >= rank).tolist():
+        prune(row)
     return cutoff
 
 

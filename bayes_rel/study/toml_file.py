@@ -64,7 +64,7 @@ def override(content: dict[str, Any], key: str, value: Any) -> None:
     node: Any = content
     parts = key.split(".")
     for depth, part in enumerate(parts):
-        index: str | int = part
+        index: Any = part
         if isinstance(node, list):
             if not part.isdecimal() or int(part) >= len(node):
                 raise InputError(

@@ -32,9 +32,10 @@ def test_arithmetic_follows_the_usual_rules(text, expected):
     assert value(text) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    "name", "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh".split()
-)
+FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh"
+
+
+@pytest.mark.parametrize("name", FUNCTIONS.split())
 def test_functions_match_the_standard_library(name):
     assert value(f"{name}(x)", x=0.3) == pytest.approx(getattr(math, name)(0.3))
 

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# Python 3.11 gets PyMC 5 and ArviZ 0.23; later versions get PyMC 6 and ArviZ 1.
+LINE = $(shell $(PYTHON) -c 'import sys; print("pymc5" if sys.version_info < (3, 12) else "pymc6")')
+INSTALL = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	--constraint constraints/$(LINE).txt
+
+.PHONY: demo test test-slow test-install lint bench
+
+demo: $(VENV)/.has-base
+	$(BIN)/bayes-rel run cantilever_beam
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+
+test-install: $(VENV)/.has-base
+	bash .ci/install-check $(abspath $(BIN))/python constraints/$(LINE).txt
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# These keep glibc from returning large arrays to the system, which would slow the peers.
+bench: export MALLOC_MMAP_THRESHOLD_ = 1000000000
+bench: export MALLOC_TRIM_THRESHOLD_ = 1000000000
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/main_job.py
+
+$(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes-rel needs Python 3.11 or later: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.has-%: $(VENV)/.has-base
+	$(INSTALL) --editable '.[$*]'
+	touch $@
