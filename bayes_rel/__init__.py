@@ -4,6 +4,7 @@ Importing this package loads neither JAX nor PyMC; each is loaded when work need
 """
 
 from bayes_rel.errors import InputError
+from bayes_rel.inference.johnson import Johnson
 from bayes_rel.inference.named import (
     Beta,
     Exponential,
@@ -37,6 +38,7 @@ __all__ = [
     "Gumbel",
     "GumbelMin",
     "InputError",
+    "Johnson",
     "JohnsonSB",
     "JohnsonSL",
     "JohnsonSU",

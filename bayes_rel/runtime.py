@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
@@ -27,8 +27,23 @@ _thread = threading.local()
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 def pytree(cls: type[T]) -> type[T]:
-    """Make a frozen dataclass that can be an argument of compiled code."""
-    return jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
+    """Make a frozen dataclass that can be an argument of compiled code.
+
+    JAX's own `register_dataclass` will not do: it calls two classes with like fields equal, so a
+    gamma could be handed the code compiled for a Weibull.
+    """
+    made: Any = dataclass(frozen=True, eq=False)(cls)
+    static = [f.name for f in fields(made) if f.metadata.get("static")]
+    traced = [f.name for f in fields(made) if f.name not in static]
+
+    def flatten(value: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        return [getattr(value, n) for n in traced], (cls, *(getattr(value, n) for n in static))
+
+    def unflatten(kind: tuple[Any, ...], leaves: Any) -> Any:
+        return made(**dict(zip([*static, *traced], [*kind[1:], *leaves], strict=True)))
+
+    jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+    return cls
 
 
 def compiled(function: Callable[..., Any], static: Sequence[str] = ()) -> Callable[..., Any]:

@@ -48,3 +48,7 @@ def codes(document):
 
 def draws(result, name):
     return result.to_arviz().posterior[name].values.ravel()
+
+
+def nominal(fit):
+    return {name: estimate["nominal"] for name, estimate in fit.to_dict()["parameters"].items()}

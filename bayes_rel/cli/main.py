@@ -10,12 +10,15 @@ import typer
 from typer import Argument, Option
 
 import bayes_rel
+from bayes_rel import checks
 from bayes_rel.cli import options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
-from bayes_rel.errors import InputError
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.errors import InputError, at
 from bayes_rel.report import terminal
 from bayes_rel.results.document import document
 from bayes_rel.study.toml_file import parse_assignment
+from bayes_rel.study.variables import read_parameter
 
 app = typer.Typer(
     add_completion=False,
@@ -67,7 +70,9 @@ def run(
 @app.command()
 def fit(
     data: Annotated[str, Argument(help="A CSV, TSV, text or Excel file of test results.")],
-    family: Annotated[str, Option(metavar="F", help="A family, such as normal or weibull.")],
+    family: Annotated[
+        str, Option(metavar="F", help="A family such as weibull; or johnson, best or average.")
+    ] = "average",
     column: Annotated[str | None, Option(metavar="C", help="The column of values.")] = None,
     sheet: Annotated[str | None, Option(metavar="S", help="The sheet of a workbook.")] = None,
     status: Annotated[str | None, Option(metavar="C", help="The column of censoring.")] = None,
@@ -76,6 +81,26 @@ def fit(
     status_word: Annotated[
         list[str] | None,
         Option(metavar="WORD=KIND", help="Read a word as failed, right, left or interval."),
+    ] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Fix a parameter, or give it a prior as a TOML table."),
+    ] = None,
+    uncertainty: Annotated[
+        str | None, Option(metavar="U", help="posterior, bootstrap, sampling or none.")
+    ] = None,
+    bootstrap: Annotated[
+        str | None, Option(metavar="B", help="parametric or nonparametric.")
+    ] = None,
+    estimator: Annotated[
+        str | None,
+        Option(metavar="E", help="For Johnson: moments, percentiles, ols, dwls, l1, linf."),
+    ] = None,
+    families: Annotated[
+        str | None, Option(metavar="F,F", help="The candidates of best and average.")
+    ] = None,
+    quantile: Annotated[
+        list[float] | None, Option(metavar="P", help="Also bound this quantile. Repeatable.")
     ] = None,
     confidence: options.Confidence = None,
     draws: options.Draws = None,
@@ -87,6 +112,12 @@ def fit(
     words = {pair.partition("=")[0]: pair.partition("=")[2] for pair in status_word or []}
     given = _given(column=column, sheet=sheet, status=status, count=count, until=until)
     given |= _given(status_words=words or None, confidence=confidence, draws=draws, seed=seed)
+    given |= _given(uncertainty=uncertainty, bootstrap=bootstrap, estimator=estimator)
+    given |= _given(families=families and families.replace(",", " ").split(), quantiles=quantile)
+    for name, value in (parse_assignment(text, "--parameter") for text in parameter or []):
+        with at(f"--parameter {name}"):
+            checks.choice(name, dict.fromkeys(k for spec in FAMILIES.values() for k in spec.keys))
+            given[name] = read_parameter(value)
     carry_out(lambda: bayes_rel.fit(data, family, **given), terminal.fit_text, as_json, out)
 
 

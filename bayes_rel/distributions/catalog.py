@@ -12,6 +12,10 @@ from bayes_rel.errors import InputError, nearest
 if TYPE_CHECKING:
     from bayes_rel.distributions.family import Family
 
+# JAX's incomplete beta function stops its continued fraction too early beyond this.
+_MOST_BETA_SHAPES = 1e6
+_TOO_NARROW = "a + b must be below 1e6 (a narrower beta is a normal)"
+
 
 @dataclass(frozen=True)
 class FamilySpec:
@@ -74,6 +78,8 @@ class FamilySpec:
             yield v["scale"] != 0, "scale must not be 0"
         if "lower" in v and "upper" in v:
             yield v["lower"] < v["upper"], "lower must be below upper"
+        if "a" in v and "b" in v:
+            yield v["a"] + v["b"] < _MOST_BETA_SHAPES, _TOO_NARROW
         if "mean" not in v:
             return
         if "cov" in v:
@@ -85,6 +91,7 @@ class FamilySpec:
             yield room > 0, "mean must lie between lower and upper"
             if "std" in v or "cov" in v:
                 yield _std(v) ** 2 < room, "std must be below sqrt((mean - lower)(upper - mean))"
+                yield _std(v) ** 2 * _MOST_BETA_SHAPES > room, _TOO_NARROW
 
     def check_values(self, values: Mapping[str, float]) -> None:
         for holds, rule in self.rules(values):

@@ -29,6 +29,14 @@ class Marginal(ABC):
     @abstractmethod
     def to_normal(self, x: Array) -> Array: ...
 
+    @property
+    def costly(self) -> bool:
+        """Whether `from_normal` needs a root search, so that methods should use `fast()`."""
+        return False
+
+    def fast(self) -> "Marginal":
+        return self
+
 
 class Family(Marginal):
     """A distribution whose fields are its parameters."""
@@ -50,14 +58,6 @@ class Family(Marginal):
     def to_normal(self, x: Array) -> Array:
         below, above = self.log_cdf(x), self.log_sf(x)
         return jnp.where(below < above, 1, -1) * ndtri(jnp.exp(jnp.minimum(below, above)))
-
-    @property
-    def costly(self) -> bool:
-        """Whether `from_normal` needs a root search, so that methods should use `fast()`."""
-        return False
-
-    def fast(self) -> Marginal:
-        return self
 
 
 class TransformedNormal(Family):

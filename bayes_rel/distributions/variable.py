@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayes_rel.errors import Notice
 
 if TYPE_CHECKING:
-    from bayes_rel.distributions.family import Family
+    from bayes_rel.distributions.family import Marginal
 
 Floats = NDArray[np.float64]
 
@@ -33,12 +33,13 @@ class DrawRequest:
 class Draws:
     """Every array holds the nominal value first, and then the draws if there are any."""
 
-    marginal: "Family"
+    marginal: "Marginal"
     parameters: Mapping[str, Floats]
     uncertain: bool
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the result, as they stand
     notices: tuple[Notice, ...] = ()
     diverging: NDArray[np.bool_] | None = None  # for each draw, where a sampler made them
+    families: tuple[str, ...] = ()  # where the marginal is a mixture, its members
 
 
 class Variable(ABC):

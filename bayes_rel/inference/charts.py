@@ -90,7 +90,7 @@ def _uniform(c: Chart) -> None:
 
 def _gap(c: Chart, side: str, typical: float = 1.0) -> Any:
     """How far an end lies outside the data."""
-    return typical * c["spread"] * c.positive(f"log_gap_{side}", 1.0)
+    return typical * c["spread"] * c.positive(f"log_{side}_end", 1.0)
 
 
 def _within(c: Chart, lower: Any, upper: Any) -> tuple[Any, Any]:
@@ -127,7 +127,7 @@ def _johnson_su(c: Chart) -> None:
 def _johnson_sb(c: Chart) -> None:
     if "scale" in c.stated:
         room = c.known("scale") - (c["most"] - c["least"])
-        c.set("loc", lambda: c["least"] - room / (1 + c.positive("log_odds_of_gap", 1.5)))
+        c.set("loc", lambda: c["least"] - room / (1 + c.positive("log_position", 1.5)))
     loc = c.set("loc", lambda: c["least"] - _gap(c, "lower"))
     scale = c.set("scale", lambda: c["most"] + _gap(c, "upper") - loc)
     odds, spread = _within(c, loc, loc + scale)
@@ -138,7 +138,7 @@ def _johnson_sl(c: Chart) -> None:
     scale = c.known("scale")
     side = scale / abs(scale)
     edge = c.xp.where(scale > 0, c["least"], c["most"])
-    loc = c.set("loc", lambda: edge - side * c["spread"] * c.positive("log_gap", 2))
+    loc = c.set("loc", lambda: edge - side * c["spread"] * c.positive("log_end", 2))
     reach = side * (c["centre"] - loc)
     _about_the_centre(c, c.xp.log(reach / abs(scale)), c["spread"] / reach)
 

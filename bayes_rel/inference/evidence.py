@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.distributions.catalog import FamilySpec
+from bayes_rel.distributions.catalog import FAMILIES, FamilySpec
 from bayes_rel.inference.sample import Groups, padded
 
 
@@ -19,6 +19,9 @@ class Prior(NamedTuple):
     lower: float
     upper: float
     points: tuple[float, float, float]
+
+    def member(self) -> Any:
+        return FAMILIES[self.family].load()(**self.parameters)
 
 
 @dataclass(frozen=True)

@@ -25,14 +25,19 @@ _ATTEMPTS = ((0.9, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, 
 _samplers: dict[str, Callable[..., Any]] = {}
 
 
-def sample(evidence: Evidence, chains: int, seed: int) -> tuple[Chains, dict[str, float]]:
-    """The draws and the posterior's centre. Chains that fail a diagnostic get smaller steps."""
+def sample(
+    evidence: Evidence, chains: int, seed: int
+) -> tuple[Chains, dict[str, float], np.ndarray]:
+    """The draws, the posterior's centre, and the sampler's coordinates by draw.
+
+    Chains that fail a diagnostic are run again with smaller steps.
+    """
     names, sampler, numbers = evidence.spec.parameters, _sampler(evidence), evidence.numbers()
     for attempt, (target, thinning) in enumerate(_ATTEMPTS):
         announce("NUTS" + ", again with smaller steps" * bool(attempt))
         keys = np.random.SeedSequence([attempt, seed]).generate_state(2 * chains).reshape(-1, 2)
         run = functools.partial(sampler, np.float64(target), np.int64(thinning), numbers)
-        draws, diverged, centres = map(np.stack, zip(*in_parallel(run, list(keys)), strict=True))
+        draws, diverged, centres, q = map(np.stack, zip(*in_parallel(run, list(keys)), strict=True))
         if not np.isfinite(draws).all():
             raise InputError(
                 f"the {evidence.spec.name} family cannot produce these data with the fixed values "
@@ -42,9 +47,8 @@ def sample(evidence: Evidence, chains: int, seed: int) -> tuple[Chains, dict[str
         found = Chains.diagnosed(values, diverged > 0, "NUTS")
         if not found.notices(""):
             break
-    return found, dict(zip(names, centres.mean(axis=0).tolist(), strict=True)) | dict(
-        evidence.fixed
-    )
+    centre = dict(zip(names, centres.mean(axis=0).tolist(), strict=True)) | dict(evidence.fixed)
+    return found, centre, q.reshape(-1, q.shape[2]).T
 
 
 @functools.cache

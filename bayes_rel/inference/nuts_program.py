@@ -26,7 +26,8 @@ _STARTS = 16
 def export_chain(evidence: Evidence, draws: int) -> bytes:
     """`chain(seed, target_accept, thinning, numbers)`, serialized.
 
-    It returns the parameters by draw, the divergences by draw, and the parameters at the centre.
+    It returns the parameters and the divergences by draw, the parameters at the chain's centre,
+    and the coordinates by draw.
     """
     numbers = evidence.numbers()
     _jax_funcify()
@@ -41,7 +42,7 @@ def export_chain(evidence: Evidence, draws: int) -> bytes:
 
             q, diverged = _sample(lambda q: -at(q)[0], size, draws, seed, target, thinning)
             parameters = jax.vmap(lambda q: jnp.stack(at(q)[1:]))(jnp.vstack([q, jnp.median(q, 0)]))
-            return parameters[:-1], diverged, parameters[-1]
+            return parameters[:-1], diverged, parameters[-1], q
 
         example = (np.zeros(2, np.uint32), np.float64(0), np.int64(0), numbers)
         return bytes(jax.export.export(jax.jit(chain))(*example).serialize())

@@ -21,12 +21,12 @@ class Summary(Variable):
     def __init__(
         self, family: str, parameters: Mapping[str, Any], n: Any, uncertainty: Any
     ) -> None:
-        self._spec = family_spec(family)
         if family not in CONJUGATE:
             raise InputError(
                 f"n goes with the normal and lognormal families, not {family}. "
                 "Give the test results themselves as data."
             )
+        self._spec = family_spec(family)
         self._spec.check_keys(parameters)
         if family == "lognormal" and "mean" in parameters:
             raise InputError(

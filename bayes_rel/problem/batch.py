@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_rel.distributions.family import Family, Marginal
+from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
@@ -133,7 +133,7 @@ def _joined(parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
 
 
-def _made_fast(family: Family) -> Marginal:
+def _made_fast(family: Marginal) -> Marginal:
     if not family.costly:
         return family
     rows, block = _length(family), 32
@@ -147,5 +147,5 @@ def _made_fast(family: Family) -> Marginal:
 
 
 @compiled
-def _tables(families: Family) -> Marginal:
+def _tables(families: Marginal) -> Marginal:
     return jax.vmap(lambda family: family.fast())(families)

@@ -2,6 +2,7 @@
 
 import importlib
 from dataclasses import asdict
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
 from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.family_bounds import family_bounds
 from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.settings import METHODS, Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
@@ -36,10 +38,24 @@ def run(problem: Problem, settings: Settings, source: dict[str, Any]) -> Result:
     if any(space.varying.intersection(event.variables) for event in events.values()):
         record.notices += bounds.enough_draws(settings.draws, settings.confidence)
 
-    solutions, factors = _solve(events, space, settings)
+    method = importlib.import_module(f"bayes_rel.propagation.{METHODS[settings.method]}")
+    solutions, factors = _solve(method, events, space, settings)
     outcomes = {}
     for name, solution in solutions.items():
         outcomes[name] = _outcome(solution, factors.get(name), settings)
+        for mixed in (v for v in events[name].variables if draws[v].families):
+            with working_on(f"{name}, by family of {mixed}"):
+                each, spent = family_bounds(
+                    method,
+                    events[name],
+                    space,
+                    problem._correlations,
+                    mixed,
+                    draws[mixed].families,
+                    settings,
+                )
+            outcomes[name].setdefault("families", {})[mixed] = each
+            outcomes[name]["evaluations"] += spent
         record.add_draws({f"pf_{name}": solution.pf, f"beta_{name}": solution.beta})
         notices = list(solution.notices)
         if name in factors:
@@ -66,9 +82,8 @@ def run(problem: Problem, settings: Settings, source: dict[str, Any]) -> Result:
 
 
 def _solve(
-    events: dict[str, Event], space: Space, settings: Settings
+    method: ModuleType, events: dict[str, Event], space: Space, settings: Settings
 ) -> tuple[dict[str, Solution], dict[str, Sufficiency]]:
-    method = importlib.import_module(f"bayes_rel.propagation.{METHODS[settings.method]}")
     solutions: dict[str, Solution] = {}
     factors: dict[str, Sufficiency] = {}
     for name, event in events.items():

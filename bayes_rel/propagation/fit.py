@@ -1,23 +1,33 @@
 """Fitting test results: bounds on a family's parameters, and a variable for a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from bayes_rel import checks
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.errors import at
+from bayes_rel.inference.compared import Compared
 from bayes_rel.inference.declared import Parameter, no_constants
+from bayes_rel.inference.from_data import from_data
+from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.tested import Tested
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.conclusion import fit_conclusion
+from bayes_rel.results.document import plain
 from bayes_rel.results.result import Result
 
 
 class Fit(Result, Variable):
     """A result to read, and a variable to put in a `Problem`."""
 
-    def __init__(self, tested: Tested, settings: Settings) -> None:
+    def __init__(
+        self, tested: Tested | Compared, settings: Settings, shares: Sequence[float]
+    ) -> None:
         from bayes_rel.propagation.bounds import enough_draws
         from bayes_rel.propagation.drawing import normal_scores
         from bayes_rel.propagation.record import Record
@@ -29,14 +39,29 @@ class Fit(Result, Variable):
         if draws.uncertain:
             record.notices += enough_draws(settings.draws, settings.confidence)
         body = record.add_variable("", draws, settings.confidence)
+        self._marginal, self._confidence = draws.marginal, settings.confidence
+        body["quantiles"] = [{"share": p, "value": self._quantile(p)} for p in shares]
         body["conclusion"] = fit_conclusion(body, record.trusted)
         result = record.result("fit", body, settings, tested.describe() | {"draws": settings.draws})
         super().__init__(result._document, result._groups)
 
     @cached_property
     def model(self) -> Any:
-        """The `pymc.Model` behind the draws."""
-        return self._tested.model
+        """The `pymc.Model` behind the draws; where families were compared, the best one's."""
+        if isinstance(self._tested, Tested):
+            return self._tested.model
+        weights = self._document["weights"]
+        return self._tested.member(max(weights, key=weights.get)).model
+
+    def quantile(self, share: float) -> dict[str, float | None]:
+        """The value that this share of the population lies below, with its bounds."""
+        return dict(plain(self._quantile(_share(share))))
+
+    def _quantile(self, share: float) -> dict[str, float]:
+        from bayes_rel.inference.assessment import quantile_rows
+        from bayes_rel.propagation.bounds import estimate
+
+        return estimate(quantile_rows(self._marginal, share), self._confidence)
 
     @property
     def dimension(self) -> int:
@@ -52,7 +77,7 @@ class Fit(Result, Variable):
 
 def fit(
     data: Any,
-    family: str,
+    family: str = "average",
     *,
     column: str | int | None = None,
     sheet: str | int | None = None,
@@ -60,13 +85,20 @@ def fit(
     count: Any = None,
     until: Any = None,
     status_words: Mapping[str, str] | None = None,
-    uncertainty: str = "posterior",
+    uncertainty: str | None = None,
+    estimator: str | None = None,
+    bootstrap: str | None = None,
+    families: Sequence[str] | None = None,
+    quantiles: Sequence[float] = (),
     confidence: float = Settings.confidence,
     draws: int = Settings.draws,
     seed: int = Settings.seed,
     **parameters: Parameter,
 ) -> Fit:
     """Fit a family to test results: a list, an array, a pandas object or a file's path.
+
+    `family` is a family's name, "johnson", "best", or "average", which mixes the candidates by
+    how well each predicts. The keywords are the study's keys of the same names.
 
     A parameter given as a number is held fixed, and one given as a distribution is its prior.
 
@@ -76,6 +108,14 @@ def fit(
     settings = Settings().overridden({"confidence": confidence, "draws": draws, "seed": seed})
     columns = {"column": column, "status": status, "count": count, "until": until}
     observations = read_observations(data, sheet=sheet, status_words=status_words, **columns)
-    return Fit(
-        Tested(observations, family, parameters, uncertainty).resolved(no_constants), settings
-    )
+    how = {"uncertainty": uncertainty, "estimator": estimator, "bootstrap": bootstrap}
+    options = FitOptions.read(how | {"families": families})
+    tested = from_data(observations, family, parameters, options)
+    if isinstance(tested, Tested):
+        tested = tested.resolved(no_constants)
+    return Fit(tested, settings, [_share(share) for share in np.atleast_1d(quantiles)])
+
+
+def _share(value: Any) -> float:
+    with at("quantile"):
+        return checks.between(value, 0, 1, 0.05)

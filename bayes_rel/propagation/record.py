@@ -39,6 +39,9 @@ class Record:
         """Keep a variable's draws, and return its part of the document."""
         prefix = f"{name}_" if name else ""
         self.add_draws({prefix + key: rows for key, rows in draws.parameters.items()})
+        if draws.families:
+            mixture: Any = draws.marginal
+            self.add_draws({f"{prefix}family": mixture.index})
         if draws.diverging is not None:
             so_far = self.sample_stats.get("diverging", False)
             self.sample_stats["diverging"] = so_far | self._by_chain(draws.diverging)

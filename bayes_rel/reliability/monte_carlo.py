@@ -95,7 +95,7 @@ def _tally(g: Margin, count: Array, zeros: Array, u: Array, size: Array) -> Arra
     prepared = jax.vmap(g.row(0).prepare, 1)(u)
 
     def add(tile: Array, tallies: Array) -> Array:
-        part = [lax.dynamic_slice_in_dim(t, tile * lanes, lanes) for t in prepared]
+        part = jax.tree.map(lambda t: lax.dynamic_slice_in_dim(t, tile * lanes, lanes), prepared)
         value = jax.vmap(lambda t: g.each(lambda g, _: g.finish(t), zeros))(part)
         real = (tile * lanes + jnp.arange(lanes) < size)[:, None]
         return tallies + jnp.where((value > 0) | ~real, 0.0, jnp.where(value <= 0, 1.0, _NAN))

@@ -32,22 +32,80 @@ def run_text(document: Document) -> str:
             f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
         )
     parts = [title, "\n".join([variables, *map(_wrapped, notes)]), results]
-    return _page([*parts, *_warnings(document), document["conclusion"]])
+    return _page(
+        [*parts, *_family_bounds(document, outcomes), *_warnings(document), document["conclusion"]]
+    )
 
 
 def fit_text(document: Document) -> str:
-    level = _percent(document["confidence"])
     unit = f" in {document['unit']}" if document.get("unit") else ""
-    title = f"{document['family']} fitted to {document['n']} results{unit}"
-    keys = ("nominal", "lower", "median", "upper")
-    rows = [[name, *(_number(e[k]) for k in keys)] for name, e in document["parameters"].items()]
-    table = _table(["parameter", "nominal", f"{level} lower", "median", f"{level} upper"], rows)
-    lines = [f"Diagnostics: {_diagnostics(document['diagnostics'])}."]
-    if document["ks"] is not None:
-        lines.append(f"Kolmogorov-Smirnov distance: {document['ks']:.4f}.")
-    reading = _wrapped(" ".join(document["reading"]))
-    parts = [f"{title}\n{reading}", table, "\n".join(lines)]
+    family = {"average": "A mixture of families"}.get(document["family"], document["family"])
+    title = f"{family} fitted to {document['n']} results{unit}"
+    estimates = {} if document["family"] == "average" else dict(document["parameters"])
+    estimates |= {f"{_percent(q['share'])} point": q["value"] for q in document["quantiles"]}
+    level, keys = _percent(document["confidence"]), ("nominal", "lower", "median", "upper")
+    rows = [[name, *(_number(e[key]) for key in keys)] for name, e in estimates.items()]
+    parts = [
+        f"{title}\n{_wrapped(' '.join(document['reading']))}",
+        _comparison(document.get("families", {})),
+        _table(["estimate", "nominal", f"{level} lower", "median", f"{level} upper"], rows),
+        "\n".join(_fit_checks(document)),
+    ]
     return _page([*parts, *_warnings(document), document["conclusion"]])
+
+
+def _comparison(families: Mapping[str, Document]) -> str:
+    def row(name: str, f: Document) -> list[str]:
+        figures = [(f["weight"], ".2f"), (f["elpd_loo"], ".1f")]
+        figures += [(f.get(key), ".3f") for key in ("ks", "anderson_darling")]
+        figures += [(f.get("basis", {}).get(key), ".5g") for key in "ba"]
+        return [name, *(_number(*figure) for figure in figures)]
+
+    headings = ["family", "weight", "LOO", "K-S", "A-D", "B-basis", "A-basis"]
+    return _table(headings, [row(*item) for item in families.items()])
+
+
+def _fit_checks(document: Document) -> list[str]:
+    lines = [f"Draws: {_diagnostics(document['diagnostics'])}."]
+    if document["family"] == "average":
+        best = max(document["weights"], key=document["weights"].get)
+        return [*lines, f"Nominal values are those of the {best} fit, which has the most weight."]
+    if document["ks"] is not None:
+        ad = _number(document["anderson_darling"], ".3f")
+        lines.append(f"Kolmogorov-Smirnov {document['ks']:.4f}, Anderson-Darling {ad}.")
+    if checks := document.get("posterior_predictive"):
+        found = ", ".join(f"{name} {p:.2f}" for name, p in checks.items())
+        lines.append(f"Posterior predictive p-values (near 0 is a poor fit): {found}.")
+    if prior := document.get("prior_predictive"):
+        span = " to ".join(_number(prior[key], ".4g") for key in ("lower", "upper"))
+        lines.append(f"Before the data, the prior expected 90% of values from {span}.")
+    return lines
+
+
+def _family_bounds(document: Document, outcomes: Mapping[str, Document]) -> list[str]:
+    tables = []
+    for variable, fit in document["variables"].items():
+        using = {name: o for name, o in outcomes.items() if variable in o.get("families", {})}
+        rows = [
+            [
+                family,
+                f"{weight:.2f}",
+                *(_own_bound(o["families"][variable][family]) for o in using.values()),
+            ]
+            for family, weight in (fit["weights"].items() if using else ())
+        ]
+        if rows:
+            rows.append(["mixed", "", *(_figure(o, "pf", "upper") for o in using.values())])
+            caption = (
+                f"The {_percent(document['confidence'])} bound on Pf by the family of {variable}:"
+            )
+            tables.append(f"{caption}\n{_table(['family', 'weight', *using], rows)}")
+    return tables
+
+
+def _own_bound(bound: Document) -> str:
+    text = "-" if bound["pf_upper"] is None else probability_text(bound["pf_upper"], 3)
+    return text if bound["trusted"] else f"{text} (not trusted)"
 
 
 def models_text(listing: Sequence[Document]) -> str:
@@ -105,6 +163,8 @@ def _evidence(variable: Document) -> list[str]:
 def _diagnostics(d: Document) -> str:
     if d["sampler"] == "exact":
         return "exact draws" if d["ess_bulk"] else "no draws"
+    if "bootstrap" in d["sampler"]:
+        return f"{d['sampler']}, {d['ess_bulk']} refits"
     r_hat, ess = (_number(d[key], spec) for key, spec in (("r_hat", ".3f"), ("ess_bulk", ".0f")))
     return f"{d['sampler']}: R-hat {r_hat}, effective size {ess}, {d['divergences']} divergences"
 

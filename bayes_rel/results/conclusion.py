@@ -41,7 +41,7 @@ def conclusion(
 
 def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
     sentence = f"The {fit['family']} family was fitted to {fit['n']} results."
-    if basis := fit.get("basis"):
+    if (basis := fit["basis"])["b"] is not None:
         sentence = (
             f"With 95% confidence, 90% of values lie above {basis['b']:.5g} (B-basis) "
             f"and 99% above {basis['a']:.5g} (A-basis)."

@@ -45,13 +45,11 @@ def _mend(text: str, error: str) -> str:
     return f"Put text and expressions in quotes, and write numbers like 1500, 0.5 or 2e6.{shown}"
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignment(text: str, option: str = "--set") -> tuple[str, Any]:
     """`KEY=VALUE`, where a value that is not TOML is a number if it can be, and else text."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(
-            f'"{text}" is not KEY=VALUE. Write, for example, constants.w=2.7.', ("--set",)
-        )
+        raise InputError(f'"{text}" is not KEY=VALUE. Put = between the two.', (option,))
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):

@@ -7,51 +7,67 @@ from typing import Any
 from bayes_rel import checks
 from bayes_rel.data.observations import Observations
 from bayes_rel.data.read import read_observations
-from bayes_rel.distributions.catalog import FAMILIES, family_spec
+from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
 from bayes_rel.inference.declared import Declared
+from bayes_rel.inference.from_data import CHOSEN_BY_DATA, from_data
+from bayes_rel.inference.johnson import MOMENTS, Johnson
+from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.summary import Summary
-from bayes_rel.inference.tested import Tested
 
 _DATA_KEYS = ("file", "column", "sheet", "status", "count", "until", "status_words")
-_SOURCES = ("data", "n", "uncertainty")
 _MOST_NESTING = 4
 
 
 def read_variable(entry: Any, folder: Path) -> Variable:
     if isinstance(entry, int | float):
         raise InputError("a plain number is not random. Move it to [constants].")
-    family, parameters = _family_and_parameters(entry, _SOURCES, 0)
-    uncertainty = entry.get("uncertainty", "posterior")
-    if "data" in entry and "n" in entry:
-        raise InputError("n is for a summary, and data are counted for you. Remove one of them.")
-    if "data" in entry:
-        return Tested(_read_data(entry["data"], folder), family, parameters, uncertainty)
+    if "data" in checks.table(entry):
+        if "n" in entry:
+            raise InputError(
+                "n is for a summary, and data are counted for you. Remove one of them."
+            )
+        entry = {"family": "average", **entry}
+        family, parameters = _family_and_parameters(entry, ("data", *FitOptions.names()), 0)
+        return from_data(
+            _read_data(entry["data"], folder), family, parameters, FitOptions.read(entry)
+        )
+    family, parameters = _family_and_parameters(entry, ("data", "n", "uncertainty"), 0)
+    if family in ("average", "best"):
+        raise InputError(f'"{family}" is decided by test results. Add data, or name the family.')
     if "n" in entry:
-        return Summary(family, parameters, entry["n"], uncertainty)
+        return Summary(family, parameters, entry["n"], entry.get("uncertainty", "posterior"))
     if entry.get("uncertainty", "none") != "none":
         raise InputError("uncertainty needs tests to come from. Add n or data, or remove it.")
-    return Declared(family, parameters)
+    return Johnson(**parameters) if family == "johnson" else Declared(family, parameters)
+
+
+def read_parameter(value: Any, depth: int = 1) -> Any:
+    """A table is a distribution. Anything else is left for the variable to check."""
+    if not isinstance(value, Mapping):
+        return value
+    if depth > _MOST_NESTING:
+        raise InputError("judgements are nested too deeply. Give a number here.")
+    return Declared(*_family_and_parameters(value, (), depth))
 
 
 def _family_and_parameters(
     entry: Any, others: tuple[str, ...], depth: int
 ) -> tuple[str, dict[str, Any]]:
-    if "family" not in checks.table(entry):
-        checks.table(entry, ["family", *others, *(k for s in FAMILIES.values() for k in s.keys)])
+    keys = [*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)]
+    if "family" not in entry:
+        checks.table(entry, ["family", *others, *keys])
         raise InputError('family is missing. Add one, such as family = "normal".')
     with at("family"):
-        spec = family_spec(entry["family"])
-    checks.table(entry, ["family", *spec.keys, *others])
-    parameters = {key: entry[key] for key in entry if key in spec.keys}
-    for key, value in parameters.items():
-        if isinstance(value, Mapping):
-            with at(key):
-                if depth >= _MOST_NESTING:
-                    raise InputError("judgements are nested too deeply. Give a number here.")
-                parameters[key] = Declared(*_family_and_parameters(value, (), depth + 1))
-    return spec.name, parameters
+        family = checks.choice(entry["family"], [*FAMILIES, *CHOSEN_BY_DATA])
+    keys = FAMILIES[family].keys if family in FAMILIES else keys
+    checks.table(entry, ["family", *keys, *others])
+    parameters = {}
+    for key in (key for key in entry if key in keys):
+        with at(key):
+            parameters[key] = read_parameter(entry[key], depth + 1)
+    return family, parameters
 
 
 def _read_data(data: Any, folder: Path) -> Observations:

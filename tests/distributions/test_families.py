@@ -103,7 +103,12 @@ def test_the_table_that_methods_use_matches_scipy(name, values, peer):
 @pytest.mark.parametrize("cov", [1e-4, 0.05, 0.4])
 @pytest.mark.parametrize("name", [name for name, spec in FAMILIES.items() if "std" in spec.moments])
 def test_mean_and_std_are_met(name, cov):
-    given = {"mean": 20.0, "cov": cov} | ({"lower": 2.0, "upper": 70.0} if name == "beta" else {})
+    given = {"mean": 20.0, "cov": cov}
+    if name == "beta":
+        given |= {
+            "lower": max(2.0, 20 * (1 - 800 * cov)),
+            "upper": min(70.0, 20 * (1 + 1200 * cov)),
+        }
     if name == "generalized_exponential":
         given["loc"] = 20 * (1 - 5 * cov)
     u, weights = special.roots_hermitenorm(80)
@@ -120,3 +125,11 @@ def test_cov_with_a_negative_mean_gives_a_positive_std():
 def test_the_users_jax_stays_in_float32():
     evaluate(member("normal", 0, 1), "from_normal", U)
     assert jax.numpy.ones(1).dtype == np.float32
+
+
+def test_no_family_can_be_handed_the_compiled_code_of_another():
+    shapes = [
+        jax.tree.structure(member(name, *values))
+        for name, values in dict(m[:2] for m in MEMBERS).items()
+    ]
+    assert all(shapes.count(shape) == 1 for shape in shapes)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import beam, codes, draws, run
+from cases import beam, codes, draws, nominal, run
 from scipy import optimize, special, stats
 
 import bayes_rel as br
@@ -27,21 +27,20 @@ PEERS = {
 }
 
 
-def nominal(fit):
-    return {name: estimate["nominal"] for name, estimate in fit.to_dict()["parameters"].items()}
-
-
 @pytest.mark.parametrize("family", PEERS)
 def test_each_family_mixes_finds_the_maximum_and_brackets_the_truth(family):
     peer, truth = PEERS[family]
     data = peer(*truth).rvs(250, random_state=1)
     fit = br.fit(data, family, confidence=0.995)
-    assert fit.warnings == []
+    assert fit.trusted
+    assert "no_maximum" not in codes(fit.to_dict())
     best = np.array(list(nominal(fit).values()))
-    polished = optimize.minimize(lambda p: -peer(*p).logpdf(data).sum(), best, method="Nelder-Mead")
-    # Two families have a parameter that is held fixed, and that the polish may move.
-    allowed = 5 if family == "generalized_exponential" else 1e-4
-    assert peer(*best).logpdf(data).sum() > -polished.fun - allowed
+    free = len(best) - (family == "generalized_exponential")  # its loc is held at 0
+
+    def cost(p):
+        return -peer(*p, *best[free:]).logpdf(data).sum()
+
+    assert cost(best[:free]) < optimize.minimize(cost, best[:free], method="Nelder-Mead").fun + 1e-6
     assert fit.to_dict()["ks"] == pytest.approx(stats.kstest(data, peer(*best).cdf).statistic)
     for estimate, value in zip(fit.to_dict()["parameters"].values(), truth, strict=True):
         assert estimate["lower"] <= value <= estimate["upper"]
@@ -82,7 +81,7 @@ def test_nuts_gives_the_exact_uniform_posterior():
 
 def test_johnson_su_mixes_on_the_modulus_though_its_likelihood_has_no_maximum(modulus):
     document = br.fit(modulus, "johnson_su").to_dict()
-    assert (document["trusted"], codes(document)) == (True, ["no_maximum"])
+    assert (document["trusted"], codes(document)) == (True, ["prior_decides", "no_maximum"])
     assert document["diagnostics"]["ess_bulk"] > 1000
     assert document["ks"] < 0.1705  # the normal's
 

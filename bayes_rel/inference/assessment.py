@@ -1,0 +1,110 @@
+"""How well a fitted family describes its data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_rel.distributions.catalog import FamilySpec
+from bayes_rel.distributions.family import Family, Marginal
+from bayes_rel.distributions.variable import Floats
+from bayes_rel.errors import Notice
+from bayes_rel.inference.sample import Groups, padded
+from bayes_rel.runtime import block_of, compiled
+
+_DRAWS = 200
+_MOST_UNITS = 20_000
+_SURPRISING = 0.005
+
+
+def distances(spec: FamilySpec, nominal: Mapping[str, float], groups: Groups) -> dict[str, Any]:
+    """The Kolmogorov-Smirnov and Anderson-Darling statistics, for data without censoring."""
+    if set(groups) != {"exact"}:
+        return {"ks": None, "anderson_darling": None}
+    x, _, count = groups["exact"]
+    log_cdf, log_sf = _tails_at(spec.load()(**{k: np.array([v]) for k, v in nominal.items()}), x)
+    n, after, cdf = count.sum(), count.cumsum(), np.exp(log_cdf[0])
+    ranks = count * (2 * after - count)  # the sum of 2i - 1 over a row's units
+    return {
+        "ks": float(np.maximum(after / n - cdf, cdf - (after - count) / n).max()),
+        "anderson_darling": float(
+            -n - (ranks @ log_cdf[0] + (2 * n * count - ranks) @ log_sf[0]) / n
+        ),
+    }
+
+
+def posterior_predictive(
+    spec: FamilySpec, values: Mapping[str, Floats], groups: Groups
+) -> tuple[dict[str, float], list[Notice]]:
+    """The chance that new data would be more extreme than these, in three ways.
+
+    Under a right family the data's CDF values at a posterior draw are uniform. A censored unit
+    takes a random value within its range.
+    """
+    rng = np.random.default_rng(0)
+    kinds = np.concatenate([[kind] * group.shape[1] for kind, group in groups.items()])
+    lower, upper, count = np.hstack(list(groups.values()))
+    if count.sum() > _MOST_UNITS:
+        rows = rng.choice(len(count), _MOST_UNITS, p=count / count.sum())
+    else:
+        rows = np.arange(len(count)).repeat(count.astype(int))
+    picked = np.linspace(0, len(next(iter(values.values()))) - 1, _DRAWS).astype(int)
+    family = spec.load()(**{key: values[key][picked] for key in spec.parameters})
+    start = np.where(kinds[rows] == "left", 0, np.exp(_tails_at(family, lower[rows])[0]))
+    end = np.where(kinds[rows] == "right", 1, np.exp(_tails_at(family, upper[rows])[0]))
+    u = np.sort(start + (end - start) * rng.random(start.shape)).clip(1e-300, 1 - 1e-16)
+    n, replicas = len(rows), np.sort(rng.random(u.shape))
+    checks = {
+        "minimum": float(np.mean(-np.expm1(n * np.log1p(-u[:, 0])))),
+        "maximum": float(np.mean(-np.expm1(n * np.log(u[:, -1])))),
+        "shape": float(np.mean(_anderson_darling(replicas)[:, None] > _anderson_darling(u))),
+    }
+    worst = min(checks, key=checks.__getitem__)
+    if checks[worst] >= _SURPRISING:
+        return checks, []
+    message = (
+        f"The {spec.name} family fits poorly: it would give data with such a {worst} "
+        f"{checks[worst]:.1%} of the time. Look for an outlier, or try another family."
+    )
+    return checks, [Notice("poor_fit", message, serious=False)]
+
+
+def quantile_rows(marginal: Marginal, share: float) -> Floats:
+    """A quantile of the variable in every row."""
+    rows, block = len(jax.tree.leaves(marginal)[0]), 4096
+    parts = [
+        _quantiles(
+            jax.tree.map(lambda leaf, s=start: block_of(leaf, s, block), marginal), ndtri(share)
+        )
+        for start in range(0, rows, block)
+    ]
+    return np.concatenate(parts)[:rows]
+
+
+def basis(marginal: Marginal) -> dict[str, float]:
+    """The A- and B-basis allowables of some draws: the 1% and 10% points, at 95% confidence."""
+    shares = {"a": 0.01, "b": 0.1}
+    return {k: float(np.quantile(quantile_rows(marginal, p), 0.05)) for k, p in shares.items()}
+
+
+def _anderson_darling(u: Floats) -> Floats:
+    n = u.shape[1]
+    return np.asarray(-n - (np.log(u) + np.log1p(-u[:, ::-1])) @ np.arange(1, 2 * n, 2) / n)
+
+
+def _tails_at(family: Family, x: Floats) -> tuple[Floats, Floats]:
+    """The log CDF and log survival function, by member and point."""
+    below, above = _tails(family, padded({"": np.tile(x, (3, 1))})[""][0])
+    return below[:, : len(x)], above[:, : len(x)]
+
+
+@compiled
+def _tails(family: Family, x: Any) -> Any:
+    return jax.vmap(lambda member: (member.log_cdf(x), member.log_sf(x)))(family)
+
+
+@compiled
+def _quantiles(marginal: Marginal, u: Any) -> Any:
+    return jax.vmap(lambda member: member.from_normal(u))(marginal)

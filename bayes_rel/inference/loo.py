@@ -1,0 +1,71 @@
+"""Comparing families by how well each predicts a unit left out."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from bayes_rel.arviz_lines import pointwise_loo
+from bayes_rel.cache import recall, remember
+from bayes_rel.distributions.family import Family
+from bayes_rel.distributions.variable import Floats
+from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.likelihood import pointwise
+from bayes_rel.inference.nuts import code_version
+from bayes_rel.runtime import block_of, compiled
+
+DRAWS = 4000
+_MOST_SMOOTHED = (
+    1000  # rows. With more, no one row sways the fit, and its weights need no smoothing
+)
+_BLOCK = 32
+_REPLICATES = 1000
+
+
+def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Floats:
+    """For one unit of each row: its log predictive density when left out, and the Pareto k."""
+    key = f"{evidence.digest()} {seed} {code_version()}"
+    if (stored := recall("loo", key)) is not None:
+        return np.asarray(np.load(io.BytesIO(stored), allow_pickle=False))
+    smooth = sum(group.shape[1] for group in evidence.groups.values()) <= _MOST_SMOOTHED
+    family = evidence.spec.load()(**{k: v[:: 1 if smooth else 8] for k, v in values.items()})
+    parts = []
+    for kind, group in evidence.groups.items():
+        for start in range(0, group.shape[1], _BLOCK):
+            terms = _log_likelihoods(family, {kind: block_of(group.T, start, _BLOCK).T})[kind]
+            terms = terms[:, : group.shape[1] - start].clip(-700)
+            plain = np.log(len(terms)) - logsumexp(-terms, axis=0)
+            parts.append(terms if smooth else np.stack([plain, 0 * plain]))
+    found = np.hstack(parts)
+    if smooth:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # we report a large k ourselves
+            found = np.stack(pointwise_loo(found.reshape(4, -1, found.shape[1])))
+    np.save(buffer := io.BytesIO(), found)
+    remember("loo", key, buffer.getvalue())
+    return found
+
+
+def weights(densities: Floats, count: Floats) -> Floats:
+    """Pseudo-BMA+ weights, from the densities by family and row.
+
+    Yao, Vehtari, Simpson and Gelman, "Using stacking to average Bayesian predictive distributions".
+    Stacking itself gives all the weight to one of several families that predict alike, whose tails
+    may differ tenfold. The Bayesian bootstrap keeps the weight spread until the data decide.
+    """
+    rng = np.random.default_rng(0)
+
+    def replicate() -> Floats:
+        shares = rng.standard_gamma(count)
+        return np.asarray(softmax(count.sum() * densities @ shares / shares.sum()))
+
+    return np.asarray(np.mean([replicate() for _ in range(_REPLICATES)], axis=0))
+
+
+@compiled
+def _log_likelihoods(family: Family, groups: Mapping[str, Any]) -> Any:
+    return jax.vmap(lambda member: pointwise(member, groups))(family)

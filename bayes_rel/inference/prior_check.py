@@ -1,0 +1,113 @@
+"""What the prior has done to a fit: whether it decides the answer, and whether it fits the data."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.distributions.family import evaluate
+from bayes_rel.distributions.variable import Floats
+from bayes_rel.errors import Notice
+from bayes_rel.inference.charts import CHARTS, Chart
+from bayes_rel.inference.evidence import Evidence
+
+_UNMOVED = 0.7  # a posterior this wide, beside its prior, owes it half its information
+_CONFLICT = 3.0  # prior standard deviations
+_DRAWS = 4000
+
+
+class _Coordinate(NamedTuple):
+    name: str
+    stated: bool
+    # The prior's mean and standard deviation on the scale that the sampler uses; None if flat.
+    moments: tuple[float, float] | None
+
+
+class _Simulating(Chart):
+    """A chart that draws from the prior, and lists its coordinates as it goes."""
+
+    def __init__(self, evidence: Evidence, rng: np.random.Generator) -> None:
+        super().__init__(np, evidence.anchors, [*evidence.fixed, *evidence.priors])
+        self._priors, self._rng = evidence.priors, rng
+        self.coordinates: list[_Coordinate] = []
+
+    def given(self, name: str) -> Any:
+        if (prior := self._priors.get(name)) is None:
+            return super().given(name)
+        self.coordinates.append(_Coordinate(name, True, (0.0, 1.0)))
+        return evaluate(prior.member(), "from_normal", self._rng.standard_normal(_DRAWS))
+
+    def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Any:
+        if std is None:
+            self.coordinates.append(_Coordinate(name, False, None))
+            return np.zeros(_DRAWS)
+        # The logarithm of a unit half-normal has mean -0.635 and standard deviation π/√8.
+        moments = (np.log(std) - 0.635, np.pi / 8**0.5) if half else (0.0, std)
+        self.coordinates.append(_Coordinate(name, False, moments))
+        draws = std * self._rng.standard_normal(_DRAWS)
+        return np.abs(draws) if half else draws
+
+    def weigh(self, name: str, log_density: Any) -> None:
+        """Only flat priors are weighed, and nothing is simulated from those."""
+
+
+def prior_draws(
+    evidence: Evidence, rng: np.random.Generator
+) -> tuple[dict[str, Floats], list[_Coordinate]]:
+    """Parameters drawn from the prior, with any flat coordinate at 0; and the coordinates."""
+    chart = _Simulating(evidence, rng)
+    with np.errstate(all="ignore"):
+        CHARTS[evidence.spec.name](chart)
+    arrays = np.broadcast_arrays(*chart.parameters.values())
+    return dict(zip(chart.parameters, arrays, strict=True)), chart.coordinates
+
+
+def check_prior(
+    evidence: Evidence, coordinates: Floats
+) -> tuple[dict[str, float] | None, list[Notice]]:
+    """The prior predictive distribution, where the prior is proper, and any warnings.
+
+    `coordinates` holds the sampler's draws, one row for each coordinate.
+    """
+    rng = np.random.default_rng(0)
+    arrays, listed = prior_draws(evidence, rng)
+    notices = _influence(evidence.spec.name, dict(zip(listed, coordinates, strict=True)))
+    if any(coordinate.moments is None for coordinate in listed):
+        return None, notices
+    x = evaluate(evidence.spec.load()(**arrays), "from_normal", rng.standard_normal(_DRAWS))
+    x = x[np.isfinite(x)]
+    low, median, high = np.quantile(x, [0.05, 0.5, 0.95])
+    below = float(np.mean(x < evidence.anchors["centre"]))
+    if evidence.priors and set(evidence.groups) == {"exact"} and not 0.005 < below < 0.995:
+        message = (
+            f"The priors expect values from {low:.4g} to {high:.4g}, and the data average "
+            f"{evidence.anchors['centre']:.4g}. Check the priors and their units."
+        )
+        notices.append(Notice("prior_conflict", message, serious=False))
+    return {"lower": low, "median": median, "upper": high, "below_data_mean": below}, notices
+
+
+def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Notice]:
+    notices, shapes = [], []
+    for (name, stated, moments), q in draws.items():
+        if moments is None:
+            continue
+        shift, width = (q.mean() - moments[0]) / moments[1], q.std() / moments[1]
+        if stated and abs(shift) > _CONFLICT:
+            message = f"The data pull {name} far out of its prior. Check the prior and its units."
+            notices.append(Notice("prior_conflict", message, serious=False))
+        if stated and width > _UNMOVED:
+            message = (
+                f"The prior, more than the data, decides {name}: the posterior is still "
+                f"{width:.0%} as wide. The bounds are only as good as that prior."
+            )
+            notices.append(Notice("prior_decides", message, serious=False))
+        elif width > _UNMOVED:
+            shapes.append(name.removeprefix("log_").replace("_", " "))
+    if shapes:
+        message = (
+            f"The data say little of the {family} distribution's {' and '.join(shapes)}, so the "
+            "default prior shapes its tails. More tests, or a prior of your own, would change that."
+        )
+        notices.append(Notice("prior_decides", message, serious=False))
+    return notices

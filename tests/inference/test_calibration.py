@@ -1,0 +1,56 @@
+"""Simulation-based calibration: the true value's rank among the draws must be uniform.
+
+Talts and others, "Validating Bayesian inference algorithms with simulation-based calibration".
+The priors are the defaults, with the numbers that standardize the data held fixed. A flat prior
+cannot be drawn from, but its ranks are uniform at any one true value, as for a pivot.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayes_rel.data.read import read_observations
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.family import evaluate
+from bayes_rel.inference import nuts
+from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.prior_check import prior_draws
+from bayes_rel.inference.sample import grouped
+
+ANCHORS = {"centre": 10.0, "spread": 1.0, "log_centre": 2.3, "log_spread": 0.1}
+ANCHORS |= {"least": 8.0, "most": 12.0, "side": 1.0}
+FIXED = {"generalized_exponential": {"loc": 0.0}, "johnson_sl": {"scale": 1.0}}
+
+
+def ranks(family, campaigns, n=20):
+    """The rank of the true 10% point, in each simulated campaign."""
+    spec, fixed, rng = FAMILIES[family], FIXED.get(family, {}), np.random.default_rng(0)
+    anchors = ANCHORS | {f"fixed_{key}": value for key, value in fixed.items()}
+    truths = prior_draws(Evidence(spec, {}, anchors, fixed, {}), rng)[0]
+    found = []
+    for i in range(campaigns):
+        truth = spec.load()(**{key: values[i] for key, values in truths.items()})
+        x = evaluate(truth, "from_normal", rng.standard_normal(n))
+        # Where data reach past an anchor, the prior's support and the likelihood's both bind.
+        own = anchors | ({"least": x.min(), "most": x.max()} if family == "uniform" else {})
+        chains = nuts.sample(Evidence(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
+        members = spec.load()(**{key: v.ravel()[::10] for key, v in chains.values.items()})
+        point = evaluate(truth, "from_normal", -1.2816)
+        found.append(np.mean(evaluate(members, "to_normal", np.full(200, point)) > -1.2816))
+    return found
+
+
+@pytest.mark.parametrize("family", ["weibull", "gumbel", "gamma", "johnson_su"])
+def test_ranks_are_uniform(family):
+    assert stats.kstest(ranks(family, 30), "uniform").pvalue > 0.001
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_ranks_are_uniform_over_many_campaigns(family):
+    found = ranks(family, 200)
+    p = stats.kstest(found, "uniform").pvalue
+    print(
+        f"\n{family}: p = {p:.3f}; the 95% lower bound held in {np.mean(np.array(found) > 0.05):.1%}"
+    )
+    assert p > 0.001
