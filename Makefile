@@ -15,7 +15,7 @@ test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 test-slow: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow -rP
 
 test-install: $(VENV)/.has-base
 	bash .ci/install-check $(abspath $(BIN))/python constraints/$(LINE).txt
@@ -31,6 +31,7 @@ bench: export MALLOC_MMAP_THRESHOLD_ = 1000000000
 bench: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/main_job.py
+	$(BIN)/python benchmarks/fitting.py
 
 $(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes-rel needs Python 3.11 or later: make PYTHON=python3.12 ...")'

@@ -1,12 +1,20 @@
 """The cache folder, which holds only what can be computed again."""
 
+import functools
 import hashlib
+import io
+import json
 import os
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from platformdirs import user_cache_path
+
+from bayes_rel.version import versions
 
 _DIGEST = hashlib.sha256().digest_size
 
@@ -37,4 +45,28 @@ def remember(kind: str, key: str, content: bytes) -> None:
 
 
 def _path(kind: str, key: str) -> Path:
-    return cache_folder() / kind / hashlib.sha256(key.encode()).hexdigest()
+    return cache_folder() / kind / hashlib.sha256(_code_version() + key.encode()).hexdigest()
+
+
+@functools.cache
+def _code_version() -> bytes:
+    """Changes whenever a cached value could: with our code, or with a library's."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    code = b"".join(map(Path.read_bytes, files)) + repr(versions()).encode()
+    return hashlib.sha256(code).digest()
+
+
+def remember_arrays(kind: str, key: str, facts: Any, arrays: Mapping[str, Any]) -> None:
+    """Store named arrays, and beside them anything that JSON can hold."""
+    index = json.dumps([facts, list(arrays)])
+    np.savez(buffer := io.BytesIO(), index, *arrays.values())
+    remember(kind, key, buffer.getvalue())
+
+
+def recall_arrays(kind: str, key: str) -> tuple[Any, dict[str, np.ndarray]] | None:
+    if (content := recall(kind, key)) is None:
+        return None
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        index, *arrays = stored.values()
+    facts, names = json.loads(str(index))
+    return facts, dict(zip(names, arrays, strict=True))

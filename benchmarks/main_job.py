@@ -1,7 +1,6 @@
 """The main job beside its peers, on the beam's displacement. Run it with `make bench`.
 
-Each peer gets our parameter draws, and each ratio is the median over rounds that time both sides
-in turn, so that a busy machine slows both. The answers must agree, or the script fails.
+Each peer gets our parameter draws. The answers must agree, or the script fails.
 """
 
 import json
@@ -10,13 +9,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import openturns as ot
+from timing import report, timed
 
 import bayes_rel as br
 
@@ -27,12 +25,6 @@ ROUNDS = 5
 G = ot.SymbolicFunction(
     ["X", "Y", "E"], [f"{D0} - {4e6 / W / T!r} / E * sqrt((Y/{T**2!r})^2 + (X/{W**2!r})^2)"]
 )
-
-
-def timed(work: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
-    value = work(*args, **kwargs)
-    return time.perf_counter() - start, value
 
 
 def draws_of(result: Any) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
@@ -92,15 +84,6 @@ def in_new_process(cache: str, **settings: Any) -> dict[str, float]:
     return json.loads(output)
 
 
-def report(work: str, peer: str, rounds: list[tuple[float, float]], goal: int) -> None:
-    ratios = sorted(theirs / mine for mine, theirs in rounds)
-    mine, theirs = map(statistics.median, zip(*rounds, strict=True))
-    print(
-        f"{work}: {1000 * mine:.1f} ms, {peer} {theirs:.2f} s: {statistics.median(ratios):.1f}x "
-        f"({ratios[0]:.1f} to {ratios[-1]:.1f}; goal {goal}x)"
-    )
-
-
 def bench_form() -> None:
     rounds = []
     for seed in range(ROUNDS + 1):
@@ -109,11 +92,11 @@ def bench_form() -> None:
         theirs, beta = timed(openturns_form, means, stds)
         np.testing.assert_allclose(draws["beta_displacement"], beta, atol=1e-3)
         rounds.append((mine, theirs))
-    report("FORM, 4,000 draws", "OpenTURNS", rounds[1:], 150)
+    report("FORM, 4,000 draws", "OpenTURNS", rounds[1:], "150x")
 
 
 def bench_monte_carlo() -> None:
-    peers = {"NumPy": (numpy_monte_carlo, 6), "OpenTURNS": (openturns_monte_carlo, 40)}
+    peers = {"NumPy": (numpy_monte_carlo, "6x"), "OpenTURNS": (openturns_monte_carlo, "40x")}
     for name, (peer, goal) in peers.items():
         rounds = []
         for seed in range(ROUNDS):

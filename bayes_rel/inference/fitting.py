@@ -1,12 +1,8 @@
 """One family fitted to test results: its point estimate and its posterior."""
 
-import io
-import json
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from bayes_rel.cache import recall, remember
+from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.errors import Notice
 from bayes_rel.inference import nuts
 from bayes_rel.inference.assessment import basis
@@ -28,16 +24,20 @@ class Posterior(NamedTuple):
 def posterior(evidence: Evidence, draws: int, seed: int) -> Posterior:
     """At least `draws` draws by NUTS, from the cache if this very fit was made before."""
     count = 4 * -(-draws // (4 * nuts.DRAWS))
-    key = f"{evidence.digest()} {count} {seed} {nuts.code_version()}"
-    if (stored := recall("fits", key)) is not None:
-        return _unpacked(stored)
+    key = f"{evidence.digest()} {count} {seed}"
+    if stored := recall_arrays("posteriors", key):
+        (diagnostics, nominal, has_maximum, facts, said), values = stored
+        diverging = values.pop("diverging")
+        chains = Chains(values, diverging, diagnostics)
+        return Posterior(chains, nominal, has_maximum, facts, [Notice(**n) for n in said])
     chains, centre, coordinates = nuts.sample(evidence, count, seed)
     best = point_estimate(evidence)
     predictive, notices = check_prior(evidence, coordinates)
     members = evidence.spec.load()(**{key: v.ravel() for key, v in chains.values.items()})
     facts = {"basis": basis(members), "prior_predictive": predictive}
     fit = Posterior(chains, best or centre, best is not None, facts, notices)
-    remember("fits", key, _packed(fit))
+    plain = [chains.diagnostics, fit.nominal, fit.has_maximum, facts, list(map(vars, notices))]
+    remember_arrays("posteriors", key, plain, {**chains.values, "diverging": chains.diverging})
     return fit
 
 
@@ -50,18 +50,3 @@ def point_estimate(evidence: Evidence) -> dict[str, float] | None:
         evidence.spec.name, dict(evidence.anchors), padded(evidence.groups)
     )
     return {key: float(value) for key, value in vars(family).items()} if maximum.found else None
-
-
-def _packed(fit: Posterior) -> bytes:
-    facts = json.dumps([fit.chains.diagnostics, *fit[1:-1], list(map(vars, fit.notices))])
-    draws = np.stack(list(fit.chains.values.values()))
-    np.savez(buffer := io.BytesIO(), facts=facts, draws=draws, diverging=fit.chains.diverging)
-    return buffer.getvalue()
-
-
-def _unpacked(content: bytes) -> Posterior:
-    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-        diagnostics, nominal, has_maximum, facts, notices = json.loads(str(stored["facts"]))
-        values = dict(zip(nominal, stored["draws"], strict=True))
-        chains = Chains(values, stored["diverging"], diagnostics)
-    return Posterior(chains, nominal, has_maximum, facts, [Notice(**n) for n in notices])

@@ -1,6 +1,5 @@
 """Comparing families by how well each predicts a unit left out."""
 
-import io
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,12 +9,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from bayes_rel.arviz_lines import pointwise_loo
-from bayes_rel.cache import recall, remember
+from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.inference.evidence import Evidence
 from bayes_rel.inference.likelihood import pointwise
-from bayes_rel.inference.nuts import code_version
 from bayes_rel.runtime import block_of, compiled
 
 DRAWS = 4000
@@ -28,9 +26,9 @@ _REPLICATES = 1000
 
 def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Floats:
     """For one unit of each row: its log predictive density when left out, and the Pareto k."""
-    key = f"{evidence.digest()} {seed} {code_version()}"
-    if (stored := recall("loo", key)) is not None:
-        return np.asarray(np.load(io.BytesIO(stored), allow_pickle=False))
+    key = f"{evidence.digest()} {seed}"
+    if stored := recall_arrays("loo", key):
+        return stored[1]["rows"]
     smooth = sum(group.shape[1] for group in evidence.groups.values()) <= _MOST_SMOOTHED
     family = evidence.spec.load()(**{k: v[:: 1 if smooth else 8] for k, v in values.items()})
     parts = []
@@ -45,8 +43,7 @@ def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Flo
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # we report a large k ourselves
             found = np.stack(pointwise_loo(found.reshape(4, -1, found.shape[1])))
-    np.save(buffer := io.BytesIO(), found)
-    remember("loo", key, buffer.getvalue())
+    remember_arrays("loo", key, None, {"rows": found})
     return found
 
 

@@ -137,4 +137,9 @@ class _Standardized(Transform):
         return self._lower + (self._upper - self._lower) * pt.sigmoid(y)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(pt.grad(self.backward(value).sum(), value))
+        y, log_spread = self._centre + self._spread * value, pt.log(self._spread)
+        if self._lower is None:
+            return log_spread - (pt.zeros_like(y) if self._upper is None else y)
+        if self._upper is None:
+            return log_spread + y
+        return log_spread + pt.log(self._upper - self._lower) - pt.softplus(y) - pt.softplus(-y)

@@ -1,17 +1,16 @@
 """Running NUTS. PyMC is loaded only to build a sampler that the cache does not hold yet."""
 
 import functools
-import hashlib
 import logging
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from bayes_rel.arviz_lines import arviz
 from bayes_rel.cache import recall, remember
 from bayes_rel.errors import InputError
 from bayes_rel.inference.chains import Chains
@@ -20,7 +19,7 @@ from bayes_rel.progress import announce
 from bayes_rel.runtime import compiled, in_parallel
 
 DRAWS = 1000  # in each chain
-_ATTEMPTS = ((0.9, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, and the thinning
+_ATTEMPTS = ((0.95, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, and the thinning
 
 _samplers: dict[str, Callable[..., Any]] = {}
 
@@ -37,7 +36,11 @@ def sample(
         announce("NUTS" + ", again with smaller steps" * bool(attempt))
         keys = np.random.SeedSequence([attempt, seed]).generate_state(2 * chains).reshape(-1, 2)
         run = functools.partial(sampler, np.float64(target), np.int64(thinning), numbers)
-        draws, diverged, centres, q = map(np.stack, zip(*in_parallel(run, list(keys)), strict=True))
+        # ArviZ takes as long to import as the chains take to run, and they release the GIL.
+        with ThreadPoolExecutor(1) as aside:
+            running = aside.submit(list, in_parallel(run, list(keys)))
+            arviz()
+        draws, diverged, centres, q = map(np.stack, zip(*running.result(), strict=True))
         if not np.isfinite(draws).all():
             raise InputError(
                 f"the {evidence.spec.name} family cannot produce these data with the fixed values "
@@ -51,19 +54,8 @@ def sample(
     return found, centre, q.reshape(-1, q.shape[2]).T
 
 
-@functools.cache
-def code_version() -> str:
-    """Changes whenever a cached sampler or fit could: with our code or with a library's."""
-    package = Path(__file__).parent.parent
-    files = sorted([*package.glob("inference/*.py"), *package.glob("distributions/*.py")])
-    libraries = [metadata.version(n) for n in ("pymc", "pytensor", "numpyro", "jax", "arviz")]
-    return hashlib.sha256(
-        b"".join(map(Path.read_bytes, files)) + repr(libraries).encode()
-    ).hexdigest()
-
-
 def _sampler(evidence: Evidence) -> Callable[..., Any]:
-    key = f"{evidence.structure()} {code_version()} {jax.default_backend()}"
+    key = f"{evidence.structure()} {jax.default_backend()}"
     if key not in _samplers:
         if (program := recall("samplers", key)) is None:
             announce(f"compiling the {evidence.spec.name} model (once)")

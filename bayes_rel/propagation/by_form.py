@@ -15,6 +15,8 @@ from bayes_rel.reliability.form import DesignPoints, design_points
 from bayes_rel.reliability.level_search import find_levels
 from bayes_rel.reliability.probe import to_x
 
+_FEW_LOST = 0.02  # of the draws beyond the bound
+
 
 def probability(batch: Batch, settings: Settings) -> Solution:
     announce("FORM")
@@ -25,7 +27,8 @@ def probability(batch: Batch, settings: Settings) -> Solution:
     if np.isposinf(beta[0]):
         # With no failure in sight at the nominal parameters, FORM has no grounds to say 0.
         beta = np.where(np.isposinf(beta), np.nan, beta)
-    return Solution(beta, evaluations, None, _notices(beta, settings), details)
+    beta, notices = _settled("The search for the design point", beta, settings)
+    return Solution(beta, evaluations, None, (*notices, *_unreached(beta, settings)), details)
 
 
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
@@ -44,7 +47,7 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     psf = solve(batch.take(0), np.ones(1))
     if len(batch) > 1:
         psf = solve(batch, np.full(len(batch), np.nan_to_num(psf[0], nan=1.0)))
-    notices = [_not_converged("The search for the PSF", psf)] if np.isnan(psf).any() else []
+    psf, notices = _settled("The search for the PSF", psf, settings)
     return Sufficiency(psf, spent, tuple(notices))
 
 
@@ -97,26 +100,33 @@ def _to_scores(batch: Batch, gradients: np.ndarray, names: list[str]) -> np.ndar
     return scores
 
 
-def _notices(beta: np.ndarray, settings: Settings) -> tuple[Notice, ...]:
-    if np.isnan(beta).any():
-        return (_not_converged("The search for the design point", beta),)
+def _unreached(beta: np.ndarray, settings: Settings) -> list[Notice]:
     if not (unreached := int(np.isposinf(beta).sum())):
-        return ()
+        return []
     (bound,) = quantiles(draws_of(beta), [1 - settings.confidence])
     message = (
         f"In {unreached} of the {len(beta) - 1} draws FORM found no failure within β = 37, and "
         "took the failure probability as 0. That happens where the variables are bounded."
     )
-    return (Notice("no_failure_found", message, not np.isfinite(bound)),)
+    return [Notice("no_failure_found", message, not np.isfinite(bound))]
 
 
-def _not_converged(search: str, values: np.ndarray) -> Notice:
-    failed = np.isnan(values)
-    places = ["at the nominal parameters"] * bool(failed[0])
-    if failed[1:].any():
-        places.append(f"in {failed[1:].sum()} of the {len(failed) - 1} draws, which are left out")
-    return Notice(
-        "not_converged",
+def _settled(
+    search: str, values: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, list[Notice]]:
+    """Account for the rows that are NaN. A few lost draws, counted as the worst, spoil no bound."""
+    lost = np.isnan(values)
+    if not lost.any():
+        return values, []
+    draws = f"in {lost[1:].sum()} of the {len(lost) - 1} draws"
+    if not lost[0] and lost[1:].mean() <= _FEW_LOST * (1 - settings.confidence):
+        message = f"{search} did not converge {draws}. Those were counted among the worst."
+        return np.where(lost, np.nanmin(values), values), [
+            Notice("few_not_converged", message, False)
+        ]
+    places = ["at the nominal parameters"] * bool(lost[0]) + [draws] * bool(lost[1:].any())
+    message = (
         f"{search} did not converge {' or '.join(places)}. The limit state may never reach 0, "
-        'or have a kink, a jump or a NaN there. Try method = "auto" or "monte_carlo".',
+        'or have a kink, a jump or a NaN there. Try method = "auto" or "monte_carlo".'
     )
+    return values, [Notice("not_converged", message)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel import checks
+from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
@@ -26,24 +27,45 @@ class Fit(Result, Variable):
     """A result to read, and a variable to put in a `Problem`."""
 
     def __init__(
-        self, tested: Tested | Compared, settings: Settings, shares: Sequence[float]
+        self, tested: Tested | Compared, settings: Settings, shares: Sequence[float], key: str
     ) -> None:
+        """`key` says how the data were read. A fit that was made before needs no JAX."""
+        self._tested, self._settings = tested, settings
+        key = repr((key, tested.describe(), settings, shares))
+        if stored := recall_arrays("fits", key):
+            document, arrays = stored
+        else:
+            document, arrays = self._compute(shares)
+            remember_arrays("fits", key, document, arrays)
+        stats = (
+            {"sample_stats": {"diverging": arrays.pop("diverging")}}
+            if "diverging" in arrays
+            else {}
+        )
+        super().__init__(document, {"posterior": arrays, **stats})
+
+    def _compute(self, shares: Sequence[float]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         from bayes_rel.propagation.bounds import enough_draws
-        from bayes_rel.propagation.drawing import normal_scores
         from bayes_rel.propagation.record import Record
 
-        self._tested, self._seed = tested, settings.seed
-        scores = normal_scores(tested.dimension, settings.draws, settings.seed)
-        draws = tested.draw(DrawRequest(scores, settings.seed))
+        draws, settings = self._draws, self._settings
         record = Record(1 + settings.draws * draws.uncertain, list(draws.notices))
         if draws.uncertain:
             record.notices += enough_draws(settings.draws, settings.confidence)
         body = record.add_variable("", draws, settings.confidence)
-        self._marginal, self._confidence = draws.marginal, settings.confidence
-        body["quantiles"] = [{"share": p, "value": self._quantile(p)} for p in shares]
+        body["quantiles"] = [{"share": p, "value": self.quantile(p)} for p in shares]
         body["conclusion"] = fit_conclusion(body, record.trusted)
-        result = record.result("fit", body, settings, tested.describe() | {"draws": settings.draws})
-        super().__init__(result._document, result._groups)
+        inputs = self._tested.describe() | {"draws": settings.draws}
+        return record.result(
+            "fit", body, settings, inputs
+        ).to_dict(), record.posterior | record.sample_stats
+
+    @cached_property
+    def _draws(self) -> Draws:
+        from bayes_rel.propagation.drawing import normal_scores
+
+        count, seed = self._settings.draws, self._settings.seed
+        return self._tested.draw(DrawRequest(normal_scores(self.dimension, count, seed), seed))
 
     @cached_property
     def model(self) -> Any:
@@ -55,24 +77,22 @@ class Fit(Result, Variable):
 
     def quantile(self, share: float) -> dict[str, float | None]:
         """The value that this share of the population lies below, with its bounds."""
-        return dict(plain(self._quantile(_share(share))))
-
-    def _quantile(self, share: float) -> dict[str, float]:
         from bayes_rel.inference.assessment import quantile_rows
         from bayes_rel.propagation.bounds import estimate
 
-        return estimate(quantile_rows(self._marginal, share), self._confidence)
+        rows = quantile_rows(self._draws.marginal, _share(share))
+        return dict(plain(estimate(rows, self._settings.confidence)))
 
     @property
     def dimension(self) -> int:
         return self._tested.dimension
 
     def describe(self) -> dict[str, Any]:
-        return self._tested.describe() | {"seed": self._seed}
+        return self._tested.describe() | {"seed": self._settings.seed}
 
     def draw(self, request: DrawRequest) -> Draws:
         # A problem gets the very chains whose diagnostics the user has seen.
-        return self._tested.draw(replace(request, seed=self._seed))
+        return self._tested.draw(replace(request, seed=self._settings.seed))
 
 
 def fit(
@@ -113,7 +133,14 @@ def fit(
     tested = from_data(observations, family, parameters, options)
     if isinstance(tested, Tested):
         tested = tested.resolved(no_constants)
-    return Fit(tested, settings, [_share(share) for share in np.atleast_1d(quantiles)])
+    shares = [_share(share) for share in np.atleast_1d(quantiles)]
+    read_as = (
+        observations.unit,
+        observations.reading,
+        observations.notices,
+        observations.rows.tolist(),
+    )
+    return Fit(tested, settings, shares, repr(read_as))
 
 
 def _share(value: Any) -> float:

@@ -1,16 +1,13 @@
 """The JSON document of a result."""
 
-import functools
 import math
-import platform
 from collections.abc import Mapping, Sequence
-from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from bayes_rel.errors import Notice
-from bayes_rel.version import __version__
+from bayes_rel.version import versions
 
 FORMAT = 1
 
@@ -23,7 +20,7 @@ def document(command: str, notices: Sequence[Notice], body: Mapping[str, Any]) -
         "trusted": not any(notice.serious for notice in notices),
         "warnings": [{"code": notice.code, "message": notice.message} for notice in notices],
     }
-    return dict(plain({**head, **body, "versions": _versions()}))
+    return dict(plain({**head, **body, "versions": versions()}))
 
 
 def plain(value: Any) -> Any:
@@ -35,10 +32,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    packages = ("pymc", "numpyro", "arviz", "jax", "numpy", "scipy")
-    ours = {"bayes_rel": __version__, "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in packages}

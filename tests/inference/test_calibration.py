@@ -49,8 +49,6 @@ def test_ranks_are_uniform(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ranks_are_uniform_over_many_campaigns(family):
     found = ranks(family, 200)
-    p = stats.kstest(found, "uniform").pvalue
-    print(
-        f"\n{family}: p = {p:.3f}; the 95% lower bound held in {np.mean(np.array(found) > 0.05):.1%}"
-    )
+    p, held = stats.kstest(found, "uniform").pvalue, np.mean(np.array(found) > 0.05)
+    print(f"{family}: p = {p:.3f}, 95% lower bound held in {held:.1%}")
     assert p > 0.001
