@@ -12,7 +12,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/bayes-rel run cantilever_beam
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test-slow: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow -rP

@@ -27,7 +27,17 @@ PEERS = {
 }
 
 
-@pytest.mark.parametrize("family", PEERS)
+QUICK = (
+    "gumbel_min",
+    "beta",
+    "johnson_sl",
+    "generalized_exponential",
+)  # no other quick test fits these
+
+
+@pytest.mark.parametrize(
+    "family", [pytest.param(f, marks=() if f in QUICK else pytest.mark.slow) for f in PEERS]
+)
 def test_each_family_mixes_finds_the_maximum_and_brackets_the_truth(family):
     peer, truth = PEERS[family]
     data = peer(*truth).rvs(250, random_state=1)
