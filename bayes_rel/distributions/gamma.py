@@ -33,8 +33,12 @@ class Gamma(InvertedFamily):
         return self.shape * y - jnp.exp(y) - gammaln(self.shape)
 
     def link_log_tail(self, y: Array, lower: Array | bool) -> Array:
-        x = jnp.exp(jnp.maximum(y, -40))
-        tail = jnp.log(jnp.where(lower, gammainc(self.shape, x), gammaincc(self.shape, x)))
+        # The series takes sqrt(shape) terms. Where that is many, the cube root of x is normal.
+        narrow, ninth = self.shape > 1e6, 1 / (9 * self.shape)
+        shape, x = jnp.where(narrow, 1, self.shape), jnp.exp(jnp.where(narrow | (y < -40), -40, y))
+        tail = jnp.log(jnp.where(lower, gammainc(shape, x), gammaincc(shape, x)))
+        z = (jnp.expm1((y - jnp.log(self.shape)) / 3) + ninth) / jnp.sqrt(ninth)
+        tail = jnp.where(narrow, log_phi(jnp.where(lower, z, -z)), tail)
         # Near 0 the CDF is a power of x, also where x itself would underflow.
         power = self.shape * jnp.minimum(y, -40) - gammaln(self.shape + 1)
         return jnp.where(y > -40, tail, jnp.where(lower, power, log1m_exp(power)))

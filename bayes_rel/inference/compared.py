@@ -27,15 +27,8 @@ class Compared(Variable):
         refusals: dict[str, InputError] = {}
         for family in options.families or (_POSITIVE if (data.upper > 0).all() else _SIGNED):
             try:
-                failures = data.count[np.isfinite(data.upper)].sum()
-                if (
-                    family == "johnson_su"
-                    and not options.families
-                    and failures < _FEWEST_FOR_JOHNSON
-                ):
-                    raise InputError(
-                        f"it needs {_FEWEST_FOR_JOHNSON} results that are not runouts."
-                    )
+                if not options.families:
+                    _check_worth_trying(family, data)
                 self._candidates[family] = Tested(data, family, {}, replace(options, families=None))
             except InputError as error:
                 refusals[family] = error
@@ -104,6 +97,14 @@ class Compared(Variable):
             )
             notices.append(Notice("rough_weights", message, serious=False))
         return weights, table, notices
+
+
+def _check_worth_trying(family: str, data: Observations) -> None:
+    ends = data.upper[np.isfinite(data.upper)]
+    if family == "johnson_su" and data.count[np.isfinite(data.upper)].sum() < _FEWEST_FOR_JOHNSON:
+        raise InputError(f"it needs {_FEWEST_FOR_JOHNSON} results that are not runouts.")
+    if family == "gamma" and 0 < np.ptp(ends) < 1e-3 * ends.min() and not data.censored:
+        raise InputError("with so little scatter it is the normal again.")
 
 
 def _mixed(

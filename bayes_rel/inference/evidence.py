@@ -35,18 +35,12 @@ class Evidence:
     def numbers(self, pad: bool = True) -> dict[str, Any]:
         """What a compiled sampler takes as arguments."""
         numbers: dict[str, Any] = {**(padded(self.groups) if pad else self.groups), **self.anchors}
-        for name, prior in self.priors.items():
-            numbers |= {f"prior_{name}_{key}": value for key, value in prior.parameters.items()}
-            numbers[f"prior_{name}_extent"] = [prior.lower, prior.upper, *prior.points]
         return {name: np.asarray(value, float) for name, value in sorted(numbers.items())}
 
     def structure(self) -> str:
-        """Evidence of equal structure can share a compiled sampler."""
+        """Evidence of equal structure can share a compiled sampler. Priors are built into it."""
         shapes = {name: value.shape for name, value in self.numbers().items()}
-        priors = {
-            name: (p.family, *np.isinf([p.lower, p.upper])) for name, p in self.priors.items()
-        }
-        return repr((self.spec.name, shapes, sorted(priors.items())))
+        return repr((self.spec.name, shapes, sorted(self.priors.items())))
 
     def digest(self) -> str:
         values = b"".join(value.tobytes() for value in self.numbers().values())

@@ -61,8 +61,7 @@ def judgement_model(parameters: Mapping[str, Parameter]) -> Any:
         if not isinstance(parameter, Declared):
             return parameter
         if not parameter.dimension:
-            prior = prior_from(parameter)
-            return _prior_variable(name, prior, prior.parameters, [*prior[2:4], *prior.points])
+            return _prior_variable(name, prior_from(parameter))
         spec = parameter._spec
         inner = {key: tensor(f"{name}_{key}", p) for key, p in parameter._parameters.items()}
         if not set(spec.parameters) <= {*inner, *spec.defaults}:
@@ -88,8 +87,7 @@ class _Building(Chart):
     def given(self, name: str) -> Any:
         if (prior := self._priors.get(name)) is None:
             return super().given(name)
-        parameters = {key: self[f"prior_{name}_{key}"] for key in prior.parameters}
-        return _prior_variable(name, prior, parameters, self[f"prior_{name}_extent"])
+        return _prior_variable(name, prior)
 
     def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Any:
         if std is None:
@@ -100,11 +98,10 @@ class _Building(Chart):
         pm.Potential(name, log_density.copy())  # a copy, since this renames its tensor
 
 
-def _prior_variable(name: str, prior: Prior, parameters: Mapping[str, Any], extent: Any) -> Any:
-    transform = _Standardized(np.isfinite(prior.lower), np.isfinite(prior.upper), extent)
-    return random_variable(
-        prior.family, name, parameters, default_transform=transform, initval=prior.points[1]
-    )
+def _prior_variable(name: str, prior: Prior) -> Any:
+    values = {key: np.float64(value) for key, value in prior.parameters.items()}
+    options = {"default_transform": _Standardized(prior), "initval": prior.points[1]}
+    return random_variable(prior.family, name, values, **options)
 
 
 class _Standardized(Transform):
@@ -113,10 +110,13 @@ class _Standardized(Transform):
     name = "standardized"
     ndim_supp = 0
 
-    def __init__(self, has_lower: bool, has_upper: bool, extent: Any) -> None:
-        self._lower = extent[0] if has_lower else None
-        self._upper = extent[1] if has_upper else None
-        low, self._centre, high = (self._stretched(pt.as_tensor(extent[i])) for i in (2, 3, 4))
+    def __init__(self, prior: Prior) -> None:
+        self._lower, self._upper = (
+            np.float64(end) if np.isfinite(end) else None for end in (prior.lower, prior.upper)
+        )
+        low, self._centre, high = (
+            self._stretched(pt.as_tensor(np.float64(x))) for x in prior.points
+        )
         self._spread = (high - low) / 2
 
     def _stretched(self, x: Any) -> Any:

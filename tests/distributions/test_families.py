@@ -59,6 +59,12 @@ def test_generalized_exponential_upper_tail_matches_arbitrary_precision(u):
     assert x == pytest.approx(expected, rel=1e-12)
 
 
+def test_a_very_narrow_gamma_matches_its_cornish_fisher_series():
+    shape, u = 1e12, np.array([-10.0, 0.0, 10.0])
+    x = evaluate(member("gamma", shape, 1), "from_normal", u)
+    assert (x - shape) / 1e6 == pytest.approx(u + (u**2 - 1) / 3e6, abs=1e-6)
+
+
 def test_uniform_keeps_its_digits_at_an_upper_end_of_zero():
     x = evaluate(member("uniform", -1, 0), "from_normal", 10.0)
     assert x == pytest.approx(-special.ndtr(-10), rel=1e-12, abs=0)

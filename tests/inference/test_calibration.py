@@ -13,13 +13,20 @@ from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.inference import nuts
+from bayes_rel.inference.admission import support
 from bayes_rel.inference.evidence import Evidence
 from bayes_rel.inference.prior_check import prior_draws
 from bayes_rel.inference.sample import grouped
 
 ANCHORS = {"centre": 10.0, "spread": 1.0, "log_centre": 2.3, "log_spread": 0.1}
 ANCHORS |= {"least": 8.0, "most": 12.0, "side": 1.0}
-FIXED = {"generalized_exponential": {"loc": 0.0}, "johnson_sl": {"scale": 1.0}}
+# The prior of a free end follows the data's extremes, so no data can be drawn from it.
+FIXED = {
+    "generalized_exponential": {"loc": 0.0},
+    "beta": {"lower": 0.0, "upper": 25.0},
+    "johnson_sb": {"loc": 0.0, "scale": 25.0},
+    "johnson_sl": {"loc": 0.0, "scale": 1.0},
+}
 
 
 def ranks(family, campaigns, n=20):
@@ -31,7 +38,10 @@ def ranks(family, campaigns, n=20):
     for i in range(campaigns):
         truth = spec.load()(**{key: values[i] for key, values in truths.items()})
         x = evaluate(truth, "from_normal", rng.standard_normal(n))
-        # Where data reach past an anchor, the prior's support and the likelihood's both bind.
+        low, high = support(spec, fixed)
+        if x.min() <= low or x.max() >= high:
+            continue  # rounded onto an end. Choosing campaigns by their data leaves ranks uniform.
+        # The uniform's coordinates start from the extremes, and its prior does not depend on them.
         own = anchors | ({"least": x.min(), "most": x.max()} if family == "uniform" else {})
         chains = nuts.sample(Evidence(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
         members = spec.load()(**{key: v.ravel()[::10] for key, v in chains.values.items()})

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import beam, codes, nominal, run
+from cases import beam, codes, draws, nominal, run
 from scipy import special, stats
 
 import bayes_rel as br
@@ -120,21 +120,22 @@ def test_each_distance_estimator_is_best_by_its_own_measure(rescaled):
         assert min(cdfs, key=lambda e: measure(cdfs[e])) == estimator
 
 
-def test_su_with_two_parameters_fixed_and_flat_priors(rescaled):
-    flat = {"gamma": br.Uniform(lower=-20, upper=20), "delta": br.Uniform(lower=0, upper=20)}
-    fit = br.fit(
-        rescaled, "johnson_su", loc=21.4, scale=5.651, confidence=0.975, draws=40_000, **flat
-    )
+def test_su_with_two_parameters_fixed(rescaled):
+    fit = br.fit(rescaled, "johnson_su", loc=21.4, scale=5.651, confidence=0.975, draws=40_000)
     gamma, delta, loc, _ = fit.to_dict()["parameters"].values()
     assert (gamma["nominal"], delta["nominal"]) == pytest.approx((-4.811, 4.433), abs=1e-3)
-    assert [gamma[k] for k in ("mean", "lower", "upper")] == pytest.approx(
-        [-4.761, -6.217, -3.395], abs=0.05
-    )
-    assert [delta[k] for k in ("mean", "lower", "upper")] == pytest.approx(
-        [4.388, 3.186, 5.677], abs=0.05
-    )
+    # These are for a prior that is flat in gamma and in log delta, as the default nearly is.
+    for found, expected in ((gamma, [-4.761, -6.217, -3.395]), (delta, [4.388, 3.186, 5.677])):
+        assert [found[k] for k in ("mean", "lower", "upper")] == pytest.approx(expected, abs=0.05)
     assert set(loc.values()) == {21.4}
     assert codes(fit.to_dict()) == []
+
+
+def test_su_with_priors_that_are_flat_in_delta_itself(rescaled):
+    flat = {"gamma": br.Uniform(lower=-20, upper=20), "delta": br.Uniform(lower=0, upper=20)}
+    delta = draws(br.fit(rescaled, "johnson_su", loc=21.4, scale=5.651, **flat), "delta")
+    squares = 24 * np.var(np.arcsinh((rescaled - 21.4) / 5.651))
+    assert stats.kstest(delta**2 * squares, stats.chi2(25).cdf).statistic < 0.05
 
 
 def test_an_estimator_that_cannot_serve_says_what_can(modulus):
