@@ -14,7 +14,7 @@ from timing import report, timed
 import bayes_rel as br
 
 MODULUS = np.loadtxt(br.models("cantilever_beam")[0]["files"][1], skiprows=1)
-ROUNDS = 3
+ROUNDS = 2
 
 
 def data_file(folder: Path, seed: int) -> Path:

@@ -15,7 +15,7 @@ from bayes_rel.progress import working_on
 # For positive data the Weibull stands for the Gumbel of smallest values, its logarithm.
 _POSITIVE = ("normal", "lognormal", "weibull", "gamma", "gumbel", "johnson_su")
 _SIGNED = ("normal", "lognormal", "weibull", "gamma", "gumbel", "gumbel_min", "johnson_su")
-_FEWEST_FOR_JOHNSON = 10
+_FEWEST_FOR_JOHNSON, _FEWEST_DISTINCT = 10, 6
 _MATTERS = 0.02  # a family with less weight cannot make the result untrusted
 _MOST_PARETO_K = 0.7
 
@@ -103,6 +103,8 @@ def _check_worth_trying(family: str, data: Observations) -> None:
     ends = data.upper[np.isfinite(data.upper)]
     if family == "johnson_su" and data.count[np.isfinite(data.upper)].sum() < _FEWEST_FOR_JOHNSON:
         raise InputError(f"it needs {_FEWEST_FOR_JOHNSON} results that are not runouts.")
+    if family == "johnson_su" and len(np.unique(ends)) < _FEWEST_DISTINCT:
+        raise InputError(f"it needs {_FEWEST_DISTINCT} different values, or it fits the rounding.")
     if family == "gamma" and 0 < np.ptp(ends) < 1e-3 * ends.min() and not data.censored:
         raise InputError("with so little scatter it is the normal again.")
 

@@ -42,9 +42,12 @@ def conclusion(
 def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
     sentence = f"The {fit['family']} family was fitted to {fit['n']} results."
     if (basis := fit["basis"])["b"] is not None:
+        a, b = basis["a"], basis["b"]
+        # Enough digits to tell the two apart, where the scatter is small beside the values.
+        digits = next((d for d in range(5, 15) if f"{a:.{d - 2}g}" != f"{b:.{d - 2}g}"), 15)
         sentence = (
-            f"With 95% confidence, 90% of values lie above {basis['b']:.5g} (B-basis) "
-            f"and 99% above {basis['a']:.5g} (A-basis)."
+            f"With 95% confidence, 90% of values lie above {b:.{digits}g} (B-basis) "
+            f"and 99% above {a:.{digits}g} (A-basis)."
         )
     return _flagged(sentence, trusted)
 

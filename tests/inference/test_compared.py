@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from cases import codes, draws
@@ -95,3 +97,16 @@ def test_the_beam_runs_on_the_mixture_and_its_bound_lies_among_the_families():
     assert document["trusted"]
     assert own["lognormal"] < outcome["pf"]["upper"] < own["weibull"]
     assert "families" not in document["limit_states"]["stress"]
+
+
+def test_coarsely_rounded_data_leave_johnson_out():
+    document = br.fit([10, 10, 10, 10, 11, 11, 11, 11, 11, 12, 10, 11]).to_dict()
+    assert document["trusted"]
+    assert list(document["left_out"]) == ["johnson_su"]
+
+
+def test_a_large_offset_keeps_its_digits():
+    data = 1e6 + np.random.default_rng(0).normal(size=15)
+    document = br.fit(data).to_dict()
+    assert list(document["left_out"]) == ["gamma"]
+    assert re.search(r"above 99999\d\.\d+ \(B-basis\)", document["conclusion"])
