@@ -34,6 +34,7 @@ def export_chain(evidence: Evidence, draws: int) -> bytes:
     with jax.enable_x64(True), warnings.catch_warnings():
         # PyTensor says that it skips PyMC's parameter checks; NUTS rejects a NaN all the same.
         warnings.filterwarnings("ignore", "Skipping")
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # JAX needs none
         model, size = _to_jax(evidence)
 
         def chain(seed: Array, target: Array, thinning: Array, numbers: dict[str, Array]) -> Any:

@@ -39,8 +39,11 @@ def ranks(family, campaigns, n=20):
         truth = spec.load()(**{key: values[i] for key, values in truths.items()})
         x = evaluate(truth, "from_normal", rng.standard_normal(n))
         low, high = support(spec, fixed)
-        if x.min() <= low or x.max() >= high:
-            continue  # rounded onto an end. Choosing campaigns by their data leaves ranks uniform.
+        # Choosing campaigns by their data leaves the ranks uniform. The generalized exponential's
+        # prior reaches shapes of 1e300, far from any data that these anchors could have come from.
+        alien = family == "generalized_exponential" and not 0.2 < x.std() < 5
+        if alien or x.min() <= low or x.max() >= high:
+            continue
         # The uniform's coordinates start from the extremes, and its prior does not depend on them.
         own = anchors | ({"least": x.min(), "most": x.max()} if family == "uniform" else {})
         chains = nuts.sample(Evidence(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
