@@ -47,7 +47,8 @@ class Record:
             self.sample_stats["diverging"] = so_far | self._by_chain(draws.diverging)
         facts = dict(draws.facts)
         parameters = {key: estimate(rows, confidence) for key, rows in draws.parameters.items()}
-        return {"family": facts.pop("family"), "n": None, "parameters": parameters} | facts
+        untested = {"n": None, "basis": {"a": None, "b": None}, "ks": None}
+        return {"family": facts.pop("family"), "parameters": parameters, **untested, **facts}
 
     def result(
         self, command: str, body: dict[str, Any], settings: Settings, inputs: dict[str, Any]
