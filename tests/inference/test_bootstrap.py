@@ -34,6 +34,7 @@ def test_the_uniforms_ends_follow_each_resample():
     assert stats.kstest(draws(fit, "upper"), stats.beta(5, 1).cdf).statistic < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "median", "upper"), [("normal", 0.0023, 0.0042), ("weibull", 0.0078, 0.0167)]
 )

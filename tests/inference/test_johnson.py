@@ -131,6 +131,7 @@ def test_su_with_two_parameters_fixed(rescaled):
     assert codes(fit.to_dict()) == []
 
 
+@pytest.mark.slow
 def test_su_with_priors_that_are_flat_in_delta_itself(rescaled):
     flat = {"gamma": br.Uniform(lower=-20, upper=20), "delta": br.Uniform(lower=0, upper=20)}
     delta = draws(br.fit(rescaled, "johnson_su", loc=21.4, scale=5.651, **flat), "delta")

@@ -29,10 +29,9 @@ PEERS = {
 
 QUICK = (
     "gumbel_min",
-    "beta",
     "johnson_sl",
     "generalized_exponential",
-)  # no other quick test fits these
+)
 
 
 @pytest.mark.parametrize(

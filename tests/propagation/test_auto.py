@@ -55,6 +55,7 @@ def test_beta_stays_accurate_far_below_zero():
     assert solve(normals(1), "-5 - x1")["beta"]["nominal"] == pytest.approx(-5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_error_matches_the_scatter_between_seeds():
     variables, g, pf = PROBLEMS["RP22, curved"]
     outcomes = [solve(variables, g, seed=seed) for seed in range(25)]

@@ -19,7 +19,11 @@ MODES = {"a": "2.5 - x1", "b": "1e9*(1.5 - x2)", "c": "1e-9*(1 - x3)"}
         ("any", 1 - (1 - A) * (1 - B) * (1 - C)),
         ("all", A * B * C),
         ("a | b & c", 1 - (1 - A) * (1 - B * C)),
-        ("(a & b) | (a & c) | (b & c)", A * B + A * C + B * C - 2 * A * B * C),
+        pytest.param(
+            "(a & b) | (a & c) | (b & c)",
+            A * B + A * C + B * C - 2 * A * B * C,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_independent_modes_in_any_units(method, within, rule, pf):
@@ -58,6 +62,7 @@ def test_a_parallel_system_follows_its_draws():
     assert result.to_dict()["system"]["pf"]["upper"] == pytest.approx(upper, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_series_system_is_never_safer_than_its_worst_mode():
     result = br.analyze(beam(n=20, D0=3.0), draws=400)
     assert (draws(result, "pf_system") >= draws(result, "pf_stress") * (1 - 1e-12)).all()
