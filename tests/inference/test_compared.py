@@ -105,6 +105,7 @@ def test_coarsely_rounded_data_leave_johnson_out():
     assert list(document["left_out"]) == ["johnson_su"]
 
 
+@pytest.mark.slow
 def test_a_large_offset_keeps_its_digits():
     data = 1e6 + np.random.default_rng(0).normal(size=15)
     document = br.fit(data).to_dict()

@@ -82,6 +82,7 @@ def test_the_published_fits_have_the_published_distances(rescaled, family, param
     assert found["ks"] == pytest.approx(ks, abs=6e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "parameters", "pf"), [(br.JohnsonSU, SU, 0.00204), (br.JohnsonSB, SB, 0.00149)]
 )

@@ -27,11 +27,7 @@ PEERS = {
 }
 
 
-QUICK = (
-    "gumbel_min",
-    "johnson_sl",
-    "generalized_exponential",
-)
+QUICK = ("generalized_exponential",)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +78,7 @@ def test_nuts_gives_the_exact_exponential_posterior():
     assert stats.kstest(rate, stats.gamma(5, scale=1 / sum(data)).cdf).statistic < 0.05
 
 
+@pytest.mark.slow
 def test_nuts_gives_the_exact_uniform_posterior():
     fit = br.fit([2.0, 3.5, 4.0, 5.5, 6.0, 4.4], "uniform")
     share = 4 / (draws(fit, "upper") - draws(fit, "lower"))
