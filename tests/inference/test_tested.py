@@ -95,7 +95,9 @@ def test_johnson_su_mixes_on_the_modulus_though_its_likelihood_has_no_maximum(mo
 @pytest.mark.parametrize("family", ["weibull", "johnson_su"])
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_units_change_nothing(modulus, family, unit):
-    plain, scaled = (br.fit(np.multiply(modulus, k), family).to_dict() for k in (1, unit))
+    # Rounding sets the chains on other paths, so enough draws are needed to quiet their noise.
+    fits = (br.fit(np.multiply(modulus, k), family, draws=24_000) for k in (1, unit))
+    plain, scaled = (fit.to_dict() for fit in fits)
     assert scaled["trusted"]
     assert scaled["basis"]["b"] / unit == pytest.approx(plain["basis"]["b"], rel=0.01)
     assert scaled["ks"] == pytest.approx(plain["ks"], abs=0.005)
