@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from bayes_rel.progress import listening
-from bayes_rel.report.terminal import printable
+from bayes_rel.report.text import printable
 from bayes_rel.results.result import Result
 from bayes_rel.results.storage import check_destination
 

@@ -15,7 +15,10 @@ from bayes_rel.cli import options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
-from bayes_rel.report import terminal
+from bayes_rel.report.fit import fit_text
+from bayes_rel.report.listing import models_text
+from bayes_rel.report.run import run_text
+from bayes_rel.report.text import printable
 from bayes_rel.results.document import document
 from bayes_rel.study.toml_file import parse_assignment
 from bayes_rel.study.variables import read_parameter
@@ -64,7 +67,7 @@ def run(
     """Fit the tests, propagate their doubt, and print the bounds."""
     loaded = bayes_rel.load_study(study, dict(map(parse_assignment, assignments or [])))
     settings = _given(method=method, confidence=confidence, draws=draws, samples=samples, seed=seed)
-    carry_out(lambda: loaded.run(**settings), terminal.run_text, as_json, out)
+    carry_out(lambda: loaded.run(**settings), run_text, as_json, out)
 
 
 @app.command()
@@ -118,7 +121,7 @@ def fit(
         with at(f"--parameter {name}"):
             checks.choice(name, dict.fromkeys(k for spec in FAMILIES.values() for k in spec.keys))
             given[name] = read_parameter(value)
-    carry_out(lambda: bayes_rel.fit(data, family, **given), terminal.fit_text, as_json, out)
+    carry_out(lambda: bayes_rel.fit(data, family, **given), fit_text, as_json, out)
 
 
 @app.command()
@@ -136,7 +139,7 @@ def models(
     elif name is not None:
         print(Path(listing[0]["files"][0]).read_text(encoding="utf-8"), end="")
     else:
-        print(terminal.models_text(listing))
+        print(models_text(listing))
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -149,5 +152,5 @@ def main() -> None:
     try:
         app(prog_name="bayes-rel")
     except (InputError, OSError) as error:
-        print(terminal.printable(f"Error: {error}"), file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)

@@ -1,0 +1,107 @@
+"""The result of a study as a few short tables and one sentence."""
+
+from collections.abc import Mapping
+
+from bayes_rel.report.text import (
+    Document,
+    diagnostics_text,
+    page,
+    percent,
+    table,
+    warning_lines,
+    wrapped,
+)
+from bayes_rel.results.conclusion import probability_text
+
+
+def run_text(document: Document) -> str:
+    outcomes = dict(document["limit_states"])
+    outcomes |= {"system": document["system"]} if "system" in document else {}
+    settings = document["inputs"]["analysis"]
+    uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
+    how = [f"method {settings['method']}", *[f"{settings['draws']} draws"] * uncertain]
+    title = f"{document['title']} ({', '.join(how)}, seed {document['seed']})"
+    rows = [[name, *_evidence(v)] for name, v in document["variables"].items()]
+    variables = table(["variable", "family", "known from", "diagnostics"], rows, numeric=False)
+    notes = [
+        f"{name}: {' '.join(v['reading'])}"
+        for name, v in document["variables"].items()
+        if v.get("reading")
+    ]
+    results = _outcomes(outcomes, document["confidence"], uncertain)
+    if any("psf" in outcome for outcome in outcomes.values()):
+        results += (
+            f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
+        )
+    parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
+    return page(
+        [
+            *parts,
+            *_family_bounds(document, outcomes),
+            *warning_lines(document),
+            document["conclusion"],
+        ]
+    )
+
+
+def _family_bounds(document: Document, outcomes: Mapping[str, Document]) -> list[str]:
+    tables = []
+    for variable, fit in document["variables"].items():
+        using = {name: o for name, o in outcomes.items() if variable in o.get("families", {})}
+        rows = [
+            [
+                family,
+                f"{weight:.2f}",
+                *(_own_bound(o["families"][variable][family]) for o in using.values()),
+            ]
+            for family, weight in (fit["weights"].items() if using else ())
+        ]
+        if rows:
+            rows.append(["mixed", "", *(_figure(o, "pf", "upper") for o in using.values())])
+            caption = (
+                f"The {percent(document['confidence'])} bound on Pf by the family of {variable}:"
+            )
+            tables.append(f"{caption}\n{table(['family', 'weight', *using], rows)}")
+    return tables
+
+
+def _own_bound(bound: Document) -> str:
+    text = "-" if bound["pf_upper"] is None else probability_text(bound["pf_upper"], 3)
+    return text if bound["trusted"] else f"{text} (not trusted)"
+
+
+def _outcomes(outcomes: Mapping[str, Document], confidence: float, uncertain: bool) -> str:
+    bound = f"{percent(confidence)} bound"
+    columns = [("Pf", "pf", "nominal"), (bound, "pf", "upper")]
+    columns += [("beta", "beta", "nominal"), (bound, "beta", "lower")]
+    if any("psf" in outcome for outcome in outcomes.values()):
+        columns += [("PSF", "psf", "nominal"), (bound, "psf", "lower")]
+    columns = columns if uncertain else columns[::2]
+    errors = {"error": "sampling error", "draws_error": "draws error"}
+    errors = {k: v for k, v in errors.items() if any(o[k] is not None for o in outcomes.values())}
+    rows = [
+        [name, *(_figure(o, *column[1:]) for column in columns), *(_error(o[k]) for k in errors)]
+        for name, o in outcomes.items()
+    ]
+    headings = [heading.split()[0] if len(columns) > 4 else heading for heading in errors.values()]
+    return table(["limit state", *(c[0] for c in columns), *(f"± {h}" for h in headings)], rows)
+
+
+def _figure(outcome: Document, quantity: str, key: str) -> str:
+    if (value := outcome.get(quantity, {}).get(key)) is None:
+        return "-"
+    is_ceiling = {"lower": "upper"}.get(key, key) in outcome.get("unresolved", ())
+    if quantity == "pf":
+        return "<" * (is_ceiling or value < 1e-300) + probability_text(value, 3)
+    return ">" * (is_ceiling and quantity == "beta") + f"{value:.3f}"
+
+
+def _error(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"
+
+
+def _evidence(variable: Document) -> list[str]:
+    source = f"{variable['n']} tests" if variable["n"] else variable["uncertainty"]
+    if variable["n"] and variable["uncertainty"] != "posterior":
+        source += f" ({variable['uncertainty'].replace('none', 'plugged in')})"
+    return [variable["family"], source, diagnostics_text(variable["diagnostics"])]

@@ -1,0 +1,58 @@
+"""Tables, numbers and paragraphs for the terminal."""
+
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+Document = Mapping[str, Any]
+
+_WIDTH = 96
+
+
+def printable(text: str) -> str:
+    """Users' text stays text: a terminal would obey the control characters in it."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def diagnostics_text(d: Document) -> str:
+    if d["sampler"] == "exact":
+        return "exact draws" if d["ess_bulk"] else "no draws"
+    if "bootstrap" in d["sampler"]:
+        return f"{d['sampler']}, {d['ess_bulk']} refits"
+    r_hat, ess = (number(d[key], spec) for key, spec in (("r_hat", ".3f"), ("ess_bulk", ".0f")))
+    return f"{d['sampler']}: R-hat {r_hat}, effective size {ess}, {d['divergences']} divergences"
+
+
+def warning_lines(document: Document) -> list[str]:
+    label = "Note" if document["trusted"] else "Warning"
+    return ["\n".join(wrapped(f"{label}: {w['message']}", "  ") for w in document["warnings"])]
+
+
+def number(value: float | None, spec: str = ".5g") -> str:
+    return "-" if value is None else format(value, spec)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def table(headings: list[str], rows: list[list[str]], numeric: bool = True) -> str:
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+
+    def line(cells: list[str]) -> str:
+        padded = (
+            cell.rjust(width) if numeric and i else cell.ljust(width)
+            for i, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        )
+        return "  ".join(padded).rstrip()
+
+    return "\n".join(map(line, [headings, ["-" * w for w in widths], *rows])) if rows else ""
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def page(parts: list[str]) -> str:
+    return printable("\n\n".join(part.strip() for part in parts if part.strip()))
