@@ -7,7 +7,13 @@ from typing import Any
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at
 
-METHODS = {"auto": "by_auto", "form": "by_form", "monte_carlo": "by_monte_carlo"}
+METHODS = {
+    "auto": "by_auto",
+    "form": "by_form",
+    "monte_carlo": "by_monte_carlo",
+    "importance": "by_importance",
+    "subset": "by_subset",
+}
 """Each method's module in this package, with its `probability` and `sufficiency`."""
 
 

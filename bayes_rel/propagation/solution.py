@@ -42,6 +42,7 @@ class Sufficiency:
     psf: np.ndarray
     evaluations: int
     notices: tuple[Notice, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
 
 
 def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
