@@ -21,6 +21,8 @@ class Beta(InvertedFamily):
     lower: Array
     upper: Array
 
+    shapes = ("a", "b")
+
     @classmethod
     def from_moments(cls, *moments: Array) -> Self:
         mean, std, lower, upper = moments

@@ -1,8 +1,9 @@
 """The table of families, and the parameter values each accepts."""
 
 import importlib
+import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class FamilySpec:
         """For each rule on the keys present: where it holds, and what it asks."""
         v = {**self.defaults, **values}
         for key in values:
-            yield np.isfinite(v[key]), f"{key} must be finite"
+            yield abs(v[key]) < math.inf, f"{key} must be finite"
             if key in (*self.positive, "std", "cov"):
                 yield v[key] > 0, f"{key} must be above 0"
         if self.name == "johnson_sl" and "scale" in v:
@@ -99,11 +100,17 @@ class FamilySpec:
                 given = ", ".join(f"{key} = {value:g}" for key, value in values.items())
                 raise InputError(f"{rule} for the {self.name} family, but {given}. Correct it.")
 
+    def without_defaults(self, given: Collection[str]) -> "FamilySpec":
+        """For checking some of the parameters, where others are given but not yet known."""
+        return replace(self, defaults={k: v for k, v in self.defaults.items() if k not in given})
+
+    def completed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """With the defaults, and with std where cov stands for it."""
+        return {**self.defaults, **values, **({"std": _std(values)} if "cov" in values else {})}
+
     def natural(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The family's own parameters, from any of its forms."""
-        v = {**self.defaults, **values}
-        if "cov" in v:
-            v["std"] = _std(v)
+        v = self.completed(values)
         if not set(self.parameters) <= set(v):
             from bayes_rel.distributions.family import match_moments
 
@@ -113,7 +120,7 @@ class FamilySpec:
 
 
 def _std(values: Mapping[str, Any]) -> Any:
-    return values["std"] if "std" in values else values["cov"] * np.abs(values["mean"])
+    return values["std"] if "std" in values else values["cov"] * abs(values["mean"])
 
 
 _JOHNSON = ("gamma", "delta", "loc", "scale")

@@ -18,6 +18,8 @@ class Gamma(InvertedFamily):
     shape: Array
     scale: Array
 
+    shapes = ("shape",)
+
     @classmethod
     def from_moments(cls, *moments: Array) -> Self:
         mean, std = moments

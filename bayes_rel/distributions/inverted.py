@@ -1,6 +1,7 @@
 """Families whose quantiles need a root search, and the tables that make them fast."""
 
 from abc import abstractmethod
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +17,13 @@ from bayes_rel.runtime import pytree
 _BEND, _EDGE, _CELLS = 8.0, 6.4, 64
 _EVEN = np.linspace(-_EDGE, _EDGE, _CELLS + 1)
 _KNOTS = _EVEN / (1 - np.abs(_EVEN) / _BEND)
+_NUDGE = 3e-4  # the relative step of differences by a shape
 
 
 class InvertedFamily(Family):
     """A family described by a link y(x), on the whole line, whose density is log-concave."""
+
+    shapes: ClassVar[tuple[str, ...]]  # the parameters that the link's distribution depends on
 
     @abstractmethod
     def to_link(self, x: Array) -> Array: ...
@@ -74,6 +78,43 @@ class InvertedFamily(Family):
         log_pdf, log_pdf_slope = jax.jvp(self.link_log_pdf, (y,), (jnp.ones_like(y),))
         slope = jnp.exp(log_normal_pdf(u) - log_pdf)
         return Tabulated(self, y, slope, -slope * (u + log_pdf_slope * slope))
+
+
+@pytree
+class Searched(Marginal):
+    """A root search for every sample, with derivatives by the shapes too. No table can serve."""
+
+    family: InvertedFamily
+
+    def from_reduced(self, t: Array) -> Array:
+        return self.family.from_link(_link_quantile(self.family, t))
+
+    def to_normal(self, x: Array) -> Array:
+        return self.family.to_normal(x)
+
+
+@jax.custom_jvp
+def _link_quantile(family: InvertedFamily, u: Array) -> Array:
+    return family.link_quantile(u)
+
+
+@_link_quantile.defjvp
+def _link_quantile_slope(
+    point: tuple[InvertedFamily, Array], change: tuple[InvertedFamily, Array]
+) -> tuple[Array, Array]:
+    """Central differences of the quantile itself, so that this can be differentiated again."""
+    (family, u), (moved, du) = point, change
+    count = len(family.shapes)
+
+    def nudged(factors: Any) -> Array:
+        shapes = {key: getattr(family, key) * factors[i] for i, key in enumerate(family.shapes)}
+        return _link_quantile(type(family)(**vars(family) | shapes), u)
+
+    y = jax.vmap(nudged)(1 + _NUDGE * np.vstack([np.eye(count), -np.eye(count), np.zeros(count)]))
+    slope = du * jnp.exp(log_normal_pdf(u) - family.link_log_pdf(y[-1]))
+    for i, key in enumerate(family.shapes):
+        slope += getattr(moved, key) * ((y[i] - y[count + i]) / (2 * _NUDGE * getattr(family, key)))
+    return y[-1], slope
 
 
 @pytree

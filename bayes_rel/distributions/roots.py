@@ -14,10 +14,11 @@ def falling_root(f: Callable[[Array], Array], target: Array, low: float, high: f
         middle = left + (high - low) * 0.5 ** (step + 1.0)
         return jnp.where(f(middle) > target, middle, left)
 
-    y = lax.stop_gradient(lax.fori_loop(0, 50, halve, jnp.full(jnp.shape(target), low)))
-    # One Newton step polishes the root and carries its derivative with respect to `target`.
-    value, slope = jax.jvp(f, (y,), (jnp.ones_like(y),))
-    root = y + (target - value) / slope
+    root = lax.stop_gradient(lax.fori_loop(0, 24, halve, jnp.full(jnp.shape(target), low)))
+    # Newton's steps polish the root, and two of them carry its first two derivatives by `target`.
+    for _ in range(2):
+        value, slope = jax.jvp(f, (root,), (jnp.ones_like(root),))
+        root += (target - value) / slope
     return jnp.where((root > low) & (root < high), root, jnp.nan)
 
 

@@ -42,6 +42,16 @@ class Draws:
     families: tuple[str, ...] = ()  # where the marginal is a mixture, its members
 
 
+@dataclass(frozen=True)
+class Dependence:
+    """A parameter that is an expression of earlier variables."""
+
+    text: str
+    formula: Callable[..., Any]
+    parents: tuple[str, ...]
+    constants: Mapping[str, float]
+
+
 class Variable(ABC):
     """A random variable, and what is known of its parameters."""
 
@@ -54,6 +64,15 @@ class Variable(ABC):
     def partner(self) -> object | None:
         """Variables with the same partner keep their draws paired."""
         return None
+
+    @property
+    def parents(self) -> tuple[str, ...]:
+        """The variables that its parameters depend on."""
+        return ()
+
+    def conditional(self, read: Callable[[str], Dependence | None]) -> "Variable":
+        """This variable with what `read` makes of each expression that may name variables."""
+        return self
 
     def resolved(self, evaluate: Callable[[str], float]) -> "Variable":
         """This variable with a number in place of each parameter that is an expression."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.distributions.catalog import FamilySpec, family_spec
-from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import InputError, Notice, at
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
 
@@ -15,7 +15,7 @@ _MOST_IMPOSSIBLE = 0.005  # the share of a judgement that may be cut off as impo
 
 
 class Declared(Variable):
-    """Each parameter is a number, an expression of constants, or another `Declared`."""
+    """Each parameter is a number, an expression, or another `Declared`."""
 
     def __init__(self, family: str, parameters: Mapping[str, Any]) -> None:
         self._spec = family_spec(family)
@@ -33,6 +33,22 @@ class Declared(Variable):
 
         return judgement_model(self.resolved(no_constants)._parameters)
 
+    @property
+    def parents(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for d in self._dependences.values() for name in d.parents))
+
+    @property
+    def _dependences(self) -> dict[str, Dependence]:
+        return {key: p for key, p in self._parameters.items() if isinstance(p, Dependence)}
+
+    def conditional(self, read: Callable[[str], Dependence | None]) -> "Declared":
+        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        for key, parameter in parameters.items():
+            if isinstance(parameter, str):
+                with at(key):
+                    parameters[key] = read(parameter) or parameter
+        return Declared(self._spec.name, parameters)
+
     def resolved(self, evaluate: Callable[[str], float]) -> "Declared":
         return Declared(self._spec.name, resolve(self._parameters, evaluate))
 
@@ -47,11 +63,28 @@ class Declared(Variable):
         judged = {
             key: values[key] for key, p in self._parameters.items() if isinstance(p, Declared)
         }
+        if self.parents:
+            facts = {"family": self._spec.name, **(facts if judged else {})}
+            return Draws(self._given_parents(values), judged, bool(judged), facts, tuple(notices))
         return draws_from(self._spec, values, facts if judged else {}, notices, judged)
+
+    def _given_parents(self, values: dict[str, Floats]) -> Any:
+        from bayes_rel.distributions.conditional import Conditional
+
+        rows = max(map(len, values.values()), default=1)
+        constants = {k: v for d in self._dependences.values() for k, v in d.constants.items()}
+        return Conditional(
+            self._spec.name,
+            tuple((key, d.formula) for key, d in self._dependences.items()),
+            values,
+            {name: np.full(rows, value) for name, value in constants.items()},
+        )
 
     def _values(self, scores: Floats) -> tuple[dict[str, Floats], list[Notice]]:
         values, notices, used = {}, [], 0
         for key, parameter in self._parameters.items():
+            if isinstance(parameter, Dependence):
+                continue
             if not isinstance(parameter, Declared):
                 values[key] = np.full(scores.shape[1], parameter, float)
                 continue
@@ -64,15 +97,17 @@ class Declared(Variable):
             values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
             notices += said
             used += len(own)
-        self._spec.check_values({key: float(rows[0]) for key, rows in values.items()})
-        return values, notices + _cut_off_impossible(self._spec, values)
+        spec = self._spec.without_defaults(self._parameters)
+        spec.check_values({key: float(rows[0]) for key, rows in values.items()})
+        return values, notices + _cut_off_impossible(spec, values)
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{key}={value!r}" for key, value in self._parameters.items())
+        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        given = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
         return f"{self._spec.class_name}({given})"
 
 
-Parameter = float | str | Declared
+Parameter = float | str | Declared | Dependence
 
 
 def read_parameters(spec: FamilySpec, given: Mapping[str, Any]) -> dict[str, Parameter]:
@@ -82,8 +117,10 @@ def read_parameters(spec: FamilySpec, given: Mapping[str, Any]) -> dict[str, Par
         with at(key):
             if isinstance(value, Variable) and not isinstance(value, Declared):
                 raise InputError("a parameter's distribution must be stated, as Normal(...) is.")
-            parameters[key] = value if isinstance(value, str | Declared) else checks.number(value)
-    spec.check_values({key: p for key, p in parameters.items() if isinstance(p, float)})
+            is_number = not isinstance(value, str | Declared | Dependence)
+            parameters[key] = checks.number(value) if is_number else value
+    numbers = {key: p for key, p in parameters.items() if isinstance(p, float)}
+    spec.without_defaults(given).check_values(numbers)
     return parameters
 
 
@@ -101,7 +138,10 @@ def resolve(
 
 
 def describe(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
-    return {key: p.describe() if isinstance(p, Declared) else p for key, p in parameters.items()}
+    return {
+        key: p.describe() if isinstance(p, Declared) else p.text if isinstance(p, Dependence) else p
+        for key, p in parameters.items()
+    }
 
 
 def no_constants(text: str) -> float:

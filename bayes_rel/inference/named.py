@@ -1,9 +1,10 @@
 """The families by the names that users call them.
 
-A parameter is a number, an expression of the problem's constants, or another of these if it is
-known by judgement. `cov` may stand for `std`.
+A parameter is a number, an expression of the problem's constants and earlier variables, or another
+of these if it is known by judgement. `cov` may stand for `std`.
 
 >>> Gumbel(mean=Normal(mean=1000, std=20), std=100)
+>>> Lognormal(log_mean="1.6 + 0.3*Hs**0.5", log_std=0.1)
 """
 
 from typing import ClassVar

@@ -126,7 +126,7 @@ class Batch:
 
 
 def _length(marginal: Marginal) -> int:
-    return len(jax.tree.leaves(marginal)[0])
+    return max(map(len, jax.tree.leaves(marginal)), default=1)
 
 
 def _joined(parts: list[Any]) -> Any:

@@ -1,12 +1,13 @@
 """Correlations as the user states them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayes_rel import checks
+from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 
 
@@ -17,7 +18,7 @@ class Correlation:
     space: str  # "variables" for Pearson's correlation, "normal" for that of the Gaussian copula
 
 
-def read_correlations(entries: Any, variables: Collection[str]) -> tuple[Correlation, ...]:
+def read_correlations(entries: Any, variables: Mapping[str, Variable]) -> tuple[Correlation, ...]:
     with at("correlations"):
         if isinstance(entries, str | Mapping) or not isinstance(entries, Sequence):
             raise InputError(
@@ -38,7 +39,7 @@ def read_correlations(entries: Any, variables: Collection[str]) -> tuple[Correla
     return correlations
 
 
-def _read(entry: Any, variables: Collection[str]) -> Correlation:
+def _read(entry: Any, variables: Mapping[str, Variable]) -> Correlation:
     entry = checks.table(entry, ("between", "value", "space"))
     pair = entry.get("between")
     if not isinstance(pair, list | tuple) or len(pair) != 2 or pair[0] == pair[1]:
@@ -46,6 +47,11 @@ def _read(entry: Any, variables: Collection[str]) -> Correlation:
     for name in pair:
         if not isinstance(name, str) or name not in variables:
             raise InputError(f'"{name}" is not a variable. {nearest(name, variables)}')
+        if parents := variables[name].parents:
+            raise InputError(
+                f"{name} is conditional on {' and '.join(parents)}, so it cannot have a stated "
+                "correlation too. Remove this entry, and put the dependence in its parameters."
+            )
     if "value" not in entry:
         raise InputError("value is missing. Give the correlation, such as value = 0.3.")
     with at("value"):

@@ -1,7 +1,7 @@
 """A failure event: one limit state or a system of them, as a function of x."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
@@ -41,6 +41,7 @@ class Event:
     definitions: tuple[tuple[str, Formula], ...]
     variables: tuple[str, ...]
     constants: tuple[str, ...]
+    parents: tuple[tuple[str, tuple[str, ...]], ...] = ()  # of each conditional variable
 
     @classmethod
     def of(
@@ -50,6 +51,7 @@ class Event:
         definitions: Mapping[str, Formula],
         variables: Iterable[str],
         constants: Iterable[str],
+        parents: Iterable[tuple[str, tuple[str, ...]]] = (),
     ) -> "Event":
         """The event, keeping only what its rule needs."""
         modes = tuple((name, limit_states[name]) for name in modes_of(rule))
@@ -57,12 +59,17 @@ class Event:
         for name, formula in reversed(list(definitions.items())):
             if name in used:
                 used.update(formula.names)
+        parents = list(parents)
+        for name, its_parents in reversed(parents):
+            if name in used:
+                used.update(its_parents)
         return cls(
             rule,
             modes,
             tuple(item for item in definitions.items() if item[0] in used),
             tuple(name for name in variables if name in used),
             tuple(name for name in constants if name in used),
+            tuple(item for item in parents if item[0] in used),
         )
 
     @property
@@ -76,11 +83,20 @@ class Event:
     @property
     def branches(self) -> bool:
         formulas = [f for _, mode in self.limit_states for f in mode.formulas]
-        return any(f.branches for f in (*formulas, *(f for _, f in self.definitions)))
+        formulas += [f for _, f in self.definitions]
+        return bool(self.parents) or any(f.branches for f in formulas)
 
     def mode(self, name: str) -> "Event":
-        return Event.of(
-            name, dict(self.limit_states), dict(self.definitions), self.variables, self.constants
+        modes, definitions = dict(self.limit_states), dict(self.definitions)
+        return Event.of(name, modes, definitions, self.variables, self.constants, self.parents)
+
+    def parameters_alone(self) -> "Event":
+        """The event that never fails, but is NaN where this one's parameters are impossible."""
+        names = {name for child, parents in self.parents for name in (child, *parents)}
+        return replace(
+            Event.of("g", {"g": LimitState(Expression.of("1"))}, {}, (), ()),
+            variables=tuple(name for name in self.variables if name in names),
+            parents=self.parents,
         )
 
     def margin(self, inputs: Mapping[str, Any], level: Any, units: Any, xp: ModuleType) -> Any:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.problem.event import Event
 from bayes_rel.runtime import pytree
@@ -56,28 +57,38 @@ class Margin:
         if CHOLESKY in self.shared:
             steps |= self._correlate(steps)
         for name in steps:
-            if not self._waits_for_row(name):
+            if not self._waits_for_row(name) and not self._is_conditional(name):
                 steps[name] = self._marginal(name).reduce(steps[name])
                 if name in self.shared:
                     steps[name] = self.shared[name].from_reduced(steps[name])
         return list(steps.values())
 
     def finish(self, prepared: list[Array]) -> Array:
-        g = self.event.margin(self._inputs(prepared), self._get(LEVEL), self.units, jnp)
-        return jnp.asarray(g, float)
+        return self._of_inputs(self._inputs(prepared))
+
+    def of_x(self, x: Array) -> Array:
+        """g at the variables' own values."""
+        names = (*self.event.variables, *self.event.constants)
+        return self._of_inputs(dict(zip(names, (*x, *self.constants), strict=True)))
+
+    def inputs(self, u: Array) -> dict[str, Array]:
+        """The variables and the constants, by name."""
+        return self._inputs(self.prepare(u))
 
     def safety_factor(self, prepared: list[Array]) -> Array:
-        return jnp.asarray(self.event.safety_factor(self._inputs(prepared), jnp), float)
+        inputs = self._inputs(prepared)
+        return self._where_possible(self.event.safety_factor(inputs, jnp), inputs)
 
     def to_x(self, u: Array) -> Array:
-        inputs = self._inputs(self.prepare(u))
+        inputs = self.inputs(u)
         return jnp.stack([inputs[name] for name in self.event.variables])
 
     def to_u(self, x: Array, reach: float) -> Array:
         """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
+        values = dict(zip(self.event.variables, x, strict=True))
         z = {
-            name: jnp.clip(self._marginal(name).to_normal(value), -reach, reach)
-            for name, value in zip(self.event.variables, x, strict=True)
+            name: jnp.clip(self._given(name, values).to_normal(value), -reach, reach)
+            for name, value in values.items()
         }
         if self.correlated:
             scores = jnp.stack([z[name] for name in self.correlated])
@@ -90,11 +101,28 @@ class Margin:
         if CHOLESKY in self.own:
             x |= self._correlate(x)
         for name in x:
-            if self._waits_for_row(name):
-                x[name] = self._marginal(name).from_normal(x[name])
+            if self._waits_for_row(name) or self._is_conditional(name):
+                x[name] = self._given(name, x).from_normal(x[name])
             elif name in self.own:
                 x[name] = self.own[name].from_reduced(x[name])
         return x | dict(zip(self.event.constants, self.constants, strict=True))
+
+    def _of_inputs(self, inputs: dict[str, Array]) -> Array:
+        g = self.event.margin(inputs, self._get(LEVEL), self.units, jnp)
+        return self._where_possible(g, inputs)
+
+    def _where_possible(self, value: Any, inputs: dict[str, Array]) -> Array:
+        """NaN where a variable's parameters are impossible, even if g would hide its NaN."""
+        for name, _ in self.event.parents:
+            value = jnp.where(jnp.isnan(inputs[name]), jnp.nan, value)
+        return jnp.asarray(value, float)
+
+    def _is_conditional(self, name: str) -> bool:
+        return isinstance(self._get(name), Conditional)
+
+    def _given(self, name: str, x: dict[str, Array]) -> Marginal:
+        marginal = self._marginal(name)
+        return marginal.given(x) if isinstance(marginal, Conditional) else marginal
 
     def _correlate(self, u: dict[str, Array]) -> dict[str, Array]:
         factor, parts = self._get(CHOLESKY), [u[name] for name in self.correlated]

@@ -1,17 +1,15 @@
 """The statement of a reliability problem, checked as it is made."""
 
-import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from bayes_rel import checks
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.correlation import read_correlations
+from bayes_rel.problem.dependence import Scope
 from bayes_rel.problem.event import Event, Formula, LimitState
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.function import Function
@@ -53,7 +51,12 @@ class Problem:
         self.title = title
         known: dict[str, str] = {}
         self.constants = _named("constants", constants, known, checks.number)
-        self.variables = _named("variables", variables, known, self._variable)
+        self.variables = _named("variables", variables, known, _variable)
+        defined = list(definitions) if isinstance(definitions, Mapping) else []
+        for name, variable in self.variables.items():
+            with at(f"variables.{name}"):
+                scope = Scope(name, self.constants, tuple(self.variables), defined)
+                self.variables[name] = scope.bind(variable)
         self._definitions = _named("definitions", definitions, known, lambda f: _formula(f, known))
         self._limit_states = _limit_states(limit_states, known)
         self._correlations = read_correlations(correlations, self.variables)
@@ -67,26 +70,11 @@ class Problem:
                     (f"limit_states.{name}",),
                 )
 
-    def _variable(self, variable: Any) -> Variable:
-        if not isinstance(variable, Variable):
-            raise InputError(
-                f"{checks.shown(variable)} is not a variable. Make one with a family such as "
-                "Normal, or with from_summary, fit or from_posterior. A number goes in constants."
-            )
-        return variable.resolved(self._of_constants)
-
-    def _of_constants(self, text: str) -> float:
-        formula = Expression.of(text)
-        _check_names(formula, self.constants, "a constant")
-        value = float(formula({name: np.float64(v) for name, v in self.constants.items()}))
-        if not math.isfinite(value):
-            raise InputError(f'"{text}" comes to {value}. Correct it or its constants.')
-        return value
-
     def _event(
         self, rule: Rule, modes: Mapping[str, LimitState], definitions: Mapping[str, Formula]
     ) -> Event:
-        return Event.of(rule, modes, definitions, self.variables, self.constants)
+        parents = [(name, v.parents) for name, v in self.variables.items() if v.parents]
+        return Event.of(rule, modes, definitions, self.variables, self.constants, parents)
 
     def _events(self) -> dict[str, Event]:
         """Each limit state and then, if there are several, the system."""
@@ -111,6 +99,15 @@ class Problem:
             "limit_states": {name: mode.describe() for name, mode in self._limit_states.items()},
             "system": {"failure": self._system_text},
         }
+
+
+def _variable(variable: Any) -> Variable:
+    if not isinstance(variable, Variable):
+        raise InputError(
+            f"{checks.shown(variable)} is not a variable. Make one with a family such as "
+            "Normal, or with from_summary, fit or from_posterior. A number goes in constants."
+        )
+    return variable
 
 
 def _named(

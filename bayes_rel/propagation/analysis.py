@@ -1,7 +1,7 @@
 """A whole analysis: draw the parameters, solve every event, and state the bounds."""
 
 import importlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +16,7 @@ from bayes_rel.propagation import bounds
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.family_bounds import family_bounds
+from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.settings import METHODS, Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
@@ -89,11 +90,17 @@ def _solve(
     for name, event in events.items():
         batch = Batch.of(event, space)
         is_system = name == SYSTEM and len(events) > 1
+        refuse_impossible_medians(batch)
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
             solution = method.probability(batch, settings)
             if is_system:
                 solution = coherent_probability(event.rule, solutions, solution)
-            solutions[name] = solution
+            notices, spent = impossible_parameters(batch, solution.pf, settings)
+            solutions[name] = replace(
+                solution,
+                notices=(*notices, *solution.notices),
+                evaluations=solution.evaluations + spent,
+            )
             if settings.target_pf and event.has_safety_factor:
                 factor = method.sufficiency(batch, settings, settings.target_pf)
                 if is_system:

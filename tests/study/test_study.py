@@ -69,7 +69,7 @@ def test_data_are_found_beside_the_study(write, data):
         ("std = 0.6", "std = nan", "variables.R, std: nan is not finite"),
         ("std = 0.6", "std = [1]", r"variables.R, std: \[1\] is not a number"),
         ("std = 0.6", "std = 0,6", "not valid TOML.*line 7"),
-        ("std = 0.6", 'std = "S"', '"S" is not a constant'),
+        ("std = 0.6", 'std = "S"', '"S" comes after R'),
         ("std = 0.6", "std = 0.6\nn = 2.5", "variables.R, n: 2.5 will not do"),
         ("std = 0.6", 'std = 0.6\nuncertainty = "sampling"', "Add n or data"),
         ("mean = 9\nstd = 0.6", 'data = "gone.csv"', "variables.R.*gone.csv"),

@@ -1,0 +1,87 @@
+"""Reading a variable's parameters that are expressions, of constants or of earlier variables."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rel.distributions.variable import Dependence, Variable
+from bayes_rel.errors import InputError, nearest
+from bayes_rel.problem.expression import Expression
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names around one variable."""
+
+    name: str
+    constants: Mapping[str, float]
+    variables: tuple[str, ...]  # all of them, in their order
+    definitions: Collection[str]
+
+    def bind(self, variable: Variable) -> Variable:
+        """The variable with each expression turned into a number, or into a `Dependence`."""
+        return variable.conditional(self._dependence).resolved(
+            lambda text: self._number(text, variable)
+        )
+
+    def _dependence(self, text: str) -> Dependence | None:
+        formula = self._formula(text)
+        if not (parents := tuple(name for name in formula.names if name in self.variables)):
+            return None
+        if self.name in parents:
+            raise InputError(f"{self.name} cannot depend on itself. Use variables above it.")
+        for parent in parents:
+            if self.variables.index(parent) > self.variables.index(self.name):
+                raise InputError(
+                    f'"{parent}" comes after {self.name}, and a variable may depend only on those '
+                    f"above it. Move {parent} up. If each depends on the other, state one of them "
+                    "alone and the other given it."
+                )
+        used = {name: self.constants[name] for name in formula.names if name in self.constants}
+        return Dependence(text, formula, parents, used)
+
+    def _number(self, text: str, variable: Variable) -> float:
+        formula = self._formula(text)
+        for name in formula.names:
+            if name in self.variables:
+                raise InputError(f'"{name}" is a variable, and {_why_not(variable)}')
+        value = float(formula({name: np.float64(v) for name, v in self.constants.items()}))
+        if not math.isfinite(value):
+            raise InputError(f'"{text}" comes to {value}. Correct it or its constants.')
+        return value
+
+    def _formula(self, text: str) -> Expression:
+        formula = Expression.of(text)
+        for name in formula.names:
+            if name in self.constants or name in self.variables:
+                continue
+            if name in self.definitions:
+                raise InputError(
+                    f'"{name}" is a definition, which a parameter cannot use. Write it out here.'
+                )
+            if name != "pi":
+                usable = [*self.constants, *self.variables[: self.variables.index(self.name)]]
+                hint = nearest(name, usable) if usable else "Define it."
+                raise InputError(f'"{name}" is not a constant or an earlier variable. {hint}')
+        return formula
+
+
+def _why_not(variable: Variable) -> str:
+    given = variable.describe()
+    for key in ("data", "n"):
+        if key in given:
+            return (
+                f"a parameter cannot depend on one together with {key}. Remove {key}, or let the "
+                "tests describe a scatter of their own and combine the two in a definition."
+            )
+    if given["family"] == "johnson":
+        return (
+            'the member that "johnson" picks cannot depend on one. Name the member, such as '
+            "johnson_su, and let its own parameters depend on it."
+        )
+    return (
+        "a judgement cannot depend on one, being the same for every part made. Use constants "
+        "here, or put the expression in the place of the judgement."
+    )
