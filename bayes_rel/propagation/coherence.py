@@ -16,20 +16,27 @@ from bayes_rel.propagation.solution import Solution, Sufficiency
 Range = tuple[np.ndarray, np.ndarray]
 
 
-def coherent_probability(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
+def simple_bounds(rule: Rule, modes: Mapping[str, Solution]) -> Range:
+    """The least and greatest Pf that the modes' own allow, however they depend on each other."""
+
     def either(a: Range, b: Range) -> Range:
-        return np.maximum(a[0], b[0]), a[1] + b[1]
+        return np.maximum(a[0], b[0]), np.minimum(a[1] + b[1], 1)
 
     def both(a: Range, b: Range) -> Range:
         return np.maximum(a[0] + b[0] - 1, 0), np.minimum(a[1], b[1])
 
+    return fold(rule, {name: (m.pf, m.pf) for name, m in modes.items()}, either, both)
+
+
+def coherent_probability(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
     if "samples" in system.details and all(
         mode.details.get("samples") == system.details["samples"] for mode in modes.values()
     ):
         return system  # counted on the very same samples
-    low, high = fold(rule, {name: (m.pf, m.pf) for name, m in modes.items()}, either, both)
-    allowed = np.clip(system.pf, low, high)
-    move = (allowed != system.pf) & (np.abs(allowed - system.pf) < 0.1 * system.pf)
+    allowed = np.clip(system.pf, *simple_bounds(rule, modes))
+    gap = np.abs(allowed - system.pf)
+    # Near 1, rounding alone opens a gap, and closing it would lose the digits of a negative β.
+    move = (gap > 1e-14 * system.pf) & (gap < 0.1 * system.pf)
     return replace(system, beta=np.where(move, -ndtri(allowed), system.beta))
 
 

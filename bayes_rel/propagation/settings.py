@@ -1,6 +1,7 @@
 """The settings of an analysis, checked without loading JAX."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,19 @@ from bayes_rel.errors import InputError, at
 
 METHODS = {
     "auto": "by_auto",
+    "mean_value": "by_mean_value",
+    "amv": "by_amv",
+    "amv_plus": "by_amv_plus",
     "form": "by_form",
+    "sorm": "by_sorm",
     "monte_carlo": "by_monte_carlo",
     "importance": "by_importance",
     "subset": "by_subset",
 }
 """Each method's module in this package, with its `probability` and `sufficiency`."""
+
+SORM_FORMULAS = ("breitung", "hohenbichler", "tvedt")
+_FEWEST_TO_EXTRAPOLATE = 5000
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,10 @@ class Settings:
     target_pf: float | None = None
     seed: int = 0
     propagation: str = "nested"
+    linearization: str = "x"  # the space in which AMV and AMV+ take g to be linear
+    sorm_formula: str = "hohenbichler"
+    extrapolate_psf: bool = False
+    weight_exponent: float | dict[str, float] | None = None  # or one for each limit state
 
     def overridden(self, given: Mapping[str, Any], prefix: str = "") -> "Settings":
         """These settings with the given ones in their place. None leaves one as it is."""
@@ -36,6 +48,24 @@ class Settings:
                     changes[key] = _READERS[key](value)
         return replace(self, **changes)
 
+    def check(self, limit_states: Collection[str]) -> None:
+        """Refuse keys that do not go with each other or with the problem, once all are known."""
+        for key in ("extrapolate_psf", "weight_exponent"):
+            if getattr(self, key) and not self.target_pf:
+                raise InputError(
+                    "this is about the PSF, which needs a target. Set target_pf too, such as 1e-5.",
+                    (f"analysis.{key}",),
+                )
+        if self.extrapolate_psf and (self.samples or math.inf) < _FEWEST_TO_EXTRAPOLATE:
+            raise InputError(
+                f"{self.samples} are too few to extrapolate the PSF from. "
+                f"Give {_FEWEST_TO_EXTRAPOLATE:,} or more.",
+                ("analysis.samples",),
+            )
+        if isinstance(self.weight_exponent, dict):
+            with at("analysis.weight_exponent"):
+                checks.table(self.weight_exponent, limit_states)
+
 
 def _confidence(value: Any) -> float:
     if not 0.5 <= checks.number(value) < 1:
@@ -43,6 +73,22 @@ def _confidence(value: Any) -> float:
             f"{value} is out of range. Give a share from 0.5 to below 1, such as 0.95."
         )
     return float(value)
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{checks.shown(value)} will not do. Give true or false, without quotes.")
+    return value
+
+
+def _exponents(value: Any) -> float | dict[str, float]:
+    if not isinstance(value, Mapping):
+        return checks.between(value, 0, 100, 1.5)
+    exponents = {}
+    for name, exponent in checks.table(value).items():
+        with at(name):
+            exponents[name] = checks.between(exponent, 0, 100, 1.5)
+    return exponents
 
 
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -53,4 +99,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "target_pf": lambda value: checks.between(value, 0, 1, 1e-3),
     "seed": lambda value: checks.whole(value, 0),
     "propagation": lambda value: checks.choice(value, ["nested"]),
+    "linearization": lambda value: checks.choice(value, ["x", "u"]),
+    "sorm_formula": lambda value: checks.choice(value, SORM_FORMULAS),
+    "extrapolate_psf": _switch,
+    "weight_exponent": _exponents,
 }

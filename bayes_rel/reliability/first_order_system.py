@@ -13,15 +13,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
+from scipy import special
 from scipy.stats import qmc
 
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.errors import InputError
-from bayes_rel.problem.system import Rule, fold, modes_of
+from bayes_rel.problem.system import Gate, Rule, fold, modes_of
 from bayes_rel.runtime import block_of, compiled, in_parallel
 
 _MOST_CASES = 256
 _POINTS, _BLOCK = 512, 64
+
+
+def system_beta(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """The system's β, which is NaN where a mode's is."""
+    known = np.where(np.isnan(beta), 0, beta)
+    system = -special.ndtri(system_pf(rule, known, correlation))
+    if len(failing := np.flatnonzero(system < -1)):
+        # Near 1, a probability has no digits left for its complement.
+        system[failing] = special.ndtri(
+            system_pf(_dual(rule), -known[failing], correlation[failing])
+        )
+    return np.where(np.isnan(beta).any(axis=1), np.nan, system)
+
+
+def _dual(rule: Rule) -> Rule:
+    """The rule by which the system survives, in terms of its modes' survival."""
+    if isinstance(rule, str):
+        return rule
+    return Gate("&" if rule.sign == "|" else "|", tuple(map(_dual, rule.parts)))
 
 
 def system_pf(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarray:

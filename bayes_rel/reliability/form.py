@@ -3,7 +3,7 @@
 The search is HL-RF with two changes. The step along the limit state has a length estimated from
 the last one (Barzilai and Borwein), which copes with strong curvature; and a line search on an
 augmented Lagrangian backs away from steps that overshoot or land where g is NaN. Every test is on
-g / |∇g|, so the units of g do not matter.
+g / |∇g|, so the units of g do not matter. Where this fails from every start, SQP takes over.
 """
 
 import functools
@@ -21,14 +21,15 @@ from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
 from bayes_rel.reliability.fusion import filled, once
+from bayes_rel.reliability.sqp import nearest_points
+from bayes_rel.reliability.tangent import MOST_FORWARD
 from bayes_rel.runtime import compiled
 
 _BLOCK, _TILE = 4096, 1024  # rows in one call, and rows that are searched in step
 _MOST_EVALUATIONS = 200
 _PENALTY = 10.0
 _UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
-_MOST_FORWARD = 48  # variables, for forward-mode derivatives
-_ROUGH, _FINE = 5e-4, 1e-6  # tolerances, for the draws and for the first row
+ROUGH, FINE = 5e-4, 1e-6  # tolerances, for the draws and for the first row
 _RESTARTS = 12
 
 
@@ -46,38 +47,77 @@ class DesignPoints(NamedTuple):
         return DesignPoints(*(field[rows] for field in self))
 
 
-def search(batch: Batch, starts: np.ndarray, tolerance: ArrayLike = _ROUGH) -> DesignPoints:
+def search(
+    batch: Batch,
+    starts: np.ndarray,
+    tolerance: ArrayLike = ROUGH,
+    most: ArrayLike = _MOST_EVALUATIONS,
+) -> DesignPoints:
     """One search in each row. The error in β is of the order of the tolerance squared."""
     starts = np.broadcast_to(starts, (len(batch), batch.dimension))
-    tolerances = np.broadcast_to(tolerance, len(batch))
-    points: DesignPoints = batch.map(_search, _BLOCK, [starts, tolerances])
+    limits = np.empty((len(batch), 2))
+    limits[:, 0], limits[:, 1] = tolerance, most
+    points: DesignPoints = batch.map(_search, _BLOCK, [starts, limits])
     return points
 
 
 def design_points(batch: Batch) -> DesignPoints:
     """Every row from the origin, and from further starts where that will not do."""
+    return scouted(batch, np.zeros(batch.dimension), np.zeros((0, batch.dimension)), 0)[0]
+
+
+def scouted(
+    batch: Batch, starts: np.ndarray, scouts: np.ndarray, most: int
+) -> tuple[DesignPoints, DesignPoints]:
+    """Every row from its start; and where `most` evaluations take the first row from each scout."""
     # The first row is solved twice: from the origin alone, a symmetric problem can end on a saddle.
-    starts = np.zeros((len(batch) + 1, batch.dimension))
-    starts[0] = 0.1 * _scattered(batch.dimension)[0]
-    tolerances = np.full(len(starts), _ROUGH)
-    tolerances[:2] = _FINE
-    found = search(batch.take(np.maximum(np.arange(-1, len(batch)), 0)), starts, tolerances)
-    points, aside = found.take(slice(1, None)), found.take(slice(1))
+    extra = len(scouts) + 1
+    every = np.empty((extra + len(batch), batch.dimension))
+    every[: extra - 1], every[extra - 1] = scouts, 0.1 * scattered(batch.dimension)[0]
+    every[extra:] = starts
+    tolerances, budgets = np.full(len(every), ROUGH), np.full(len(every), _MOST_EVALUATIONS)
+    tolerances[extra - 1 : extra + 1], budgets[: extra - 1] = FINE, most
+    rows = np.maximum(np.arange(-extra, len(batch)), 0)
+    found = search(batch.take(rows), every, tolerances, budgets)
+    points, aside = found.take(slice(extra, None)), found.take(slice(extra - 1, extra))
     spent = np.array(points.evaluations)
     spent[0] += aside.evaluations[0]
-    points = points._replace(evaluations=spent)
+    return _mended(batch, points._replace(evaluations=spent), aside), found.take(slice(extra - 1))
 
+
+def nearest(candidates: Sequence[DesignPoints]) -> DesignPoints:
+    """In each row, the nearest of the design points that several searches found."""
+    # A later one wins only by a clear margin, so that rounding never picks between twins.
+    best = np.argmin([_rank(each) + 1e-6 * i for i, each in enumerate(candidates)], axis=0)
+    rows = np.arange(len(best))
+    return DesignPoints(*(np.stack(field)[best, rows] for field in zip(*candidates, strict=True)))
+
+
+def _mended(batch: Batch, points: DesignPoints, aside: DesignPoints) -> DesignPoints:
+    """Further starts, and then SQP, for the rows where the first search will not do."""
     if not points.converged[0] or _rank(aside)[0] < _rank(points)[0] - 1e-4:
-        starts = np.vstack([aside.u, 2 * _scattered(batch.dimension)])
-        points = _searched_again(batch, points, np.zeros(1, int), starts, 10 * _FINE)
+        starts = np.vstack([aside.u, 2 * scattered(batch.dimension)])
+        points = _searched_again(batch, points, np.zeros(1, int), starts, 10 * FINE)
+        points = _by_sqp(batch, points, np.zeros(1, int))
         doubtful = np.arange(1, len(batch))
     else:
         doubtful = np.flatnonzero(~points.converged)
-    if points.converged[0]:
-        points = _searched_again(batch, points, doubtful, points.u[:1], _ROUGH)
-        starts = 2 * _scattered(batch.dimension)
-        points = _searched_again(batch, points, np.flatnonzero(~points.converged), starts, _ROUGH)
+    if points.converged[0] and len(doubtful):
+        points = _searched_again(batch, points, doubtful, points.u[:1], ROUGH)
+        starts = 2 * scattered(batch.dimension)
+        points = _searched_again(batch, points, np.flatnonzero(~points.converged), starts, ROUGH)
+        points = _by_sqp(batch, points, doubtful)
     return points
+
+
+def _by_sqp(batch: Batch, points: DesignPoints, rows: np.ndarray) -> DesignPoints:
+    rows = rows[~(points.converged | points.out_of_reach)[rows]]
+    if not len(rows):
+        return points
+    ends, spent = nearest_points(batch.take(rows), points.u[rows])
+    # The usual search has the last word, so that every design point passes the same tests.
+    found = search(batch.take(rows), ends, ROUGH, 5)
+    return _improved(points, rows, found, spent + found.evaluations)
 
 
 def _searched_again(
@@ -90,11 +130,17 @@ def _searched_again(
     # A later start wins only by a clear margin, so that rounding never picks between twins.
     ranks = _rank(found).reshape(len(rows), -1) + 1e-6 * np.arange(len(starts))
     best = found.take(np.arange(len(rows)) * len(starts) + ranks.argmin(axis=1))
-    better = _rank(best) < _rank(points)[rows]
+    return _improved(points, rows, best, found.evaluations.reshape(len(rows), -1).sum(axis=1))
+
+
+def _improved(
+    points: DesignPoints, rows: np.ndarray, found: DesignPoints, spent: np.ndarray
+) -> DesignPoints:
+    better = _rank(found) < _rank(points)[rows]
     fields = DesignPoints(*map(np.array, points))
-    for field, new in zip(fields[:-1], best, strict=False):
+    for field, new in zip(fields[:-1], found, strict=False):
         field[rows[better]] = new[better]
-    fields.evaluations[rows] += found.evaluations.reshape(len(rows), -1).sum(axis=1)
+    fields.evaluations[rows] += spent
     return fields
 
 
@@ -104,9 +150,9 @@ def _rank(points: DesignPoints) -> np.ndarray:
 
 
 @functools.cache
-def _scattered(dimension: int) -> np.ndarray:
+def scattered(dimension: int, count: int = _RESTARTS) -> np.ndarray:
     """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
-    half = np.random.default_rng(0).standard_normal((_RESTARTS // 2, dimension))
+    half = np.random.default_rng(0).standard_normal((count // 2, dimension))
     half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.vstack([half, -half])
 
@@ -133,7 +179,7 @@ def _values(g: Margin, u: Sequence[Array]) -> Array:
 
 def _linearize(g: Margin, u: Array) -> tuple[Array, Array]:
     # Reverse mode is the faster, but picks up NaN from a branch that is not taken.
-    if not g.event.branches or g.dimension > _MOST_FORWARD:
+    if not g.event.branches or g.dimension > MOST_FORWARD:
         value, pull = jax.vjp(lambda u: _values(g, u), list(u))
         return value, jnp.stack(pull(jnp.ones_like(value))[0])
 
@@ -207,7 +253,7 @@ def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array
     return accept, jnp.clip(plane.value / plane.slope, -1e9, 1e9), _dot(left, left), stride
 
 
-def _step(g: Margin, s: _State, tolerance: Array) -> _State:
+def _step(g: Margin, s: _State, tolerance: Array, most: Array) -> _State:
     """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
     trial = once(lambda: _propose(s), tolerance[0] > 0)
     plane = _plane(g, trial.u)
@@ -222,29 +268,29 @@ def _step(g: Margin, s: _State, tolerance: Array) -> _State:
         stride=jnp.where(accept, stride, s.stride),
         share=jnp.where(accept, 1.0, trial.share * 0.4),
         converged=s.converged | converged,
-        active=s.active & ~converged & ~stuck & (s.evaluations + 1 < _MOST_EVALUATIONS),
+        active=s.active & ~converged & ~stuck & (s.evaluations + 1 < most),
         signs=s.signs | (s.active * ((plane.value > 0) + 2 * (plane.value <= 0))),
         evaluations=s.evaluations + s.active,
     )
 
 
 @compiled
-def _search(g: Margin, count: Array, starts: Array, tolerance: Array) -> DesignPoints:
+def _search(g: Margin, count: Array, starts: Array, limits: Array) -> DesignPoints:
     def tile(index: Array) -> DesignPoints:
         own, u, allowed = jax.tree.map(
             lambda leaf: lax.dynamic_slice_in_dim(leaf, index * _TILE, _TILE),
-            (g.own, starts, tolerance),
+            (g.own, starts, limits),
         )
-        return _search_tile(replace(g, own=own), count - index * _TILE, u.T, allowed)
+        return _search_tile(replace(g, own=own), count - index * _TILE, u.T, *allowed.T)
 
     tiles = filled(tile, (count + _TILE - 1) // _TILE, _BLOCK // _TILE)
     return DesignPoints(*(field.reshape(_BLOCK, *field.shape[2:]) for field in tiles))
 
 
-def _search_tile(g: Margin, count: Array, u: Array, tolerance: Array) -> DesignPoints:
+def _search_tile(g: Margin, count: Array, u: Array, tolerance: Array, most: Array) -> DesignPoints:
     ones, no, none = jnp.ones(_TILE), jnp.zeros(_TILE, bool), jnp.zeros(_TILE, int)
     start = _State(u, 0 * u, 0 * ones, ones, ones, ones, no, jnp.arange(_TILE) < count, none, none)
-    s = lax.while_loop(lambda s: s.active.any(), lambda s: _step(g, s, tolerance), start)
+    s = lax.while_loop(lambda s: s.active.any(), lambda s: _step(g, s, tolerance, most), start)
     beta = s.gap - _dot(s.u, s.normal)
 
     # A stationary point is no design point if g only touches 0 there, or if it faces away

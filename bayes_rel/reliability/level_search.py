@@ -9,11 +9,15 @@ _MOST_STEPS = 40
 
 
 def find_levels(
-    beta_at: Callable[[np.ndarray, np.ndarray], np.ndarray], start: np.ndarray, target: float
+    beta_at: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    start: np.ndarray,
+    target: float,
+    unit: np.ndarray | None = None,
 ) -> np.ndarray:
     """A safeguarded secant search in every row; NaN where it fails.
 
-    `beta_at(rows, levels)` falls as the level rises, and is NaN where it is not known.
+    `beta_at(rows, levels)` falls as the level rises, and is NaN where it is not known. `unit` is
+    roughly the rise that lowers β by 1. Without it, the level is taken to be near 1.
     """
     level = start.astype(float)
     low, high = np.full(len(level), -np.inf), np.full(len(level), np.inf)
@@ -28,10 +32,11 @@ def find_levels(
             break
         low, high = np.where(miss > 0, level, low), np.where(miss < 0, level, high)
         with np.errstate(all="ignore"):
-            size = np.maximum(np.abs(level), 0.05)
+            size = np.maximum(np.abs(level), 0.05) if unit is None else unit
             secant = level - miss * (level - last) / (miss - last_miss)
             secant = np.clip(secant, level - 4 * size, level + 4 * size)
-            outward = level + np.sign(miss) * size * np.where(np.isnan(last), 0.05, 0.5)
+            first = 0.05 if unit is None else np.minimum(np.abs(miss), 4)
+            outward = level + np.sign(miss) * size * np.where(np.isnan(last), first, 0.5)
             fallback = np.where(np.isfinite(high - low), (low + high) / 2, outward)
             new = np.where((secant > low) & (secant < high), secant, fallback)
         known = ~np.isnan(miss)

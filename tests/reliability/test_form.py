@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import beam, draws, normals, run, solve
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import bayes_rel as br
 
@@ -156,3 +156,26 @@ def test_draws_in_which_failure_is_impossible_do_not_spoil_the_bound():
     assert result.to_dict()["limit_states"]["g"]["pf"]["upper"] == pytest.approx(2.35 / 12.35, 1e-3)
     exact = np.maximum(1 - 10 / draws(result, "x_upper"), 0)
     assert draws(result, "pf_g") == pytest.approx(exact, abs=1e-5)
+
+
+def test_sqp_takes_over_where_curvatures_differ_by_orders_of_magnitude():
+    weights, centres = np.array([1000, 10, 0.1]), np.array([0.5, 0.7, 1])
+
+    def point(x1):
+        return centres * 2 * weights * x1 / (1 + 2 * weights * x1)
+
+    x1 = optimize.brentq(lambda x1: 3 - x1 + weights @ (point(x1) - centres) ** 2, 3, 4)
+    outcome = form(normals(4), "3 - x1 + 1000*(x2 - 0.5)^2 + 10*(x3 - 0.7)^2 + 0.1*(x4 - 1)^2")
+    assert outcome["trusted"]
+    assert outcome["beta"]["nominal"] == pytest.approx(np.hypot(x1, np.linalg.norm(point(x1))))
+
+
+def test_each_draw_takes_whichever_design_point_is_nearest_in_it():
+    variables = {"x": br.from_summary(mean=0, std=1, n=10)}
+    result = br.analyze(br.Problem(variables, {"g": "min(3 - x, 50*(3.2 + x))"}), method="form")
+    mean, std = draws(result, "x_mean"), draws(result, "x_std")
+    each = np.array([3 - mean, 3.2 + mean]) / std
+    assert 0.1 < (each.argmin(axis=0) == 1).mean() < 0.5
+    assert draws(result, "beta_g") == pytest.approx(each.min(axis=0), abs=1e-6)
+    together = result.to_dict()["limit_states"]["g"]["multi_point_pf"]
+    assert together["mean"] == pytest.approx(special.ndtr(-each).sum(axis=0).mean())
