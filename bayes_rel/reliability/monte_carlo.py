@@ -47,16 +47,22 @@ def count_failures(batch: Batch, samples: int, seed: int, first: int = 0) -> Cou
 
 def smallest_factor(batch: Batch, samples: int, seed: int, rank: int) -> np.ndarray:
     """Each row's `rank`-th smallest safety factor, over the samples that `count_failures` uses."""
-    size = max(1, min(512, _MOST_KEPT // (2 * rank + CHUNK)))
+    return ranked_factors(batch, samples, seed, np.array([rank]))[:, 0]
+
+
+def ranked_factors(batch: Batch, samples: int, seed: int, ranks: np.ndarray) -> np.ndarray:
+    """The same for several ranks in one pass: (rows, ranks)."""
+    size = max(1, min(512, _MOST_KEPT // (2 * int(ranks.max()) + CHUNK)))
     groups = np.array_split(np.arange(len(batch)), -(-len(batch) // size))
     found = []
-    for factors in in_parallel(lambda g: _smallest(batch.take(g), samples, seed, rank), groups):
+    for factors in in_parallel(lambda g: _smallest(batch.take(g), samples, seed, ranks), groups):
         found.append(factors)
         announce("Monte Carlo for the PSF", len(found) / len(groups))
     return np.concatenate(found)
 
 
-def _smallest(batch: Batch, samples: int, seed: int, rank: int) -> np.ndarray:
+def _smallest(batch: Batch, samples: int, seed: int, ranks: np.ndarray) -> np.ndarray:
+    rank = int(ranks.max())
     kept: list[list[np.ndarray]] = [[] for _ in range(len(batch))]
     held, cutoff = np.zeros(len(batch), int), np.full(len(batch), np.inf)
 
@@ -73,9 +79,9 @@ def _smallest(batch: Batch, samples: int, seed: int, rank: int) -> np.ndarray:
             held[row] += len(kept[row][-1])
             if held[row] >= 2 * rank:
                 prune(row)
-    for row in np.flatnonzero(held >= rank).tolist():
-        prune(row)
-    return cutoff
+    # Infinite factors were never kept, and fill any ranks that are left.
+    filled = (np.concatenate([*values, np.full(rank, np.inf)]) for values in kept)
+    return np.array([np.partition(values, ranks - 1)[ranks - 1] for values in filled])
 
 
 def _chunk(batch: Batch, seed: int, start: int, samples: int) -> tuple[np.ndarray, int]:
