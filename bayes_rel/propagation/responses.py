@@ -1,0 +1,181 @@
+"""Each response's part of a result: its levels, its quantiles and its curve, with their bounds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_rel.errors import Notice, at
+from bayes_rel.problem.batch import Space
+from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.response import Gauge, Response
+from bayes_rel.progress import working_on
+from bayes_rel.propagation import bounds
+from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.level_mapping import LevelMapping, level_mapping, mirrored
+from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
+from bayes_rel.propagation.record import Record
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.results.result import Result
+
+_CURVE_REACH = 3.0  # the curve spans this β on each side
+
+
+def run_responses(
+    problem: Problem, responses: Mapping[str, Response], settings: Settings
+) -> Result:
+    """The responses alone, without the problem's limit states."""
+    draws = draw_all(problem.variables, settings.draws, settings.seed)
+    space = Space.of(draws, problem._correlations, problem.constants)
+    record = Record(space.rows, list(space.copula.notices))
+    body: dict[str, Any] = {"title": problem.title, "variables": {}}
+    for name, drawn in draws.items():
+        record.notices += [notice.about(name) for notice in drawn.notices]
+        if drawn.uncertain or "n" in drawn.facts:
+            body["variables"][name] = record.add_variable(name, drawn, settings.confidence)
+    body["responses"] = response_outcomes(problem, responses, space, settings, record)
+    found = f"The distribution of {' and '.join(responses)} is under responses, in to_dict()."
+    body["conclusion"] = found if record.trusted else f"NOT TRUSTED (see the warnings). {found}"
+    asked = {"responses": describe_responses(responses), "analysis": asdict(settings)}
+    return record.result("responses", body, settings, problem._describe() | asked)
+
+
+def describe_responses(responses: Mapping[str, Response]) -> dict[str, Any]:
+    return {name: response.describe() for name, response in responses.items()}
+
+
+def response_outcomes(
+    problem: Problem,
+    responses: Mapping[str, Response],
+    space: Space,
+    settings: Settings,
+    record: Record,
+) -> dict[str, Any]:
+    """The document's `responses`. Their draws and warnings go into `record`."""
+    outcomes = {}
+    for name, response in responses.items():
+        with at(f"responses.{name}"), working_on(name):
+            gauge = Gauge.of(problem, response.value)
+            current = tuple((key, formula.current()) for key, formula in gauge.event.definitions)
+            gauge = replace(gauge, event=replace(gauge.event, definitions=current))
+            survey = _Survey(
+                name, response, level_mapping(gauge, space, settings), settings, record
+            )
+            outcomes[name] = survey.outcome()
+    return outcomes
+
+
+class _Survey:
+    """Puts one response's questions to a mapping, each in order so that it starts near the last."""
+
+    def __init__(
+        self,
+        name: str,
+        response: Response,
+        mapping: LevelMapping,
+        settings: Settings,
+        record: Record,
+    ) -> None:
+        self.name, self.response, self.mapping = name, response, mapping
+        self.settings, self.record = settings, record
+        self.sign = 1.0 if response.side == "below" else -1.0
+        self.evaluations = 0
+        self.doubts: dict[tuple[str, bool], list[tuple[str, Notice]]] = {}
+        self.rarest = np.ones(len(mapping.batch))
+
+    def outcome(self) -> dict[str, Any]:
+        batch, response = self.mapping.batch, self.response
+        refuse_impossible_medians(batch)
+        targets = [(p, float(-ndtri(p))) for p in response.probabilities]
+        targets += [(float(ndtr(-beta)), beta) for beta in response.betas]
+        outcome = {
+            "method": self.settings.method,
+            "side": response.side,
+            "levels": self._at_levels(response.levels, "probability"),
+            "quantiles": self._at_betas(targets),
+            "curve": self._at_levels(self._curve_levels(), "curve"),
+        }
+        notices, spent = impossible_parameters(batch, self.rarest, self.settings)
+        self.record.notices += [notice.about(self.name) for notice in notices]
+        if len(batch) > 1:
+            self.record.notices += bounds.enough_draws(
+                self.settings.draws, self.settings.confidence
+            )
+        for (place, first), *others in self.doubts.values():
+            more = f" and {len(others)} more" * bool(others)
+            self.record.notices.append(first.about(f"{self.name}, {place}{more}"))
+        return outcome | {"evaluations": self.evaluations + spent}
+
+    def _at_levels(self, levels: tuple[float, ...], saved_as: str) -> list[dict[str, Any]]:
+        solved = {}
+        for level in sorted(set(levels)):
+            solution = self.mapping.at_level(level)
+            self._note(solution, f"at the level {level:.6g}", solution.beta)
+            solved[level] = solution if self.sign > 0 else mirrored(solution)
+        entries = []
+        for i, level in enumerate(levels):
+            solution = solved[level]
+            beta = bounds.estimate(solution.beta, self.settings.confidence)
+            probability = bounds.pf_estimate(beta, solution.pf)
+            if solution.predictive is not None:
+                probability["mean"] = solution.predictive
+            entry = {"level": level, "probability": probability, "beta": beta}
+            unresolved = solution.details.get("unresolved", [])
+            entries.append(entry | {"error": solution.error, "unresolved": unresolved})
+            self.record.add_draws({f"{saved_as}_{self.name}_{i}": solution.pf})
+        return entries
+
+    def _at_betas(self, targets: list[tuple[float, float]]) -> list[dict[str, Any]]:
+        solved = {}
+        for beta in sorted({beta for _, beta in targets}):
+            found = self.mapping.at_beta(self.sign * beta)
+            self._note(found, f"at the probability {ndtr(-beta):.6g}", beta)
+            solved[beta] = found.psf
+        entries = []
+        for i, (probability, beta) in enumerate(targets):
+            level = bounds.estimate(solved[beta], self.settings.confidence)
+            entries.append({"probability": probability, "beta": beta, "level": level})
+            self.record.add_draws({f"level_{self.name}_{i}": solved[beta]})
+        return entries
+
+    def _curve_levels(self) -> tuple[float, ...]:
+        if not self.response.curve:
+            return ()
+        found = self.mapping.spanning(np.linspace(_CURVE_REACH, -_CURVE_REACH, self.response.curve))
+        self._note(found, "on its curve", 0.0)
+        levels = np.unique(found.psf[np.isfinite(found.psf)])
+        if len(levels) < 2:
+            return tuple(levels.tolist())
+        # Round levels read better, and those of a curve are free to move a little.
+        gaps = np.diff(levels)
+        room = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+        digits = [1 - math.floor(math.log10(gap)) for gap in room]
+        return tuple(map(round, levels.tolist(), digits))
+
+    def _note(self, found: Solution | Sufficiency, place: str, beta: np.ndarray | float) -> None:
+        self.evaluations += found.evaluations
+        self.rarest = np.fmin(self.rarest, ndtr(-np.abs(beta)))
+        for notice in found.notices:
+            worded = replace(notice, message=_for_a_response(notice.message))
+            self.doubts.setdefault((notice.code, notice.serious), []).append((place, worded))
+
+
+def _for_a_response(message: str) -> str:
+    """The methods word their warnings for limit states."""
+    for old, new in (
+        ("at the PSF: ", ""),
+        ("PSF", "level"),
+        ("; see multi_point_pf", ""),
+        ("; see pf_by_formula", ""),
+        ("limit state may never reach 0", "response may never reach that level"),
+        ("the limit state can fail", "the response can pass that level"),
+        ("limit state", "response"),
+        ("failure probability", "probability"),
+        ("of Pf", "of the rarer side's probability"),
+    ):
+        message = message.replace(old, new)
+    return message
