@@ -40,10 +40,10 @@ def table_of_columns(source: Any) -> Table:
 
 
 def table_of_arrays(
-    values: object, status: object, count: object, until: object
+    values: object, status: object, count: object, until: object, cause: object = None
 ) -> tuple[Table, list[Column | None]]:
     """One table of separate arrays, and the column for each argument that is not None."""
-    arrays = {"the data": values, "status": status, "count": count, "until": until}
+    arrays = {"the data": values, "status": status, "count": count, "until": until, "cause": cause}
     columns = [
         None if array is None else _column(position, getattr(array, "name", None), array, role)
         for position, (role, array) in enumerate(arrays.items(), 1)

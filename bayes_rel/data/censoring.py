@@ -22,7 +22,10 @@ _NAMES = ("failed", "right-censored", "left-censored", "interval-censored")
 _LARGEST_COUNT = 2.0**53
 
 
-def observe(table: Table, roles: Roles, own: Mapping[str, Kind]) -> Observations:
+def observe(
+    table: Table, roles: Roles, own: Mapping[str, Kind], implied: Kinds | None = None
+) -> Observations:
+    """Where there is no status, `implied` may say that a row is FAILED or RIGHT, or else -1."""
     refuse_summary_rows(table, roles.value, status=roles.status)
     size = len(table.rows)
     start = read_numbers(table, roles.value)
@@ -39,7 +42,10 @@ def observe(table: Table, roles: Roles, own: Mapping[str, Kind]) -> Observations
     if roles.status:
         kinds = read_kinds(table, roles.status, own, used)
     else:
-        kinds = _kinds_from_ends(table, roles, start.values, end.values, used)
+        implied = np.full(size, -1) if implied is None else implied
+        settled = used & ((implied == Kind.RIGHT) | ((implied >= 0) & np.isnan(end.values)))
+        kinds = _kinds_from_ends(table, roles, start.values, end.values, used & ~settled)
+        kinds = np.where(settled, implied, kinds)
     lower, upper = _bounds(table, roles, kinds, start.values, end.values)
     kinds = np.where(used & (lower == upper), Kind.FAILED, kinds)
     if (kinds[used] == Kind.RIGHT).all():

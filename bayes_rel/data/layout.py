@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 
 from bayes_rel.data.cells import Cell, is_dash, is_unit, quoted, spell, split_unit
 from bayes_rel.data.grid import Grid, Row
@@ -78,10 +78,30 @@ def _without_padding(grid: Grid) -> Grid:
     rows = grid.rows
     sizes = [len(row.cells) - row.cells.count(None) for row in rows]
     top = next((index for index, size in enumerate(sizes) if size > 1), 0)
-    if len(set(sizes[top:])) > 1 or len({len(row.cells) for row in rows[top:]}) == 1:
+    if len({len(row.cells) for row in rows[top:]}) == 1:
         return grid
+    if len(set(sizes[top:])) > 1:
+        return replace(grid, rows=rows[:top] + _by_tab_stop(rows[top:]))
     packed = [Row(row.number, [c for c in row.cells if c is not None]) for row in rows]
     return replace(grid, rows=packed)
+
+
+def _by_tab_stop(rows: list[Row]) -> list[Row]:
+    """Padded rows that have gaps, with each cell put under the name that it stands below."""
+
+    def placed(row: Row) -> dict[int, Cell]:
+        stops = accumulate((len(spell(cell)) // 8 + 1 for cell in row.cells), initial=0)
+        return {stop: c for stop, c in zip(stops, row.cells, strict=False) if c is not None}
+
+    names = rows[0].filled
+    padding = set(range(names[0], names[-1])) - set(names)
+    if not padding or not any(padding.intersection(row.filled) for row in rows):
+        return rows
+    cells = list(map(placed, rows))
+    if not all(own.keys() <= cells[0].keys() for own in cells):
+        return rows
+    pairs = zip(rows, cells, strict=True)
+    return [Row(row.number, [own.get(stop) for stop in cells[0]]) for row, own in pairs]
 
 
 def _refuse_long_rows(grid: Grid, names: Row | None, body: list[Row]) -> None:

@@ -38,6 +38,11 @@ class Observations:
     def censored(self) -> bool:
         return not self.exact.all()
 
+    @property
+    def how_read(self) -> str:
+        """All that a result shows of the source, beside the values."""
+        return repr((self.unit, self.reading, self.notices, self.rows.tolist()))
+
     def place(self, index: int) -> str:
         """Where an entry came from, for a message."""
         if self.file is None:

@@ -37,7 +37,7 @@ def read_observations(
     """
     options = {"column": column, "status": status, "count": count, "until": until}
     if isinstance(source, Observations):
-        _refuse_unused("observations", **options, sheet=sheet, status_words=status_words or None)
+        refuse_unused("observations", **options, sheet=sheet, status_words=status_words or None)
         return source
     own = own_words(status_words)
     if isinstance(source, str | os.PathLike):
@@ -45,11 +45,11 @@ def read_observations(
         table = read_table(os.fspath(source), sheet=sheet, folder=folder, wanted=wanted)
         roles = assign_roles(table, options, own)
     elif has_columns(source):
-        _refuse_unused("columns in memory", sheet=sheet)
+        refuse_unused("columns in memory", sheet=sheet)
         table = table_of_columns(source)
         roles = assign_roles(table, options, own)
     elif is_array(source):
-        _refuse_unused("a list of values", column=column, sheet=sheet)
+        refuse_unused("a list of values", column=column, sheet=sheet)
         table, roles = _from_arrays(source, status, count, until)
     else:
         raise InputError(
@@ -65,11 +65,11 @@ def _from_arrays(
     values: object, status: object, count: object, until: object
 ) -> tuple[Table, Roles]:
     status, count = (None if declined(option) else option for option in (status, count))
-    table, (_, statuses, counts, ends) = table_of_arrays(values, status, count, until)
+    table, (_, statuses, counts, ends, _) = table_of_arrays(values, status, count, until)
     return table, Roles(table.columns[0], statuses, counts, ends)
 
 
-def _refuse_unused(kind: str, **options: object) -> None:
+def refuse_unused(kind: str, **options: object) -> None:
     for name, option in options.items():
         if option is not None:
             raise InputError(f"{name} does not apply to {kind}. Leave it out.")

@@ -52,13 +52,21 @@ def column_names(options: Mapping[str, object]) -> dict[str, str]:
     return names
 
 
-def assign_roles(table: Table, options: Mapping[str, object], own: Mapping[str, Kind]) -> Roles:
-    """The columns that `options` name, and those that leave no doubt of their role."""
-    chosen: dict[str, Column] = {}
+def assign_roles(
+    table: Table,
+    options: Mapping[str, object],
+    own: Mapping[str, Kind],
+    taken: Mapping[str, Column] | None = None,
+) -> Roles:
+    """The columns that `options` name, and those that leave no doubt of their role.
+
+    The first option names the values. `taken` holds columns whose role is already settled.
+    """
+    value, chosen = next(iter(options)), dict(taken or {})
     for role, name in column_names(options).items():
         column = table.column(name)
-        for other, taken in chosen.items():
-            if taken is column:
+        for other, named in chosen.items():
+            if named is column:
                 raise table.error(
                     f"it is named as both {other} and {role}. Name a column for each.",
                     column=column,
@@ -77,14 +85,14 @@ def assign_roles(table: Table, options: Mapping[str, object], own: Mapping[str, 
             reading.append(f"No status was named, so column {status.label} is used.")
     if options["count"] is None:
         measured = [c for c in free() if holds_numbers(c) and not _numbers_rows(c)]
-        if ("column" in chosen or len(measured) > 1) and (count := find_count(table, free())):
+        if (value in chosen or len(measured) > 1) and (count := find_count(table, free())):
             chosen["count"] = count
             reading.append(f"No count was named, so column {count.label} is used.")
-    if "column" not in chosen:
+    if value not in chosen:
         reading += [f"Column {c.label} only numbers the rows." for c in free() if _numbers_rows(c)]
-        chosen["column"] = _find_values(table, free())
+        chosen[value] = _find_values(table, free(), value)
     status, count, until = (chosen.get(role) for role in ("status", "count", "until"))
-    return Roles(chosen["column"], status, count, until, tuple(reading), notices)
+    return Roles(chosen[value], status, count, until, tuple(reading), notices)
 
 
 def find_status(
@@ -147,6 +155,12 @@ def find_status(
     return found, () if found else tuple(notices)
 
 
+def may_flag_failures(column: Column) -> bool:
+    """True for a header under which 0 and 1 would say whether a unit failed."""
+    patterns = (_STATUS_HEADER, _FLAG_HEADER)
+    return says_censored(column) or any(pattern.fullmatch(column.key) for pattern in patterns)
+
+
 def find_count(table: Table, columns: Sequence[Column]) -> Column | None:
     """The column headed Count. One that only may hold counts is an error."""
     headed = [c for c in columns if c.key in ("count", "counts") and any(map(is_number, c.cells))]
@@ -179,7 +193,7 @@ def _numbers_rows(column: Column) -> bool:
     )
 
 
-def _find_values(table: Table, columns: list[Column]) -> Column:
+def _find_values(table: Table, columns: list[Column], role: str) -> Column:
     if not table.rows:
         raise table.error("there are no values. Give one result in each row.")
     if len(table.columns) == 1 and columns:
@@ -195,7 +209,7 @@ def _find_values(table: Table, columns: list[Column]) -> Column:
         )
     refuse_summary_rows(table, numeric[-1])
     listed = ", ".join(f"{c.label} ({_examples(c)})" for c in numeric[:12])
-    mend = "Name one as the column." if len(table.rows) > 1 else "Put one result in each row."
+    mend = f"Name one as the {role}." if len(table.rows) > 1 else "Put one result in each row."
     raise table.error(
         f"several columns hold numbers: {listed}{', ...' if len(numeric) > 12 else ''}. {mend}"
     )

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from bayes_rel.data.cells import Cell, fold, quoted, split_unit
 from bayes_rel.errors import InputError, Notice, nearest
 
+_ARRAYS = ("value", "status", "count", "until", "cause")
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -46,7 +48,7 @@ class Table:
         """Where a row or a cell is, for a message."""
         row = self.rows[index]
         if self.from_arrays:
-            role = ("value", "status", "count", "until")[column.position - 1 if column else 0]
+            role = _ARRAYS[column.position - 1 if column else 0]
             return f"{role} {row}"
         where = f"{self.origin} row {row}".lstrip()
         return f"{where}, column {column.label}" if column else where

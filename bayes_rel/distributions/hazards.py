@@ -1,0 +1,117 @@
+"""The families of a cause's life, as hazards in log time.
+
+Each is written once for JAX and for PyMC: `xp` is `JAX` or `pytensor.tensor`. A family takes
+`theta`, the logarithms of its parameters in the catalog's order (`log_mean` as it stands), and
+y = log t. Nothing overflows however little the data say, which is not so of the parameters.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import digamma, erfc, gammaln, ndtri
+
+JAX = SimpleNamespace(
+    erfc=erfc,
+    **{
+        name: getattr(jnp, name)
+        for name in ("exp", "expm1", "log", "log1p", "maximum", "minimum", "stack", "where")
+    },
+)
+
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+Theta = Sequence[Any]
+
+
+class Law(NamedTuple):
+    hazards: Callable[[Any, Theta, Any], tuple[Any, Any]]  # log(t·h(t)) and log H(t)
+    log_time: Callable[[Theta, Array], Array]  # where log H reaches a value
+    log_mean: Callable[[Theta], Array]
+
+
+def bounded_exp(xp: Any, x: Any) -> Any:
+    """exp(x), held where a sum of such terms, and its derivatives, are still finite."""
+    return xp.exp(xp.minimum(x, 300.0))
+
+
+def other_tail(xp: Any, a: Any) -> Any:
+    """log(-log(1 - p)) from a = log(-log p). It is its own inverse."""
+    x = bounded_exp(xp, a)
+    near, far = xp.minimum(xp.maximum(x, 1e-17), 1.0), xp.minimum(xp.maximum(x, 0.5), 40.0)
+    small = xp.where(a < -37.0, a, xp.log(-xp.expm1(-near)))
+    log_rest = xp.where(x < 0.7, small, xp.log1p(-xp.exp(-far)))
+    return xp.where(x > 38.0, -x, xp.log(-log_rest))
+
+
+def _weibull(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
+    log_cumulative = xp.exp(theta[0]) * (y - theta[1])
+    return theta[0] + log_cumulative, log_cumulative
+
+
+def _exponential(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
+    return theta[0] + y, theta[0] + y
+
+
+def _lognormal(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
+    z = (y - theta[0]) * xp.exp(-theta[1])
+    size = xp.where(z > 0, z, -z)
+    far, near = xp.maximum(size, 29.0), xp.minimum(size, 31.0)
+    tail = xp.erfc(near / math.sqrt(2)) / 2
+    # Mills' ratio, the tail over the density, has a series where the tail would underflow.
+    series = xp.log1p((-1 + (3 - 15 / far**2) / far**2) / far**2) - xp.log(far)
+    log_pdf = -(z**2) / 2 - _LOG_ROOT_2PI
+    log_tail = xp.where(size > 30.0, log_pdf + series, xp.log(tail))
+    cumulative = xp.where(z > 0, -log_tail, -xp.log1p(-tail))
+    log_hazard = xp.where(z > 30.0, -series, log_pdf + cumulative) - theta[1]
+    return log_hazard, xp.where(z < -30.0, log_tail, xp.log(cumulative))
+
+
+def _lognormal_time(theta: Theta, log_cumulative: Array) -> Array:
+    cumulative = jnp.exp(jnp.clip(log_cumulative, -705.0, 6.56))
+    z = jnp.where(cumulative < 0.7, ndtri(-jnp.expm1(-cumulative)), -ndtri(jnp.exp(-cumulative)))
+    return jnp.asarray(theta[0] + jnp.exp(theta[1]) * z)
+
+
+def _generalized_exponential(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
+    log_x = theta[1] + y
+    x, unit = bounded_exp(xp, log_x), other_tail(xp, log_x)
+    log_cumulative = other_tail(xp, theta[0] + unit)
+    log_pdf = theta[0] + log_x - x + xp.exp(unit) - bounded_exp(xp, theta[0] + unit)
+    # Far out the hazard is the rate, and the sum below would be all rounding.
+    settled = (theta[0] + unit < -37.0) & (x > 37.0)
+    return xp.where(settled, log_x, log_pdf + bounded_exp(xp, log_cumulative)), log_cumulative
+
+
+def _generalized_exponential_mean(theta: Theta) -> Array:
+    shape = jnp.exp(theta[0])
+    unit = jnp.where(shape < 1e-7, shape * math.pi**2 / 6, digamma(shape + 1) + np.euler_gamma)
+    return jnp.asarray(jnp.log(unit) - theta[1])
+
+
+LAWS = {
+    "weibull": Law(
+        _weibull,
+        lambda theta, level: theta[1] + level * jnp.exp(-theta[0]),
+        lambda theta: theta[1] + gammaln(1 + jnp.exp(-theta[0])),
+    ),
+    "lognormal": Law(
+        _lognormal, _lognormal_time, lambda theta: theta[0] + jnp.exp(2 * theta[1]) / 2
+    ),
+    "exponential": Law(_exponential, lambda theta, level: level - theta[0], lambda theta: -theta[0]),
+    "generalized_exponential": Law(
+        _generalized_exponential,
+        lambda theta, level: other_tail(JAX, other_tail(JAX, level) - theta[0]) - theta[1],
+        _generalized_exponential_mean,
+    ),
+}
+
+
+def hazards(xp: Any, families: Sequence[str], thetas: Sequence[Theta], y: Any) -> tuple[Any, Any]:
+    """Lists by cause of log(t·h(t)) and of log H(t)."""
+    pairs = [LAWS[f].hazards(xp, theta, y) for f, theta in zip(families, thetas, strict=True)]
+    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]

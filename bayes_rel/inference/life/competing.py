@@ -1,0 +1,82 @@
+"""A life that is known from records of competing causes, as a variable."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rel.data.lives import Lives
+from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.inference.life.choices import Choices
+from bayes_rel.inference.life.layout import PARAMETERS, from_theta
+
+if TYPE_CHECKING:
+    from bayes_rel.inference.life.sources import Fitted
+
+FAMILY = "competing_causes"
+
+
+class Competing(Variable):
+    def __init__(self, lives: Lives, choices: Choices) -> None:
+        self.lives, self.choices = lives, choices
+
+    @property
+    def labels(self) -> list[str]:
+        """The causes' names in a form that NetCDF and PyMC take."""
+        labels = [re.sub(r"[^\w .+-]|^\W", "_", cause) for cause in self.lives.causes]
+        return [f"{s}_{j + 1}" if labels.count(s) > 1 else s for j, s in enumerate(labels)]
+
+    @property
+    def model(self) -> Any:
+        from bayes_rel.inference.life.evidence import life_evidence
+        from bayes_rel.inference.life.maximum import with_enough_nodes
+        from bayes_rel.inference.life.model import life_model
+
+        evidence = with_enough_nodes(life_evidence(self.lives, self.choices))[0]
+        return life_model(evidence, self.labels)[0]
+
+    def resolved(self, evaluate: Callable[[str], float]) -> "Competing":
+        return Competing(self.lives, self.choices.resolved(evaluate))
+
+    def describe(self) -> dict[str, Any]:
+        times = self.lives.times
+        rows = np.vstack([times.lower, times.upper, times.count, self.lives.suspects.T])
+        digest = hashlib.sha256(rows.tobytes()).hexdigest()
+        source = {"file": times.file, "time": times.column, "sha256": digest}
+        return {"family": FAMILY, **self.choices.describe(), "data": source}
+
+    def fit(self, request: DrawRequest) -> "Fitted":
+        from bayes_rel.inference.life.sources import fitted
+
+        return fitted(self.lives, self.choices, request)
+
+    def parameters(self, theta: Floats, log_unit: float) -> list[dict[str, Floats]]:
+        """For each cause, its parameters by row, in the data's unit of time."""
+        layout, found = self.choices.layout, []
+        for j, family in enumerate(layout.families):
+            with np.errstate(over="ignore"):
+                names = enumerate(PARAMETERS[family])
+                own = {name: from_theta(np, name, theta[:, j, i], log_unit) for i, name in names}
+            for slot in set(layout.slots_of(j)) & set(layout.fixed):
+                own[slot.name] = np.full(len(theta), self.choices.stated[slot])
+            found.append(own)
+        return found
+
+    def facts(self, fit: "Fitted") -> dict[str, Any]:
+        times, choices = self.lives.times, self.choices
+        read = {"n": times.n, "unit": times.unit, "reading": times.reading}
+        return read | {"uncertainty": choices.uncertainty, "estimator": choices.estimator, **fit.facts}
+
+    def draw(self, request: DrawRequest) -> Draws:
+        from bayes_rel.inference.assessment import basis
+        from bayes_rel.inference.life.agreement import poor_fit
+
+        fit = self.fit(request)
+        by_cause = zip(self.labels, self.parameters(fit.theta, fit.evidence.log_unit), strict=True)
+        parameters = {f"{label}_{key}": v for label, own in by_cause for key, v in own.items()}
+        uncertain = len(fit.theta) > 1
+        facts = {"family": FAMILY, **self.facts(fit)} | ({"basis": basis(fit.life)} if uncertain else {})
+        notices = (*self.lives.times.notices, *fit.notices, *poor_fit(fit, self.choices))
+        return Draws(fit.life, parameters, uncertain, facts, notices, fit.diverging)

@@ -1,0 +1,62 @@
+"""What the pattern of known and masked failures cannot settle, whatever their times."""
+
+import itertools
+
+import numpy as np
+
+from bayes_rel.data.lives import Lives
+from bayes_rel.data.table import counted
+from bayes_rel.errors import Notice
+from bayes_rel.inference.life.choices import Choices
+
+_FEW = 2
+
+
+def identification(lives: Lives, choices: Choices) -> list[Notice]:
+    notices = [n for j in range(len(lives.causes)) for n in _of_cause(lives, choices, j)]
+    for pair in itertools.combinations(range(len(lives.causes)), 2):
+        first, second = (lives.causes[j] for j in pair)
+        described = choices.describe()["causes"]
+        alike = np.array_equal(*(lives.suspects[:, j] for j in pair))
+        if alike and lives.suspects[:, pair[0]].any() and described[first] == described[second]:
+            message = (
+                f"No record tells {first} from {second}, and they have one family and the same "
+                "priors, so their labels can be swapped and neither's own figures mean anything. "
+                "Merge them, or give them priors that differ."
+            )
+            notices.append(Notice("label_switching", message))
+    if len(lives.causes) == 1:
+        message = (
+            f"{lives.causes[0]} is the only cause named, so every failure is counted as its. "
+            "If others are possible, list the causes."
+        )
+        notices.append(Notice("one_cause", message, serious=False))
+    return notices
+
+
+def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Notice]:
+    name, times, known = lives.causes[cause], lives.times, lives.known[:, cause]
+    failures = int(times.count[known].sum())
+    # Units found failed at one inspection did not fail at one time.
+    exact = len(np.unique(times.lower[known & times.exact]))
+    distinct = exact + int(times.count[known & ~times.exact].sum())
+    own = [
+        slot.name
+        for slot in choices.layout.slots_of(cause)
+        if slot not in choices.stated and slot.name not in choices.shared
+    ]
+    seen = {0: "is never the known cause of a failure", 1: "was seen once"}.get(
+        failures, f"was seen {failures} times" + ", all at one time" * (distinct == 1)
+    )
+    if distinct < len(own):
+        message = (
+            f"{name} {seen}, which cannot identify its {' and '.join(own)}: the default prior "
+            f"decides {'them' if len(own) > 1 else 'it'}, and enters the unit's life too. Give "
+            f"{counted(len(own) - distinct, 'parameter')} a value or a prior, or merge the cause "
+            "with another."
+        )
+        return [Notice("unidentified", message)]
+    if failures <= _FEW:
+        message = f"{name} {seen}, so its figures rest on the model and the priors."
+        return [Notice("few_failures", message, serious=False)]
+    return []
