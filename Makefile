@@ -32,6 +32,7 @@ bench: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/main_job.py
 	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/life.py
 
 $(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes-rel needs Python 3.11 or later: make PYTHON=python3.12 ...")'

@@ -25,6 +25,7 @@ from bayes_rel.inference.summary import from_summary
 from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.entry import analyze
 from bayes_rel.propagation.fit import fit
+from bayes_rel.propagation.life import life
 from bayes_rel.results.result import load_result
 from bayes_rel.study.shipped import models
 from bayes_rel.study.study import load_study
@@ -52,6 +53,7 @@ __all__ = [
     "fit",
     "from_posterior",
     "from_summary",
+    "life",
     "load_result",
     "load_study",
     "models",

@@ -11,11 +11,12 @@ from typer import Argument, Option
 
 import bayes_rel
 from bayes_rel import checks
-from bayes_rel.cli import options
+from bayes_rel.cli import life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
 from bayes_rel.report.fit import fit_text
+from bayes_rel.report.life import life_text
 from bayes_rel.report.listing import models_text
 from bayes_rel.report.run import run_text
 from bayes_rel.report.text import printable
@@ -77,14 +78,11 @@ def fit(
         str, Option(metavar="F", help="A family such as weibull; or johnson, best or average.")
     ] = "average",
     column: Annotated[str | None, Option(metavar="C", help="The column of values.")] = None,
-    sheet: Annotated[str | None, Option(metavar="S", help="The sheet of a workbook.")] = None,
-    status: Annotated[str | None, Option(metavar="C", help="The column of censoring.")] = None,
-    count: Annotated[str | None, Option(metavar="C", help="The column of repeats.")] = None,
-    until: Annotated[str | None, Option(metavar="C", help="The column of intervals' ends.")] = None,
-    status_word: Annotated[
-        list[str] | None,
-        Option(metavar="WORD=KIND", help="Read a word as failed, right, left or interval."),
-    ] = None,
+    sheet: options.Sheet = None,
+    status: options.Status = None,
+    count: options.Count = None,
+    until: options.Until = None,
+    status_word: options.StatusWord = None,
     parameter: Annotated[
         list[str] | None,
         Option(metavar="NAME=VALUE", help="Fix a parameter, or give it a prior as a TOML table."),
@@ -112,9 +110,8 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Fit one column of test results."""
-    words = {pair.partition("=")[0]: pair.partition("=")[2] for pair in status_word or []}
     given = _given(column=column, sheet=sheet, status=status, count=count, until=until)
-    given |= _given(status_words=words or None, confidence=confidence, draws=draws, seed=seed)
+    given |= _given(status_words=_words(status_word), confidence=confidence, draws=draws, seed=seed)
     given |= _given(uncertainty=uncertainty, bootstrap=bootstrap, estimator=estimator)
     given |= _given(families=families and families.replace(",", " ").split(), quantiles=quantile)
     for name, value in (parse_assignment(text, "--parameter") for text in parameter or []):
@@ -122,6 +119,63 @@ def fit(
             checks.choice(name, dict.fromkeys(k for spec in FAMILIES.values() for k in spec.keys))
             given[name] = read_parameter(value)
     carry_out(lambda: bayes_rel.fit(data, family, **given), fit_text, as_json, out)
+
+
+@app.command()
+def life(
+    data: Annotated[str, Argument(help="A CSV, TSV, text or Excel file of times and causes.")],
+    family: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[CAUSE=]F",
+            help="weibull (the default), lognormal, exponential or generalized_exponential; "
+            "for all causes or for one. Repeatable.",
+        ),
+    ] = None,
+    time: Annotated[str | None, Option(metavar="C", help="The column of times.")] = None,
+    cause: Annotated[str | None, Option(metavar="C", help="The column of causes.")] = None,
+    sheet: options.Sheet = None,
+    status: options.Status = None,
+    count: options.Count = None,
+    until: options.Until = None,
+    status_word: options.StatusWord = None,
+    causes: Annotated[
+        str | None, Option(metavar="A,B", help="All the causes, also those never seen.")
+    ] = None,
+    shared: Annotated[
+        list[str] | None, Option(metavar="P", help="A parameter that all causes share.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[CAUSE.]NAME=VALUE",
+            help="Fix a parameter, or give it a prior as a TOML table.",
+        ),
+    ] = None,
+    times: Annotated[
+        list[float] | None, Option("--at", metavar="T", help="A mission time. Repeatable.")
+    ] = None,
+    age: Annotated[
+        float | None, Option(metavar="T", help="How long the unit has survived before a mission.")
+    ] = None,
+    uncertainty: Annotated[
+        str | None, Option(metavar="U", help="posterior, bootstrap or none.")
+    ] = None,
+    estimator: Annotated[str | None, Option(metavar="E", help="maximum_likelihood or em.")] = None,
+    confidence: options.Confidence = None,
+    draws: options.Draws = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit lifetimes with competing causes of failure."""
+    given = _given(time=time, cause=cause, sheet=sheet, status=status, count=count, until=until)
+    given |= _given(status_words=_words(status_word), causes=causes and causes.split(","))
+    given |= _given(shared=shared, at=times, age=age, uncertainty=uncertainty, estimator=estimator)
+    given |= _given(confidence=confidence, draws=draws, seed=seed)
+    given |= life_options.parameters(parameter or [])
+    families = life_options.families(family or [])
+    carry_out(lambda: bayes_rel.life(data, families, **given), life_text, as_json, out)
 
 
 @app.command()
@@ -140,6 +194,10 @@ def models(
         print(Path(listing[0]["files"][0]).read_text(encoding="utf-8"), end="")
     else:
         print(models_text(listing))
+
+
+def _words(pairs: list[str] | None) -> dict[str, str] | None:
+    return {pair.partition("=")[0]: pair.partition("=")[2] for pair in pairs or []} or None
 
 
 def _given(**values: Any) -> dict[str, Any]:

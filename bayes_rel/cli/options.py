@@ -21,3 +21,11 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, as in constants.w=2.7. Repeatable."),
 ]
+Sheet = Annotated[str | None, Option(metavar="S", help="The sheet of a workbook.")]
+Status = Annotated[str | None, Option(metavar="C", help="The column of censoring.")]
+Count = Annotated[str | None, Option(metavar="C", help="The column of repeats.")]
+Until = Annotated[str | None, Option(metavar="C", help="The column of intervals' ends.")]
+StatusWord = Annotated[
+    list[str] | None,
+    Option(metavar="WORD=KIND", help="Read a word as failed, right, left or interval."),
+]

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import logsumexp
 
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.hazards import JAX, LAWS, Theta, hazards
@@ -21,15 +22,18 @@ class FirstFailure(Family):
     """F(x) = 1 - exp(-ΣH(x)), where each cause has its own cumulative hazard H."""
 
     families: tuple[str, ...] = field(metadata={"static": True})
-    theta: Any  # by cause and parameter, as `hazards` takes them, for time in units of exp(log_unit)
+    theta: (
+        Any  # by cause and parameter, as `hazards` takes them, for time in units of exp(log_unit)
+    )
     log_unit: Any
 
     @property
     def thetas(self) -> list[Theta]:
         return [(self.theta[..., j, 0], self.theta[..., j, 1]) for j in range(len(self.families))]
 
-    def hazards(self, y: Array) -> tuple[list[Array], list[Array]]:
-        return hazards(JAX, self.families, self.thetas, y)
+    def hazards(self, y: Array) -> tuple[Array, Array]:
+        shape = jnp.broadcast_shapes(jnp.shape(y), self.theta.shape[:-2])
+        return hazards(JAX, self.families, self.thetas, jnp.broadcast_to(y, shape))
 
     def own_log_times(self, log_cumulative: Array) -> list[Array]:
         """Where each cause's own log H reaches a value."""
@@ -47,12 +51,12 @@ class FirstFailure(Family):
         def miss_and_slope(y: Array) -> tuple[Array, Array]:
             # Within the bracket no cause is above the target, so these ratios cannot overflow.
             rates, totals = (
-                over_causes(jnp.add, [jnp.exp(term - log_cumulative) for term in terms], 0.0)
+                over_causes(jnp.add, list(jnp.exp(terms - log_cumulative)), 0.0)
                 for terms in self.hazards(y)
             )
             return jnp.log(totals), rates / totals
 
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def step(state: Any) -> Any:
             y, low, high, _, count = state
             miss, slope = miss_and_slope(y)
             low, high = jnp.where(miss < 0, y, low), jnp.where(miss > 0, y, high)
@@ -65,7 +69,8 @@ class FirstFailure(Family):
         def solve(_: Any, high: Array) -> Array:
             # Convergence is quadratic: the step taken after a miss of 1e-7 leaves about 1e-13.
             first = (high, low, high, jnp.ones(()), jnp.zeros((), int))
-            return lax.while_loop(lambda s: (s[3] > 1e-7) & (s[4] < _MOST_STEPS), step, first)[0]
+            last = lax.while_loop(lambda s: (s[3] > 1e-7) & (s[4] < _MOST_STEPS), step, first)
+            return jnp.asarray(last[0])
 
         high, low = (
             lax.stop_gradient(over_causes(jnp.minimum, self.own_log_times(level), jnp.inf))
@@ -86,12 +91,12 @@ class FirstFailure(Family):
         return jnp.asarray(jnp.log(jnp.where(x > 0, x, 1.0)) - self.log_unit)
 
     def log_sf(self, x: Array) -> Array:
-        return jnp.where(x > 0, -sum(map(jnp.exp, self.hazards(self._log_of(x))[1])), 0.0)
+        return jnp.where(x > 0, -jnp.exp(self.hazards(self._log_of(x))[1]).sum(axis=0), 0.0)
 
     def log_cdf(self, x: Array) -> Array:
         return log1m_exp(self.log_sf(x))
 
     def log_pdf(self, x: Array) -> Array:
         y = self._log_of(x)
-        log_rate = functools.reduce(jnp.logaddexp, self.hazards(y)[0]) - y - self.log_unit
+        log_rate = logsumexp(self.hazards(y)[0], axis=0) - y - self.log_unit
         return jnp.where(x > 0, log_rate + self.log_sf(x), -jnp.inf)

@@ -17,6 +17,7 @@ from jax.scipy.special import digamma, erfc, gammaln, ndtri
 
 JAX = SimpleNamespace(
     erfc=erfc,
+    concatenate=jnp.concatenate,
     **{
         name: getattr(jnp, name)
         for name in ("exp", "expm1", "log", "log1p", "maximum", "minimum", "stack", "where")
@@ -60,15 +61,15 @@ def _exponential(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
 def _lognormal(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
     z = (y - theta[0]) * xp.exp(-theta[1])
     size = xp.where(z > 0, z, -z)
-    far, near = xp.maximum(size, 29.0), xp.minimum(size, 31.0)
+    far, near = xp.maximum(size, 19.0), xp.minimum(size, 21.0)
     tail = xp.erfc(near / math.sqrt(2)) / 2
-    # Mills' ratio, the tail over the density, has a series where the tail would underflow.
-    series = xp.log1p((-1 + (3 - 15 / far**2) / far**2) / far**2) - xp.log(far)
+    # Mills' ratio, the tail over the density, has a series where derivatives would overflow.
+    series = xp.log1p((-1 + (3 - (15 - 105 / far**2) / far**2) / far**2) / far**2) - xp.log(far)
     log_pdf = -(z**2) / 2 - _LOG_ROOT_2PI
-    log_tail = xp.where(size > 30.0, log_pdf + series, xp.log(tail))
+    log_tail = xp.where(size > 20.0, log_pdf + series, xp.log(tail))
     cumulative = xp.where(z > 0, -log_tail, -xp.log1p(-tail))
-    log_hazard = xp.where(z > 30.0, -series, log_pdf + cumulative) - theta[1]
-    return log_hazard, xp.where(z < -30.0, log_tail, xp.log(cumulative))
+    log_hazard = xp.where(z > 20.0, -series, log_pdf + cumulative) - theta[1]
+    return log_hazard, xp.where(z < -20.0, log_tail, xp.log(cumulative))
 
 
 def _lognormal_time(theta: Theta, log_cumulative: Array) -> Array:
@@ -102,7 +103,9 @@ LAWS = {
     "lognormal": Law(
         _lognormal, _lognormal_time, lambda theta: theta[0] + jnp.exp(2 * theta[1]) / 2
     ),
-    "exponential": Law(_exponential, lambda theta, level: level - theta[0], lambda theta: -theta[0]),
+    "exponential": Law(
+        _exponential, lambda theta, level: level - theta[0], lambda theta: -theta[0]
+    ),
     "generalized_exponential": Law(
         _generalized_exponential,
         lambda theta, level: other_tail(JAX, other_tail(JAX, level) - theta[0]) - theta[1],
@@ -112,6 +115,20 @@ LAWS = {
 
 
 def hazards(xp: Any, families: Sequence[str], thetas: Sequence[Theta], y: Any) -> tuple[Any, Any]:
-    """Lists by cause of log(t·h(t)) and of log H(t)."""
-    pairs = [LAWS[f].hazards(xp, theta, y) for f, theta in zip(families, thetas, strict=True)]
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    """log(t·h(t)) and log H(t), by cause and then as y.
+
+    The causes of a family go through it together, so more causes take no longer to compile.
+    """
+    parts, order = [], []
+    for family in dict.fromkeys(families):
+        own = [j for j, name in enumerate(families) if name == family]
+        columns = [xp.stack([thetas[j][i] for j in own]) for i in (0, -1)]
+        spread = (slice(None), *[None] * max(y.ndim - columns[0].ndim + 1, 0))
+        parts.append(LAWS[family].hazards(xp, [column[spread] for column in columns], y))
+        order += own
+    if len(parts) == 1:
+        return parts[0]
+    log_hazards, log_cumulatives = (
+        xp.concatenate(list(terms))[np.argsort(order)] for terms in zip(*parts, strict=True)
+    )
+    return log_hazards, log_cumulatives

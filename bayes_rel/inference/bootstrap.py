@@ -36,7 +36,7 @@ def bootstrap(
     def block(index: int) -> tuple[Any, np.ndarray]:
         rng = np.random.default_rng([index, *seed])
         if not parametric:
-            return _refit(spec.name, anchors, _resampled(groups, units, size, rng), q)
+            return _refit(spec.name, anchors, resampled(groups, units, size, rng), q)
         counts = groups["exact"][2]
         u = rng.standard_normal((size, len(counts)))
         x = evaluate(spec.load()(**fitted), "from_normal", np.where(counts > 0, u, u[:, :1]))
@@ -53,10 +53,10 @@ def bootstrap(
         np.broadcast_arrays(*(holds for holds, _ in spec.rules(values)))
     )
     values = {key: np.where(broken, fitted[key], rows) for key, rows in values.items()}
-    return values, _notices(spec.name, float(np.mean(~found | broken)))
+    return values, lost_resamples(spec.name, float(np.mean(~found | broken)))
 
 
-def _resampled(groups: Groups, units: int, size: int, rng: np.random.Generator) -> Groups:
+def resampled(groups: Groups, units: int, size: int, rng: np.random.Generator) -> Groups:
     """The same rows with new counts."""
     rows = np.hstack(list(groups.values()))
     present = rows[2] > 0
@@ -89,7 +89,7 @@ def _refit_all(family: str, anchors: dict[str, Any], resamples: Any, start: Arra
 _refit = compiled(_refit_all, static=["family"])
 
 
-def _notices(family: str, share: float) -> list[Notice]:
+def lost_resamples(family: str, share: float) -> list[Notice]:
     message = (
         f"In {share:.1%} of the resamples the {family} likelihood has no maximum, and the search's "
         'last point was used. Prefer uncertainty = "posterior", or a family with fewer parameters.'

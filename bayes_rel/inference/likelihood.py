@@ -72,28 +72,40 @@ class Maximum(NamedTuple):
     q: Array
     value: Array
     found: Array  # false where the function keeps rising towards an edge
+    curvatures: Array  # the eigenvalues of minus the Hessian there, and their vectors
+    axes: Array
 
 
-def maximize(f: Callable[[Array], Array], start: Array) -> Maximum:
-    """Damped Newton steps. The Hessian is a difference of gradients, which every family has."""
+def maximize(f: Callable[[Array], Array], start: Array, exact: bool = False) -> Maximum:
+    """Damped Newton steps.
+
+    The Hessian is a difference of gradients, which every family has, unless it is to be `exact`.
+    """
     k = len(start)
     stencil = _DIFFERENCE * jnp.vstack([jnp.zeros(k), jnp.eye(k), -jnp.eye(k)])
 
+    def derivatives(q: Array) -> tuple[Array, Array, Array]:
+        if exact:
+            (value, gradient), along = jax.linearize(jax.value_and_grad(f), q)
+            return value, gradient, -jax.vmap(along)(jnp.eye(k))[1]
+        values, gradients = jax.vmap(jax.value_and_grad(f))(q + stencil)
+        differences = gradients[k + 1 :] - gradients[1 : k + 1]
+        return values[0], gradients[0], differences / (2 * _DIFFERENCE)
+
     def step(state: tuple[Maximum, Array, Array, Array]) -> tuple[Maximum, Array, Array, Array]:
         best, move, _, count = state
-        values, gradients = jax.vmap(jax.value_and_grad(f))(best.q + move + stencil)
-        curvature = (gradients[k + 1 :] - gradients[1 : k + 1]) / (2 * _DIFFERENCE)
-        slack = 1e-12 * (1 + jnp.abs(values[0]))
-        better = (values[0] >= best.value - slack) & jnp.isfinite(curvature.sum() + values[0])
+        value, gradient, curvature = derivatives(best.q + move)
+        slack = 1e-12 * (1 + jnp.abs(value))
+        better = (value >= best.value - slack) & jnp.isfinite(curvature.sum() + value)
         sizes, axes = jnp.linalg.eigh(jnp.where(better, curvature, jnp.eye(k)))
-        newton = axes @ (axes.T @ gradients[0] / jnp.maximum(jnp.abs(sizes), 1e-7))
+        newton = axes @ (axes.T @ gradient / jnp.maximum(jnp.abs(sizes), 1e-7))
         length = jnp.linalg.norm(newton)
-        there = Maximum(best.q + move, values[0], (length < 1e-6) & (sizes[0] > 1e-4))
+        there = Maximum(best.q + move, value, (length < 1e-6) & (sizes[0] > 1e-4), sizes, axes)
         new = jax.tree.map(lambda a, b: jnp.where(better, a, b), there, best)
         move = jnp.where(better, newton / jnp.maximum(1, length / 2), move / 3)
         return new, move, jnp.linalg.norm(move) > 1e-9, count + 1
 
-    first = Maximum(start, jnp.array(-jnp.inf), jnp.array(False))
+    first = Maximum(start, jnp.array(-jnp.inf), jnp.array(False), jnp.ones(k), jnp.eye(k))
     state = (first, jnp.zeros(k), jnp.array(True), jnp.array(0))
     return lax.while_loop(lambda s: s[2] & (s[3] < _MOST_STEPS), step, state)[0]
 

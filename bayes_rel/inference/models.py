@@ -61,7 +61,7 @@ def judgement_model(parameters: Mapping[str, Parameter]) -> Any:
         if not isinstance(parameter, Declared):
             return parameter
         if not parameter.dimension:
-            return _prior_variable(name, prior_from(parameter))
+            return prior_variable(name, prior_from(parameter))
         spec = parameter._spec
         inner = {key: tensor(f"{name}_{key}", p) for key, p in parameter._parameters.items()}
         if not set(spec.parameters) <= {*inner, *spec.defaults}:
@@ -87,7 +87,7 @@ class _Building(Chart):
     def given(self, name: str) -> Any:
         if (prior := self._priors.get(name)) is None:
             return super().given(name)
-        return _prior_variable(name, prior)
+        return prior_variable(name, prior)
 
     def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Any:
         if std is None:
@@ -98,7 +98,7 @@ class _Building(Chart):
         pm.Potential(name, log_density.copy())  # a copy, since this renames its tensor
 
 
-def _prior_variable(name: str, prior: Prior) -> Any:
+def prior_variable(name: str, prior: Prior) -> Any:
     values = {key: np.float64(value) for key, value in prior.parameters.items()}
     options = {"default_transform": _Standardized(prior), "initval": prior.points[1]}
     return random_variable(prior.family, name, values, **options)

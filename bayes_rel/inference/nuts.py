@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -27,11 +27,38 @@ _samplers: dict[str, Callable[..., Any]] = {}
 def sample(
     evidence: Evidence, chains: int, seed: int
 ) -> tuple[Chains, dict[str, float], np.ndarray]:
-    """The draws, the posterior's centre, and the sampler's coordinates by draw.
+    """The draws, the posterior's centre, and the sampler's coordinates by draw."""
+    names, numbers, family = evidence.spec.parameters, evidence.numbers(), evidence.spec.name
 
-    Chains that fail a diagnostic are run again with smaller steps.
+    def export() -> bytes:
+        from bayes_rel.inference.models import data_model
+        from bayes_rel.inference.nuts_program import export_chain
+
+        def build(inputs: Mapping[str, Any]) -> tuple[Any, list[Any]]:
+            model = data_model(evidence, inputs)
+            return model, [model[name] for name in names]
+
+        return export_chain(build, numbers, DRAWS)
+
+    sampler = sampler_for(evidence.structure(), family, export)
+    found, centres, q = run_chains(sampler, numbers, names, f"{family} family", chains, seed)
+    centre = dict(zip(names, centres.mean(axis=0).tolist(), strict=True)) | dict(evidence.fixed)
+    return found, centre, q.reshape(-1, q.shape[2]).T
+
+
+def run_chains(
+    sampler: Callable[..., Any],
+    numbers: Mapping[str, Any],
+    names: Sequence[str],
+    subject: str,
+    chains: int,
+    seed: int,
+    retry: bool = True,
+) -> tuple[Chains, np.ndarray, np.ndarray]:
+    """The draws, and by chain its centre and its coordinates.
+
+    With `retry`, chains that fail a diagnostic are run again with smaller steps.
     """
-    names, sampler, numbers = evidence.spec.parameters, _sampler(evidence), evidence.numbers()
     for attempt, (target, thinning) in enumerate(_ATTEMPTS):
         announce("NUTS" + ", again with smaller steps" * bool(attempt))
         keys = np.random.SeedSequence([attempt, seed]).generate_state(2 * chains).reshape(-1, 2)
@@ -43,26 +70,24 @@ def sample(
         draws, diverged, centres, q = map(np.stack, zip(*running.result(), strict=True))
         if not np.isfinite(draws).all():
             raise InputError(
-                f"the {evidence.spec.name} family cannot produce these data with the fixed values "
+                f"the {subject} cannot produce these data with the fixed values "
                 "and priors given. Check those, or choose another family."
             )
         values = dict(zip(names, draws.transpose(2, 0, 1), strict=True))
         found = Chains.diagnosed(values, diverged > 0, "NUTS")
-        if not found.notices(""):
+        if not (retry and found.notices("")):
             break
-    centre = dict(zip(names, centres.mean(axis=0).tolist(), strict=True)) | dict(evidence.fixed)
-    return found, centre, q.reshape(-1, q.shape[2]).T
+    return found, centres, q
 
 
-def _sampler(evidence: Evidence) -> Callable[..., Any]:
-    key = f"{evidence.structure()} {jax.default_backend()}"
+def sampler_for(structure: str, title: str, export: Callable[[], bytes]) -> Callable[..., Any]:
+    """The compiled chain of a model. `export` is called only if no cache holds that structure."""
+    key = f"{structure} {jax.default_backend()}"
     if key not in _samplers:
         if (program := recall("samplers", key)) is None:
-            announce(f"compiling the {evidence.spec.name} model (once)")
+            announce(f"compiling the {title} model (once)")
             with _without_compiler_advice():
-                from bayes_rel.inference.nuts_program import export_chain
-
-            program = export_chain(evidence, DRAWS)
+                program = export()
             remember("samplers", key, program)
         with jax.enable_x64(True):
             chain = jax.export.deserialize(bytearray(program)).call

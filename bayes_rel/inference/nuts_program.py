@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -16,32 +16,52 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.scalar.math import BetaInc
 
 from bayes_rel.distributions.beta import incomplete_beta
-from bayes_rel.inference.evidence import Evidence
-from bayes_rel.inference.models import data_model
+from bayes_rel.inference.likelihood import maximize
 
-_WARMUP = 1000
+Build = Callable[[Mapping[str, Any]], tuple[Any, list[Any]]]
+"""From tensors that stand for the numbers to a PyMC model, and the parameters to record."""
+
+_WARMUP, _WHITENED_WARMUP = 1000, 400
 _STARTS = 16
+_LEAST_CURVATURE = 0.25  # where the mode is on a plateau, its curvature says little of the width
 
 
-def export_chain(evidence: Evidence, draws: int) -> bytes:
+def export_chain(
+    build: Build, numbers: Mapping[str, Any], draws: int, whiten: bool = False
+) -> bytes:
     """`chain(seed, target_accept, thinning, numbers)`, serialized.
 
     It returns the parameters and the divergences by draw, the parameters at the chain's centre,
-    and the coordinates by draw.
+    and the coordinates by draw. With `whiten`, a chain climbs from a random point to a mode and
+    takes its scale from the curvature there, so that its steps are as few for any amount of data.
     """
-    numbers = evidence.numbers()
     _jax_funcify()
     with jax.enable_x64(True), warnings.catch_warnings():
         # PyTensor says that it skips PyMC's parameter checks; NUTS rejects a NaN all the same.
         warnings.filterwarnings("ignore", "Skipping")
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # JAX needs none
-        model, size = _to_jax(evidence)
+        model, size = _to_jax(build, numbers)
 
         def chain(seed: Array, target: Array, thinning: Array, numbers: dict[str, Array]) -> Any:
             def at(q: Array) -> Any:
                 return model(*q, *numbers.values())
 
-            q, diverged = _sample(lambda q: -at(q)[0], size, draws, seed, target, thinning)
+            def potential(q: Array) -> Any:
+                return -at(q)[0]
+
+            start_key, key = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
+            starts = jax.random.normal(start_key, (_STARTS, size))
+            run = (draws, key, target, thinning)
+            if whiten:
+                mode = maximize(lambda q: -potential(q), starts[1] / 2)
+                widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _LEAST_CURVATURE))
+                z, diverged = _sample(
+                    lambda z: potential(mode.q + widths @ z), starts[0], _WHITENED_WARMUP, *run
+                )
+                q = mode.q + z @ widths.T
+            else:
+                heights = jnp.nan_to_num(jax.vmap(potential)(starts), nan=jnp.inf)
+                q, diverged = _sample(potential, starts[heights.argmin()], _WARMUP, *run)
             parameters = jax.vmap(lambda q: jnp.stack(at(q)[1:]))(jnp.vstack([q, jnp.median(q, 0)]))
             return parameters[:-1], diverged, parameters[-1], q
 
@@ -49,13 +69,11 @@ def export_chain(evidence: Evidence, draws: int) -> bytes:
         return bytes(jax.export.export(jax.jit(chain))(*example).serialize())
 
 
-def _to_jax(evidence: Evidence) -> tuple[Callable[..., Any], int]:
+def _to_jax(build: Build, numbers: Mapping[str, Any]) -> tuple[Callable[..., Any], int]:
     """The log density and then the parameters, from the free coordinates and then the numbers."""
-    inputs = {
-        k: pt.tensor(k, shape=v.shape, dtype="float64") for k, v in evidence.numbers().items()
-    }
-    model = data_model(evidence, inputs)
-    parameters = model.replace_rvs_by_values([model[name] for name in evidence.spec.parameters])
+    inputs = {k: pt.tensor(k, shape=v.shape, dtype="float64") for k, v in numbers.items()}
+    model, recorded = build(inputs)
+    parameters = model.replace_rvs_by_values(recorded)
     graph = FunctionGraph(
         [*model.value_vars, *inputs.values()], [model.logp(), *parameters], clone=True
     )
@@ -77,25 +95,23 @@ def _jax_funcify() -> Any:
 
 def _sample(
     potential: Callable[[Array], Array],
-    size: int,
+    start: Array,
+    warmup: int,
     draws: int,
-    seed: Array,
+    key: Array,
     target: Array,
     thinning: Array,
 ) -> tuple[Array, Array]:
-    start_key, key = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
-    starts = jax.random.normal(start_key, (_STARTS, size))
-    start = starts[jnp.nan_to_num(jax.vmap(potential)(starts), nan=jnp.inf).argmin()]
     begin, advance = hmc(potential, algo="NUTS")
-    state = begin(start, _WARMUP, 0.1, dense_mass=True, target_accept_prob=target, rng_key=key)
+    state = begin(start, warmup, 0.1, dense_mass=True, target_accept_prob=target, rng_key=key)
 
     def step(i: Array, carry: Any) -> Any:
         state, kept, diverged = carry
         state = advance(state)
-        slot = jnp.maximum(i - _WARMUP, 0) // thinning
-        fault = (i >= _WARMUP) & state.diverging
+        slot = jnp.maximum(i - warmup, 0) // thinning
+        fault = (i >= warmup) & state.diverging
         return state, kept.at[slot].set(state.z), diverged.at[slot].add(fault.astype(int))
 
-    empty = (state, jnp.zeros((draws, size)), jnp.zeros(draws, int))
-    state, kept, diverged = lax.fori_loop(0, _WARMUP + draws * thinning, step, empty)
+    empty = (state, jnp.zeros((draws, len(start))), jnp.zeros(draws, int))
+    state, kept, diverged = lax.fori_loop(0, warmup + draws * thinning, step, empty)
     return jnp.where(jnp.isfinite(state.potential_energy), kept, jnp.nan), diverged

@@ -87,21 +87,29 @@ def check_prior(
     return {"lower": low, "median": median, "upper": high, "below_data_mean": below}, notices
 
 
+def stated_influence(name: str, shift: float, width: float) -> list[Notice]:
+    """`shift` and `width` are the posterior's, in standard deviations of the user's prior."""
+    notices = []
+    if abs(shift) > _CONFLICT:
+        message = f"The data pull {name} far out of its prior. Check the prior and its units."
+        notices.append(Notice("prior_conflict", message, serious=False))
+    if width > _UNMOVED:
+        message = (
+            f"The prior, more than the data, decides {name}: the posterior is still "
+            f"{width:.0%} as wide. The bounds are only as good as that prior."
+        )
+        notices.append(Notice("prior_decides", message, serious=False))
+    return notices
+
+
 def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Notice]:
     notices, shapes = [], []
     for (name, stated, moments), q in draws.items():
         if moments is None:
             continue
         shift, width = (q.mean() - moments[0]) / moments[1], q.std() / moments[1]
-        if stated and abs(shift) > _CONFLICT:
-            message = f"The data pull {name} far out of its prior. Check the prior and its units."
-            notices.append(Notice("prior_conflict", message, serious=False))
-        if stated and width > _UNMOVED:
-            message = (
-                f"The prior, more than the data, decides {name}: the posterior is still "
-                f"{width:.0%} as wide. The bounds are only as good as that prior."
-            )
-            notices.append(Notice("prior_decides", message, serious=False))
+        if stated:
+            notices += stated_influence(name, shift, width)
         elif width > _UNMOVED:
             shapes.append(name.removeprefix("log_").replace("_", " "))
     if shapes:

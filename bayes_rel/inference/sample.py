@@ -10,6 +10,8 @@ from bayes_rel.distributions.variable import Floats
 Groups = dict[str, Floats]
 """For each kind of row that is present, an array of (lower ends, upper ends, counts)."""
 
+_COARSE = 4096  # beyond this many rows, idle ones cost more than compiling for a closer size
+
 
 def grouped(observations: Observations, floor: float = -np.inf) -> Groups:
     """Equal rows are merged. An interval that starts at the family's `floor` is left-censored."""
@@ -34,11 +36,13 @@ def grouped(observations: Observations, floor: float = -np.inf) -> Groups:
     return groups
 
 
-def padded(groups: Groups) -> Groups:
+def padded(groups: Groups, least: int = 32) -> Groups:
     """Each group filled to one of a few sizes with rows that count 0, to share compiled code."""
 
     def fill(group: Floats) -> Floats:
-        size = max(32, 2 ** (group.shape[1] - 1).bit_length())
+        size = max(least, 2 ** (group.shape[1] - 1).bit_length())
+        if size > _COARSE:
+            size -= (size - group.shape[1]) // (size // 16) * (size // 16)
         full = np.pad(group, [(0, 0), (0, size - group.shape[1])], "edge")
         full[2, group.shape[1] :] = 0
         return full

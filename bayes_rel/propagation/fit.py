@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bayes_rel import checks
-from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
@@ -20,6 +19,7 @@ from bayes_rel.inference.tested import Tested
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.conclusion import fit_conclusion
 from bayes_rel.results.document import plain
+from bayes_rel.results.remembered import remembered
 from bayes_rel.results.result import Result
 
 
@@ -32,19 +32,9 @@ class Fit(Result, Variable):
         """`key` says how the data were read. A fit that was made before needs no JAX."""
         self._tested, self._settings = tested, settings
         key = repr((key, tested.describe(), settings, shares))
-        if stored := recall_arrays("fits", key):
-            document, arrays = stored
-        else:
-            document, arrays = self._compute(shares)
-            remember_arrays("fits", key, document, arrays)
-        stats = (
-            {"sample_stats": {"diverging": arrays.pop("diverging")}}
-            if "diverging" in arrays
-            else {}
-        )
-        super().__init__(document, {"posterior": arrays, **stats})
+        super().__init__(*remembered(key, lambda: self._compute(shares)))
 
-    def _compute(self, shares: Sequence[float]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    def _compute(self, shares: Sequence[float]) -> Result:
         from bayes_rel.propagation.bounds import enough_draws
         from bayes_rel.propagation.record import Record
 
@@ -56,9 +46,7 @@ class Fit(Result, Variable):
         body["quantiles"] = [{"share": p, "value": self.quantile(p)} for p in shares]
         body["conclusion"] = fit_conclusion(body, record.trusted)
         inputs = self._tested.describe() | {"draws": settings.draws}
-        return record.result(
-            "fit", body, settings, inputs
-        ).to_dict(), record.posterior | record.sample_stats
+        return record.result("fit", body, settings, inputs)
 
     @cached_property
     def _draws(self) -> Draws:
@@ -134,13 +122,7 @@ def fit(
     if isinstance(tested, Tested):
         tested = tested.resolved(no_constants)
     shares = [_share(share) for share in np.atleast_1d(quantiles)]
-    read_as = (
-        observations.unit,
-        observations.reading,
-        observations.notices,
-        observations.rows.tolist(),
-    )
-    return Fit(tested, settings, shares, repr(read_as))
+    return Fit(tested, settings, shares, observations.how_read)
 
 
 def _share(value: Any) -> float:

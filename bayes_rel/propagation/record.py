@@ -35,6 +35,11 @@ class Record:
                 )
             self.posterior[name] = self._by_chain(draws_of(rows))
 
+    def add_divergences(self, diverging: np.ndarray | None) -> None:
+        if diverging is not None:
+            so_far = self.sample_stats.get("diverging", False)
+            self.sample_stats["diverging"] = so_far | self._by_chain(diverging)
+
     def add_variable(self, name: str, draws: Draws, confidence: float) -> dict[str, Any]:
         """Keep a variable's draws, and return its part of the document."""
         prefix = f"{name}_" if name else ""
@@ -42,9 +47,7 @@ class Record:
         if draws.families:
             mixture: Any = draws.marginal
             self.add_draws({f"{prefix}family": mixture.index})
-        if draws.diverging is not None:
-            so_far = self.sample_stats.get("diverging", False)
-            self.sample_stats["diverging"] = so_far | self._by_chain(draws.diverging)
+        self.add_divergences(draws.diverging)
         facts = dict(draws.facts)
         parameters = {key: estimate(rows, confidence) for key, rows in draws.parameters.items()}
         untested = {"n": None, "basis": {"a": None, "b": None}, "ks": None}

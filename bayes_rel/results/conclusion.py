@@ -52,5 +52,24 @@ def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
     return _flagged(sentence, trusted)
 
 
+def life_conclusion(life: Mapping[str, Any], confidence: float, trusted: bool) -> str:
+    mission = max(life["mission_pf"], key=lambda point: point["time"])
+    pf = mission["value"]
+    unit = f"a unit aged {life['age']:.10g}" if life["age"] else "a new unit"
+    chance = f"the chance that {unit} fails within {mission['time']:.10g}"
+    if math.isnan(pf["nominal"] + pf["upper"]):
+        sentence = f"{chance.capitalize()} could not be found."
+    elif life["uncertainty"] == "none":
+        sentence = (
+            f"Taking every parameter as exact, {chance} is {probability_text(pf['nominal'])}."
+        )
+    else:
+        sentence = (
+            f"With {100 * confidence:g}% confidence {chance} is below "
+            f"{probability_text(pf['upper'])} (best estimate {probability_text(pf['nominal'])})."
+        )
+    return _flagged(sentence, trusted)
+
+
 def _flagged(sentence: str, trusted: bool) -> str:
     return sentence if trusted else f"NOT TRUSTED (see the warnings). {sentence}"

@@ -32,8 +32,9 @@ def models(
     listing = []
     for study, path in studies.items():
         content = tomllib.loads(path.read_text(encoding="utf-8"))
-        data = [v["data"] for v in content["variables"].values() if isinstance(v.get("data"), str)]
-        files = [path, *(path.parent / file for file in data)]
+        data = [variable.get("data") for variable in content["variables"].values()]
+        names = [entry.get("file") if isinstance(entry, dict) else entry for entry in data]
+        files = [path, *(path.parent / file for file in names if isinstance(file, str))]
         if to is not None:
             files = _copy(files, Path(to))
         listing.append({"name": study, "title": content["title"], "files": list(map(str, files))})

@@ -15,6 +15,7 @@ from bayes_rel.inference.from_data import CHOSEN_BY_DATA, from_data
 from bayes_rel.inference.johnson import MOMENTS, Johnson
 from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.summary import Summary
+from bayes_rel.study.life_variable import is_life, read_life
 
 _DATA_KEYS = ("file", "column", "sheet", "status", "count", "until", "status_words")
 _MOST_NESTING = 4
@@ -23,7 +24,9 @@ _MOST_NESTING = 4
 def read_variable(entry: Any, folder: Path) -> Variable:
     if isinstance(entry, int | float):
         raise InputError("a plain number is not random. Move it to [constants].")
-    if "data" in checks.table(entry):
+    if is_life(checks.table(entry)):
+        return read_life(entry, folder, read_parameter)
+    if "data" in entry:
         if "n" in entry:
             raise InputError(
                 "n is for a summary, and data are counted for you. Remove one of them."

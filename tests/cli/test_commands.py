@@ -76,11 +76,16 @@ def test_what_is_not_a_number_is_null(command):
         (["run", "cantilever_beam", "--set", "limit_states.stress.capacity=Q"], 2, '"Q" is not'),
         (["run", "cantilever_beam", "--confidence", "95"], 2, "confidence"),
         (["run", "cubic", "--out", "bad.csv/out"], 2, "is a file"),
+        (["life", "bad.csv"], 2, "no column plainly holds the causes"),
+        (["life", "lives.csv", "--shared", "rate"], 2, "not a parameter that all"),
+        (["life", "lives.csv", "--family", "C=lognormal"], 2, '"C" is not a cause'),
+        (["life", "lives.csv", "--parameter", "A.shape=-1"], 2, "shape must be above 0"),
         (["fit", "bad.csv", "--family", "weibull"], 2, 'row 3, column "GPa"'),
     ],
 )
 def test_help_and_refusals_load_neither_jax_nor_pymc(command, tmp_path, arguments, status, words):
     (tmp_path / "bad.csv").write_text("GPa\n159\n17O\n165\n")
+    (tmp_path / "lives.csv").write_text("Hours,Cause\n10,A\n20,B\n")
     done = command(*arguments, python=["-X", "importtime"])
     assert done.returncode == status
     assert words in done.stderr

@@ -35,6 +35,7 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
     steps = np.flatnonzero(hazards.any(axis=0))
     steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MOST_STEPS)).round().astype(int)]
     return {
+        "longest": ends[-1],
         "time": ends[steps],
         "reliability": reliability[steps],
         "incidence": dict(zip(lives.causes, incidences[:-1, steps], strict=True)),
@@ -43,7 +44,7 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
 
 
 def poor_fit(fit: Fitted, choices: Choices) -> list[Notice]:
-    """Compare each cause's failures so far with the number that the fit expects of those at risk."""
+    """Compare each cause's failures so far with what the fit expects of the units at risk."""
     evidence = fit.evidence
     if "interval" in evidence.groups or fit.facts["log_likelihood"] is None:
         return []
@@ -51,7 +52,7 @@ def poor_fit(fit: Fitted, choices: Choices) -> list[Notice]:
     rows = np.hstack([numbers["exact"], numbers["right"]])
     rows = rows[:, np.argsort(rows[0], kind="stable")]
     nominal = FirstFailure(evidence.layout.families, fit.theta[0], 0.0)
-    log_hazards, log_cumulatives = map(np.array, _hazards(nominal, rows[0]))
+    log_hazards, log_cumulatives = _hazards(nominal, rows[0])
     count, suspects = rows[2], rows[3:] > 0
     weights = np.exp(np.maximum(log_hazards - log_hazards.max(axis=0), -700)) * suspects
     observed = (count * weights / np.maximum(weights.sum(axis=0), 1e-308)).cumsum(axis=1)

@@ -8,6 +8,9 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+import numpy as np
+from scipy.special import ndtri
+
 from bayes_rel.distributions.hazards import LAWS, Theta, bounded_exp, other_tail
 from bayes_rel.inference.life.layout import Layout, Slot
 
@@ -32,28 +35,24 @@ def chart(
 
     `given` holds thetas that have no coordinate, and `plain` those that no level may replace.
     """
-    theta = {slot: numbers["fixed"][layout.index(slot)] for slot in layout.fixed}
+    theta = {slot: numbers["start"][layout.index(slot)] for slot in layout.fixed}
     theta |= given or {}
-    causes, log_jacobian = range(len(layout.families)), 0.0
-    anchors = [[numbers[key][j] for key in ("centre", "spread", "level")] for j in causes]
-    starts = [_start(xp, family, *a) for family, a in zip(layout.families, anchors, strict=True)]
+    log_jacobian = 0.0
     for j, family in enumerate(layout.families):
-        slots = {slot.name: slot for slot in layout.slots_of(j)}
-        open_ = [
-            name
-            for name in _BY_LEVEL.get(family, ())
-            if name not in layout.shared and slots[name] not in (*theta, *plain)
-        ]
-        for name, slot in slots.items():
-            if slot not in theta and name not in open_[:1]:
-                among = [starts[k][name] for k in (causes if name in layout.shared else [j])]
-                theta[slot] = sum(among) / len(among) + coordinate(slot)
-        if open_:
-            other = next(theta[slot] for name, slot in slots.items() if name != open_[0])
-            centre, _, level = anchors[j]
-            place = _BY_LEVEL[family][open_[0]]
-            theta[slots[open_[0]]], slope = place(xp, other, centre, level, coordinate(slots[open_[0]]))
-            log_jacobian = log_jacobian + slope
+        slots = layout.slots_of(j)
+        own = {
+            s.name: s for s in slots if s.name not in layout.shared and s not in (*theta, *plain)
+        }
+        replaced = next((own[name] for name in _BY_LEVEL.get(family, ()) if name in own), None)
+        for slot in slots:
+            if slot not in theta and slot != replaced:
+                theta[slot] = numbers["start"][layout.index(slot)] + coordinate(slot)
+        if replaced:
+            other = next(theta[slot] for slot in slots if slot != replaced)
+            level = numbers["level"][j] + coordinate(replaced)
+            place = _BY_LEVEL[family][replaced.name]
+            theta[replaced], log_slope = place(xp, other, numbers["centre"][j], level)
+            log_jacobian = log_jacobian + log_slope
     return theta, log_jacobian
 
 
@@ -78,38 +77,42 @@ def default_prior(
     return 0.0, -((beyond / fall) ** 2) / 2
 
 
-def _start(xp: Any, family: str, centre: Any, spread: Any, level: Any) -> dict[str, Any]:
+def first_guess(
+    family: str, centre: float, spread: float, log_cumulative: float
+) -> tuple[float, list[float]]:
+    """The level and the thetas of a cause, from its spread in log time and its central log H."""
     if family == "weibull":
-        return {"shape": -xp.log(spread), "scale": centre - level * spread}
+        log_shape = -math.log(spread)
+        return log_cumulative, [log_shape, _scale(np, log_shape, centre, log_cumulative)[0]]
     if family == "lognormal":
-        return {"log_mean": centre - _score(xp, level) * spread, "log_std": xp.log(spread)}
+        score, log_spread = float(ndtri(-math.expm1(-math.exp(log_cumulative)))), math.log(spread)
+        return score, [_log_mean(np, log_spread, centre, score)[0], log_spread]
     if family == "exponential":
-        return {"rate": level - centre}
-    log_shape = xp.minimum(1 / spread - 1, 30.0)
-    return {"shape": log_shape, "rate": _rate(xp, log_shape, centre, level, 0.0)[0]}
+        return log_cumulative, [log_cumulative - centre] * 2
+    level, log_shape = -float(other_tail(np, log_cumulative)), min(1 / spread - 1, 30.0)
+    return level, [log_shape, _rate(np, log_shape, centre, level)[0]]
 
 
-def _score(xp: Any, level: Any) -> Any:
-    """Roughly the normal score at which log H is `level`."""
-    return 1.4 - xp.exp(xp.log(1 - 2.5 * level) / 2)
+# A level is log H for the Weibull, the normal score for the lognormal, and -log(-log F) for the
+# generalized exponential. Each of these gives a theta from it, and the log of its slope.
 
 
-def _scale(xp: Any, log_shape: Any, centre: Any, level: Any, q: Any) -> tuple[Any, Any]:
-    return centre - (level + q) * xp.exp(-log_shape), -log_shape
+def _scale(xp: Any, log_shape: Any, centre: Any, level: Any) -> tuple[Any, Any]:
+    return centre - level * xp.exp(-log_shape), -log_shape
 
 
-def _log_mean(xp: Any, log_log_std: Any, centre: Any, level: Any, q: Any) -> tuple[Any, Any]:
-    return centre - (_score(xp, level) + q) * xp.exp(log_log_std), log_log_std
+def _log_mean(xp: Any, log_log_std: Any, centre: Any, level: Any) -> tuple[Any, Any]:
+    return centre - level * xp.exp(log_log_std), log_log_std
 
 
-def _rate(xp: Any, log_shape: Any, centre: Any, level: Any, q: Any) -> tuple[Any, Any]:
-    unit = other_tail(xp, level) - q - log_shape
+def _rate(xp: Any, log_shape: Any, centre: Any, level: Any) -> tuple[Any, Any]:
+    unit = -level - log_shape
     log_x = other_tail(xp, unit)
     return log_x - centre, unit - bounded_exp(xp, unit) + xp.exp(log_x) - log_x
 
 
-def _shape(xp: Any, log_rate: Any, centre: Any, level: Any, q: Any) -> tuple[Any, Any]:
-    return other_tail(xp, level) - q - other_tail(xp, log_rate + centre), 0.0
+def _shape(xp: Any, log_rate: Any, centre: Any, level: Any) -> tuple[Any, Any]:
+    return -level - other_tail(xp, log_rate + centre), 0.0
 
 
 _BY_LEVEL: dict[str, dict[str, Callable[..., tuple[Any, Any]]]] = {
@@ -117,4 +120,4 @@ _BY_LEVEL: dict[str, dict[str, Callable[..., tuple[Any, Any]]]] = {
     "lognormal": {"log_mean": _log_mean},
     "generalized_exponential": {"rate": _rate, "shape": _shape},
 }
-"""The parameters that a level can replace, the better first, and each as a function of it."""
+"""The parameters that a level can replace, the better first."""

@@ -67,7 +67,11 @@ class Competing(Variable):
     def facts(self, fit: "Fitted") -> dict[str, Any]:
         times, choices = self.lives.times, self.choices
         read = {"n": times.n, "unit": times.unit, "reading": times.reading}
-        return read | {"uncertainty": choices.uncertainty, "estimator": choices.estimator, **fit.facts}
+        return read | {
+            "uncertainty": choices.uncertainty,
+            "estimator": choices.estimator,
+            **fit.facts,
+        }
 
     def draw(self, request: DrawRequest) -> Draws:
         from bayes_rel.inference.assessment import basis
@@ -77,6 +81,8 @@ class Competing(Variable):
         by_cause = zip(self.labels, self.parameters(fit.theta, fit.evidence.log_unit), strict=True)
         parameters = {f"{label}_{key}": v for label, own in by_cause for key, v in own.items()}
         uncertain = len(fit.theta) > 1
-        facts = {"family": FAMILY, **self.facts(fit)} | ({"basis": basis(fit.life)} if uncertain else {})
+        facts = {"family": FAMILY, **self.facts(fit)} | (
+            {"basis": basis(fit.life)} if uncertain else {}
+        )
         notices = (*self.lives.times.notices, *fit.notices, *poor_fit(fit, self.choices))
         return Draws(fit.life, parameters, uncertain, facts, notices, fit.diverging)

@@ -12,6 +12,7 @@ from bayes_rel.data.lives import Lives
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import InputError
 from bayes_rel.inference.evidence import Prior
+from bayes_rel.inference.life.chart import first_guess
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.layout import Layout, Slot, to_theta
 from bayes_rel.inference.prior import prior_from
@@ -56,16 +57,17 @@ def life_evidence(lives: Lives, choices: Choices) -> LifeEvidence:
     groups = {}
     for kind, among in kinds.items():
         if among.any():
-            distinct, which = np.unique(np.delete(rows[:, among], 2, 0), axis=1, return_inverse=True)
+            distinct, which = np.unique(
+                np.delete(rows[:, among], 2, 0), axis=1, return_inverse=True
+            )
             groups[kind] = np.insert(distinct, 2, np.bincount(which.ravel(), rows[2, among]), 0)
         elif kind != "interval":
             # A row that counts 0 lets data with and without survivors share compiled code.
             groups[kind] = np.r_[0.0, 0.0, 0.0, np.ones(len(lives.causes))][:, None]
-    anchors = _anchors(np.hstack(list(groups.values())))
-    anchors["fixed"] = np.zeros((len(lives.causes), 2))
+    anchors = _anchors(np.hstack(list(groups.values())), layout)
     for slot in layout.fixed:
         value = cast(float, choices.stated[slot])
-        anchors["fixed"][layout.index(slot)] = to_theta(np, slot.name, value, log_unit)
+        anchors["start"][layout.index(slot)] = to_theta(np, slot.name, value, log_unit)
     priors = {slot: _prior(choices, slot) for slot in choices.priors}
     return LifeEvidence(layout, groups, log_unit, anchors, priors)
 
@@ -81,21 +83,25 @@ def log_rows(lives: Lives, log_unit: float) -> tuple[Floats, dict[str, np.ndarra
     return np.vstack([lower, upper, times.count, lives.suspects.T]), kinds
 
 
-def _anchors(rows: Floats) -> dict[str, Floats]:
-    """For each cause: a typical log time of failure, a spread, and a rough log H at that time."""
+def _anchors(rows: Floats, layout: Layout) -> dict[str, Floats]:
+    """For each cause: a typical log time of failure, and a first guess of its level and thetas."""
     rows = rows[:, rows[2] > 0]
     (lower, upper, count), suspects = rows[:3], rows[3:]
     y, possible = np.logaddexp(lower, upper) - np.log(2), suspects.sum(axis=0)
     overall = np.average((y - np.average(y, weights=count)) ** 2, weights=count) ** 0.5
     found = []
-    for own in suspects:
+    for own, family in zip(suspects, layout.families, strict=True):
         choices = (count * own * (possible == 1), count * own, count * (possible > 0))
         centre = np.average(y, weights=next(w for w in choices if w.any()))
         spread = max(overall, np.abs(y - centre).max() / 6) or 1.0
         failures = max((count * own / np.maximum(possible, 1)).sum(), 0.5)
         level = np.log(failures) - logsumexp((y - centre) / spread, b=count)
-        found.append([centre, spread, min(level, 0.0)])
-    return dict(zip(("centre", "spread", "level"), np.array(found).T, strict=True))
+        found.append((centre, *first_guess(family, centre, spread, min(level, 0.0))))
+    centres, levels, start = map(np.array, zip(*found, strict=True))
+    for name in layout.shared:
+        places = [layout.index(Slot(j, name)) for j in range(len(start))]
+        start[places[0]] = np.mean([start[place] for place in places])
+    return {"centre": centres, "level": levels, "start": start}
 
 
 def _prior(choices: Choices, slot: Slot) -> Prior:

@@ -17,7 +17,7 @@ def identification(lives: Lives, choices: Choices) -> list[Notice]:
     for pair in itertools.combinations(range(len(lives.causes)), 2):
         first, second = (lives.causes[j] for j in pair)
         described = choices.describe()["causes"]
-        alike = np.array_equal(*(lives.suspects[:, j] for j in pair))
+        alike = np.array_equal(lives.suspects[:, pair[0]], lives.suspects[:, pair[1]])
         if alike and lives.suspects[:, pair[0]].any() and described[first] == described[second]:
             message = (
                 f"No record tells {first} from {second}, and they have one family and the same "

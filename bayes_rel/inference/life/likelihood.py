@@ -4,13 +4,15 @@ It is written once for JAX and for PyMC. A failure's term is the sum, over its s
 chance of failing just then by that cause, which takes masking to be unrelated to the true cause.
 """
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from bayes_rel.distributions.hazards import Theta, bounded_exp, hazards
 
-_RULED_OUT = -1e290
+# PyTensor would try plain numbers as float32, which these are beyond.
+_RULED_OUT, _LEAST = np.float64(-1e290), np.float64(1e-100)
 
 
 def log_likelihood(
@@ -20,7 +22,7 @@ def log_likelihood(
     total = survivors(xp, families, thetas, numbers["right"])
     for kind in failure_kinds(numbers):
         terms = by_suspect(xp, families, thetas, kind, numbers)
-        total = total + (log_sum(xp, terms) * numbers[kind][2]).sum()
+        total = total + (_log_sum(xp, terms) * numbers[kind][2]).sum()
     return total
 
 
@@ -34,44 +36,38 @@ def survivors(xp: Any, families: Sequence[str], thetas: Sequence[Theta], rows: A
 
 def by_suspect(
     xp: Any, families: Sequence[str], thetas: Sequence[Theta], kind: str, numbers: Mapping[str, Any]
-) -> list[Any]:
-    """For each cause, the log chance of each row's failure by it; nil where it is ruled out."""
+) -> Any:
+    """By cause and row: the log chance of that failure by that cause, or nil if it is ruled out."""
     rows = numbers[kind]
     if kind == "exact":
         terms = _densities(xp, families, thetas, rows[0])
     else:
-        terms = _within(xp, families, thetas, rows[0], rows[1], numbers["rule"])
-    return [xp.where(rows[3 + j] > 0, term, _RULED_OUT) for j, term in enumerate(terms)]
+        terms = _within(xp, families, thetas, rows[:2], numbers["rule"])
+    return xp.where(rows[3:] > 0, terms, _RULED_OUT)
 
 
-def log_sum(xp: Any, terms: Sequence[Any]) -> Any:
-    top = functools.reduce(xp.maximum, terms)
-    return top + xp.log(sum(xp.exp(term - top) for term in terms))
+def _log_sum(xp: Any, terms: Any, axis: int = 0) -> Any:
+    top = terms.max(axis=axis, keepdims=True)
+    return (top + xp.log(xp.exp(terms - top).sum(axis=axis, keepdims=True))).sum(axis=axis)
 
 
-def _total(xp: Any, log_cumulatives: Sequence[Any]) -> Any:
-    return sum(bounded_exp(xp, term) for term in log_cumulatives)
+def _total(xp: Any, log_cumulatives: Any) -> Any:
+    return bounded_exp(xp, log_cumulatives).sum(axis=0)
 
 
-def _densities(xp: Any, families: Sequence[str], thetas: Sequence[Theta], y: Any) -> list[Any]:
+def _densities(xp: Any, families: Sequence[str], thetas: Sequence[Theta], y: Any) -> Any:
     log_hazards, log_cumulatives = hazards(xp, families, thetas, y)
-    total = _total(xp, log_cumulatives)
-    return [term - total for term in log_hazards]
+    return log_hazards - _total(xp, log_cumulatives)
 
 
-def _within(
-    xp: Any, families: Sequence[str], thetas: Sequence[Theta], lower: Any, upper: Any, rule: Any
-) -> list[Any]:
+def _within(xp: Any, families: Sequence[str], thetas: Sequence[Theta], ends: Any, rule: Any) -> Any:
     """The chance of failing in an interval is exact. Quadrature only parts it among the causes."""
-    # log time = upper - v / (1 - v) brings an interval that starts at time 0 within v < 1.
-    reach = (upper - lower) / (1 + upper - lower)
-    v = rule[0][:, None] * reach[None, :]
+    # log time = end - v / (1 - v) brings an interval that starts at time 0 within v < 1.
+    width = ends[1] - ends[0]
+    v = rule[0][:, None] * (width / (1 + width))
     log_weights = xp.log(rule[1])[:, None] - 2 * xp.log1p(-v)
-    parts = []
-    for term in _densities(xp, families, thetas, upper[None, :] - v / (1 - v)):
-        top = (term + log_weights).max(axis=0)
-        parts.append(top + xp.log(xp.exp(term + log_weights - top[None, :]).sum(axis=0)))
-    before, after = (_total(xp, hazards(xp, families, thetas, y)[1]) for y in (lower, upper))
-    gap = xp.minimum(xp.maximum(after - before, 1e-150), 700.0)
-    scaling = xp.log(-xp.expm1(-gap)) - before - log_sum(xp, parts)
-    return [part + scaling for part in parts]
+    densities = _densities(xp, families, thetas, ends[1] - v / (1 - v))
+    parts = _log_sum(xp, densities + log_weights, axis=1)
+    totals = _total(xp, hazards(xp, families, thetas, ends)[1])
+    gap = xp.minimum(xp.maximum(totals[1] - totals[0], _LEAST), 700.0)
+    return parts - _log_sum(xp, parts) + xp.log(-xp.expm1(-gap)) - totals[0]

@@ -61,13 +61,17 @@ _climb = compiled(climb, static=["layout"])
 def newton(evidence: LifeEvidence) -> Peak:
     """The highest maximum found. Masking can make several, so it brings further starts."""
     numbers, size = evidence.numbers(), len(evidence.layout.free)
-    masked = any((group[3:].sum(axis=0) * (group[2] > 0) > 1).any() for group in evidence.groups.values())
+    masked = any(
+        (group[3:].sum(axis=0) * (group[2] > 0) > 1).any() for group in evidence.groups.values()
+    )
     peaks = [_climb(evidence.layout, numbers, np.zeros(size))]
     if masked or not peaks[0].found:
         starts = np.random.default_rng(0).standard_normal((_OTHER_STARTS, size))
         peaks += [_climb(evidence.layout, numbers, start) for start in starts]
     highest = max(peak.value for peak in peaks)
-    best: Peak = max(peaks, key=lambda peak: (peak.found and peak.value > highest - _SAME, peak.value))
+    best: Peak = max(
+        peaks, key=lambda peak: (peak.found and peak.value > highest - _SAME, peak.value)
+    )
     return best
 
 
@@ -95,7 +99,7 @@ def expectation_maximization(evidence: LifeEvidence, peak: Peak) -> tuple[Peak, 
     numbers, q, last = evidence.numbers(), np.zeros_like(peak.q), np.inf
     for steps in range(1, _MOST_EM_STEPS + 1):  # noqa: B007 (the count is returned)
         before, (q, theta, value, found) = q, _em_step(evidence.layout, numbers, q)
-        move = np.linalg.norm(q - before)
+        move = float(np.linalg.norm(q - before))
         # EM closes in by a constant ratio, so the distance left is move / (1 - ratio).
         if not found or move < 1e-11 or move < 1e-8 * (1 - move / last):
             break
@@ -116,7 +120,7 @@ def _em(layout: Layout, numbers: Numbers, q: Array) -> tuple[Array, ...]:
 
     def terms(q: Array, kind: str) -> Array:
         thetas = _thetas(layout, numbers, q)
-        return jnp.stack(likelihood.by_suspect(JAX, families, thetas, kind, numbers))
+        return jnp.asarray(likelihood.by_suspect(JAX, families, thetas, kind, numbers))
 
     weights = {kind: jax.nn.softmax(terms(q, kind), axis=0) * numbers[kind][2] for kind in kinds}
 

@@ -54,7 +54,7 @@ def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> Fitted:
         chains = life_posterior(evidence, request.count, request.seed, retry)
         notices += [*prior_notices(evidence, choices, chains), *chains.notices(_MEND)]
         if not peak.found:
-            centre = {key: np.median(v)[None] for key, v in chains.values.items()}
+            centre = {key: np.array([np.median(v)]) for key, v in chains.values.items()}
             nominal = _theta(evidence.layout, centre)
             message = (
                 "The likelihood has no maximum for these data, so they do not identify every "
@@ -66,8 +66,12 @@ def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> Fitted:
     if choices.uncertainty == "posterior":
         picked, diverging = chains.pick(request)
         theta = np.vstack([nominal, _theta(evidence.layout, picked)])
-        return Fitted(evidence, theta, facts | {"diagnostics": chains.diagnostics}, notices, diverging)
-    refits = bootstrap.refits(evidence, peak, request.count, [int(request.lag * 2**32), request.seed])
+        return Fitted(
+            evidence, theta, facts | {"diagnostics": chains.diagnostics}, notices, diverging
+        )
+    refits = bootstrap.refits(
+        evidence, peak, request.count, [int(request.lag * 2**32), request.seed]
+    )
     notices += lost_resamples("causes'", float(np.mean(~refits.found)))
     facts["diagnostics"] = exact_diagnostics(request.count) | {"sampler": "nonparametric bootstrap"}
     pivoted = bootstrap.studentized(peak, refits) if peak.found else np.zeros(0)

@@ -1,0 +1,125 @@
+"""What follows from each draw of competing causes: survival, shares, mean lives and missions."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp
+
+from bayes_rel.distributions.first_failure import FirstFailure
+from bayes_rel.distributions.hazards import JAX, LAWS, bounded_exp
+from bayes_rel.distributions.variable import Floats
+from bayes_rel.inference.life.evidence import FROM_ZERO
+from bayes_rel.inference.life.likelihood import by_suspect
+from bayes_rel.runtime import block_of, compiled, in_parallel
+
+# Integrals over log time are cut into panels wherever any cause's log H passes one of these
+# levels, so that a steep cause is resolved as well as a shallow one beside it.
+_LEVELS = np.r_[-36, -28, -21, -15, -11, -8, -5.5, -3.5, -2, -1, 0, 0.8, np.arange(1.5, 6.6, 0.5)]
+# Further cuts, this far before each cause's typical time, follow t itself in the mean life.
+_BEFORE = np.array([1.0, 2.5, 5, 8, 12, 17, 23])
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_B10 = math.log(-math.log(0.9))
+_ROWS, _TIMES = 32, 8  # blocks of these sizes share compiled code
+
+
+class Figures(NamedTuple):
+    """Each is by row first. A case is the unit as it is, and then with each cause removed."""
+
+    reliability: Any  # by case and time
+    mission: Any  # by case and time: the chance of failing within that time from the age
+    mean_life: Any  # by case
+    b10_life: Any  # by case
+    hazard: Any  # by cause and time
+    incidence: Any  # by cause and time
+    share: Any  # by cause
+    own_mean_life: Any  # by cause, as if it acted alone
+    own_reliability: Any  # by cause and time
+    error: Any  # how far the shares were from summing to 1, which measures the quadrature
+
+
+def figures(life: FirstFailure, times: Floats, age: float) -> Figures:
+    filled = block_of(times, 0, -(-len(times) // _TIMES) * _TIMES)
+    found: Figures = _by_row(_figures, life, _ROWS, filled, np.float64(age))
+    timed = ("reliability", "mission", "hazard", "incidence", "own_reliability")
+    return found._replace(**{key: getattr(found, key)[..., : len(times)] for key in timed})
+
+
+def probable_causes(life: FirstFailure, kind: str, rows: Floats, rule: Floats | None) -> Floats:
+    """By draw, cause and row of data: the chance that this was the cause of that failure."""
+    size = 8 if rows.shape[1] <= 8 else 64
+    numbers = {kind: block_of(rows.T, 0, size).T, "rule": rule}
+    found = _by_row(lambda *args: _probable(*args, kind=kind), life, 512, numbers)
+    return np.asarray(found[..., : rows.shape[1]])
+
+
+def _by_row(kernel: Callable[..., Any], life: FirstFailure, block: int, *common: Any) -> Any:
+    rows = len(life.theta)
+    block = 1 if rows == 1 else block
+
+    def run(start: int) -> Any:
+        return kernel(jax.tree.map(lambda leaf: block_of(leaf, start, block), life), *common)
+
+    parts = list(in_parallel(run, range(0, rows, block)))
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:rows], *parts)
+
+
+@compiled
+def _figures(lives: FirstFailure, times: Array, age: Array) -> Figures:
+    return jax.vmap(lambda life: _of_one(life, times, age))(lives)
+
+
+def _of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
+    causes = len(life.families)
+    acting = np.vstack([np.ones(causes), 1 - np.eye(causes)])
+
+    def at(y: Array) -> tuple[Array, Array]:
+        log_hazards, log_cumulatives = life.hazards(y)
+        return log_hazards, bounded_exp(JAX, log_cumulatives)
+
+    y = jnp.maximum(jnp.log(jnp.r_[times, age + times, age]) - life.log_unit, FROM_ZERO)
+    now, later, before = slice(len(times)), slice(len(times), -1), slice(-1, None)
+    log_hazard, cumulative = at(y)
+
+    own = jnp.stack(life.own_log_times(jnp.asarray(_LEVELS)))
+    typical = own[:, _LEVELS == 0]
+    cuts = jnp.sort(jnp.r_[own.ravel(), (typical - _BEFORE).ravel(), y[now]])
+    half = jnp.diff(cuts)[:, None] / 2
+    nodes, weights = (cuts[:-1, None] + half * (1 + _POINTS)).ravel(), (half * _WEIGHTS).ravel()
+    log_hazards, cumulatives = at(nodes)
+    densities = jnp.exp(log_hazards - cumulatives.sum(axis=0)) * weights
+    panels = densities.reshape(causes, -1, len(_POINTS)).sum(axis=2)
+    # Before the first cut so few have failed that a cause's incidence is its H.
+    incidence = jnp.hstack([at(cuts[:1])[1], panels]).cumsum(axis=1)
+    whole = incidence[:, -1].sum()
+    log_mean = logsumexp(nodes - acting @ cumulatives + jnp.log(weights), axis=1)
+    log_mean = jnp.where(acting.any(axis=1), jnp.logaddexp(log_mean, cuts[0]), jnp.inf)
+    log_b10 = jax.vmap(lambda on: life.log_time(jnp.asarray(_B10), on))(acting > 0)
+    log_own = [LAWS[f].log_mean(theta) for f, theta in zip(life.families, life.thetas, strict=True)]
+    return Figures(
+        reliability=jnp.exp(-acting @ cumulative[:, now]),
+        mission=-jnp.expm1(-acting @ (cumulative[:, later] - cumulative[:, before])),
+        mean_life=jnp.exp(life.log_unit + log_mean),
+        b10_life=jnp.where(acting.any(axis=1), jnp.exp(life.log_unit + log_b10), jnp.inf),
+        hazard=jnp.exp(log_hazard[:, now]) / times,
+        incidence=incidence[:, jnp.searchsorted(cuts, y[now])] / whole,
+        share=incidence[:, -1] / whole,
+        own_mean_life=jnp.exp(life.log_unit + jnp.stack(log_own)),
+        own_reliability=jnp.exp(-cumulative[:, now]),
+        error=jnp.abs(whole - 1),
+    )
+
+
+def _probable_causes(lives: FirstFailure, numbers: dict[str, Any], kind: str) -> Array:
+    def one(life: FirstFailure) -> Array:
+        terms = by_suspect(JAX, life.families, life.thetas, kind, numbers)
+        return jax.nn.softmax(terms, axis=0)
+
+    return jax.vmap(one)(lives)
+
+
+_probable = compiled(_probable_causes, static=["kind"])

@@ -1,0 +1,23 @@
+"""Whole results in the cache, so that a fit that was made before needs no JAX."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bayes_rel.cache import recall_arrays, remember_arrays
+from bayes_rel.results.result import Result
+from bayes_rel.results.storage import Groups
+
+
+def remembered(key: str, compute: Callable[[], Result]) -> tuple[dict[str, Any], Groups]:
+    """The document and the draws of the result that `key` stands for."""
+    if stored := recall_arrays("fits", key):
+        document, arrays = stored
+        groups: dict[str, dict[str, Any]] = {}
+        for path, array in arrays.items():
+            group, _, name = path.partition("/")
+            groups.setdefault(group, {})[name] = array
+        return document, groups
+    result = compute()
+    arrays = {f"{g}/{name}": a for g, group in result._groups.items() for name, a in group.items()}
+    remember_arrays("fits", key, result._document, arrays)
+    return result._document, result._groups

@@ -1,0 +1,90 @@
+"""Bias, variance and coverage for two generalized exponential causes with one rate.
+
+    python benchmarks/life_simulation.py [RUNS]
+
+Each run simulates 200 units, and fits them complete and with a share of the causes masked. All the
+runs go through one compiled sampler and one compiled bootstrap.
+"""
+
+import sys
+
+import numpy as np
+
+from bayes_rel.data.lives import read_lives
+from bayes_rel.inference import nuts
+from bayes_rel.inference.life import bootstrap, maximum
+from bayes_rel.inference.life.choices import Choices
+from bayes_rel.inference.life.evidence import life_evidence
+from bayes_rel.inference.life.layout import from_theta
+from bayes_rel.inference.life.posterior import life_posterior
+
+UNITS, MASKED, RESAMPLES = 200, 0.3, 400
+RATE, SHAPES = 1.0, np.array([2.0, 1.5])
+TRUTH = {"shape 1": SHAPES[0], "rate": RATE, "shape 2": SHAPES[1]}  # in the layout's order
+ENDS = [0.025, 0.975]
+
+
+def simulate(run: int, masked: float) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(run)
+    latent = -np.log1p(-(rng.random((UNITS, 2)) ** (1 / SHAPES))) / RATE
+    causes = np.array(["1", "2"])[latent.argmin(axis=1)]
+    return latent.min(axis=1), np.where(rng.random(UNITS) < masked, "?", causes)
+
+
+def one_run(run: int, masked: float) -> dict[str, np.ndarray]:
+    times, causes = simulate(run, masked)
+    lives = read_lives(times, cause=causes)
+    evidence = life_evidence(lives, Choices.read(lives.causes, "generalized_exponential", "rate"))
+    layout = evidence.layout
+
+    def natural(thetas: list[np.ndarray]) -> np.ndarray:
+        pairs = zip(layout.slots, thetas, strict=True)
+        return np.array([from_theta(np, s.name, theta, evidence.log_unit) for s, theta in pairs])
+
+    def by_slot(theta: np.ndarray) -> np.ndarray:
+        return natural([theta[..., *layout.index(slot)] for slot in layout.slots])
+
+    peak = maximum.newton(evidence)
+    em = maximum.expectation_maximization(evidence, peak)[0]
+    refits = bootstrap.refits(evidence, peak, RESAMPLES, [run])
+    chains = life_posterior(evidence, nuts.DRAWS, run, retry=True)
+    draws = natural([theta.ravel() for theta in chains.values.values()])
+    return {
+        "posterior mean": draws.mean(axis=1),
+        "maximum likelihood": by_slot(peak.theta),
+        "credible": np.quantile(draws, ENDS, axis=1),
+        "percentile": np.quantile(by_slot(refits.theta), ENDS, axis=1),
+        "bootstrap-t": np.quantile(by_slot(bootstrap.studentized(peak, refits)), ENDS, axis=1),
+        "em": np.abs(em.theta - peak.theta).max(),
+        "sound": peak.found and refits.found.all() and not chains.notices(""),
+    }
+
+
+def study(runs: int, masked: float) -> None:
+    each = [one_run(run, masked) for run in range(runs)]
+    found = {key: np.array([run[key] for run in each]) for key in each[0]}
+    truth = np.array(list(TRUTH.values()))
+
+    def line(title: str, values: np.ndarray, spec: str) -> None:
+        print(
+            f"{title:42}" + "".join(format(value, spec).rjust(10) for value in values), flush=True
+        )
+
+    line(f"{masked:.0%} masked, {runs} runs of {UNITS} units", np.array(list(TRUTH)), "")
+    line("truth", truth, ".3f")
+    for estimator in ("posterior mean", "maximum likelihood"):
+        error = found[estimator] - truth
+        line(f"{estimator}: average", found[estimator].mean(axis=0), ".3f")
+        line(f"{estimator}: bias", error.mean(axis=0), "+.3f")
+        line(f"{estimator}: variance", error.var(axis=0, ddof=1), ".4f")
+        line(f"{estimator}: mean absolute error", np.abs(error).mean(axis=0), ".3f")
+    for interval in ("credible", "percentile", "bootstrap-t"):
+        lower, upper = found[interval].transpose(1, 0, 2)
+        line(f"95% {interval}: coverage", ((lower < truth) & (truth < upper)).mean(axis=0), ".1%")
+    print(f"EM and Newton's method differ by at most {found['em'].max():.1e} (relative).")
+    print(f"{found['sound'].sum()} of {runs} runs passed every diagnostic.\n", flush=True)
+
+
+if __name__ == "__main__":
+    for share in (0.0, MASKED):
+        study(int(sys.argv[1]) if len(sys.argv) > 1 else 200, share)
