@@ -90,3 +90,35 @@ def test_a_plain_g_has_no_psf_and_says_so():
     outcome = solve(normals(1), "3 - x1", method="form", target_pf=1e-3)
     assert "psf" not in outcome
     assert outcome["codes"] == ["no_psf"]
+
+
+CIRCLE = {"capacity": 13.5, "demand": "x1^2 + x2^2"}
+
+
+def test_the_circle_by_sampling_where_sorm_cannot_serve():
+    outcome = solve(normals(2), CIRCLE, method="monte_carlo", target_pf=1e-2)
+    assert outcome["psf"]["nominal"] == pytest.approx(13.5 / (-2 * np.log(1e-2)), rel=0.01)
+    outcome = solve(normals(2), CIRCLE, method="sorm", target_pf=1e-2)
+    assert not outcome["trusted"]
+    assert set(outcome["codes"]) == {"curvature_limit"}
+    assert outcome["psf"]["nominal"] is None
+
+
+@pytest.mark.parametrize("target", [1e-4, 0.5, 0.8])
+def test_inverse_form_finds_the_extreme_of_the_whole_sphere(target):
+    # The gradient at the origin leads along x1, to a point that is stationary but not the worst.
+    demand = "20 + x1 + x2^2 - x1^3/4"
+    outcome = solve(normals(2), {"capacity": 30, "demand": demand}, method="form", target_pf=target)
+    beta, angle = -special.ndtri(target), np.linspace(0, 2 * np.pi, 100_000)
+    x1, x2 = beta * np.cos(angle), beta * np.sin(angle)
+    factors = 30 / (20 + x1 + x2**2 - x1**3 / 4)
+    assert outcome["psf"]["nominal"] == pytest.approx(factors.min() if beta > 0 else factors.max())
+
+
+@pytest.mark.parametrize("method", ["amv", "amv_plus", "form"])
+def test_a_demand_whose_mean_is_negative(method):
+    variables = {"R": br.Normal(mean=4, std=0.3), "S": br.Normal(mean=-0.5, std=1.5)}
+    psf = solve(variables, MARGIN, method=method, target_pf=1e-3)["psf"]["nominal"]
+    assert special.ndtr(-(4 + 0.5 * psf) / np.hypot(0.3, 1.5 * psf)) == pytest.approx(
+        1e-3, rel=5e-3
+    )
