@@ -1,15 +1,34 @@
 """A failure event: one limit state or a system of them, as a function of x."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol
 
 from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.function import Function
 from bayes_rel.problem.system import Rule, fold, modes_of
 
-Formula = Expression | Function
+
+class Formula(Protocol):
+    """An expression, a user's function or a cascade. Equal ones share compiled code."""
+
+    @property
+    def text(self) -> str: ...
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def is_condition(self) -> bool: ...
+
+    @property
+    def branches(self) -> bool: ...
+
+    def current(self) -> "Formula": ...
+
+    def __call__(
+        self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
+    ) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -107,16 +126,27 @@ class Event:
         return fold(self.rule, margins, xp.minimum, xp.maximum)
 
     def safety_factor(self, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
-        factors = {name: _safety_factor(xp, *sides) for name, sides in self._sides(inputs, xp)}
+        factors = {name: safety_factor(xp, *sides) for name, sides in self._sides(inputs, xp)}
         return fold(self.rule, factors, xp.minimum, xp.maximum)
+
+    def values(self, inputs: Mapping[str, Any], xp: ModuleType) -> dict[str, Any]:
+        """The inputs, and the definitions that follow from them."""
+        values, constants = dict(inputs), self._steady()
+        for name, formula in self.definitions:
+            values[name] = formula(values, xp, constants)
+        return values
+
+    def _steady(self) -> set[str]:
+        """The constants, and the definitions that no variable enters."""
+        names = set(self.constants)
+        for name, formula in self.definitions:
+            if names.issuperset(formula.names):
+                names.add(name)
+        return names
 
     def _sides(self, inputs: Mapping[str, Any], xp: ModuleType) -> list[tuple[str, list[Any]]]:
         """Each mode's capacity and demand, or its g alone."""
-        values, constants = dict(inputs), set(self.constants)
-        for name, formula in self.definitions:
-            values[name] = formula(values, xp, constants)
-            if constants.issuperset(formula.names):
-                constants.add(name)
+        values, constants = self.values(inputs, xp), self._steady()
         return [
             (name, [formula(values, xp, constants) for formula in mode.formulas])
             for name, mode in self.limit_states
@@ -130,7 +160,7 @@ def _margin(level: Any, xp: ModuleType, capacity: Any, demand: Any = None) -> An
     return capacity - (demand if level is None else demand * xp.where(demand > 0, level, 1))
 
 
-def _safety_factor(xp: ModuleType, capacity: Any, demand: Any) -> Any:
+def safety_factor(xp: ModuleType, capacity: Any, demand: Any) -> Any:
     """capacity / demand, which is at most 1 exactly where the limit state fails.
 
     A demand that is not positive cannot be scaled to failure: the factor is then infinite, or 0

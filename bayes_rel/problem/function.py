@@ -17,6 +17,8 @@ class Function:
     function: Callable[..., Any] = field(compare=False)
     names: tuple[str, ...]
     fingerprint: str = ""
+    vectors: tuple[tuple[str, int], ...] = ()  # the arguments that are arrays, and their lengths
+    size: int = 0  # the length of its result, where that is an array
 
     is_condition = False
     branches = True  # for all that can be known
@@ -52,22 +54,25 @@ class Function:
         import jax.numpy as jnp
 
         with jax.enable_x64(True):
-            scalars = dict.fromkeys(self.names, jax.ShapeDtypeStruct((), jnp.float64))
+            shapes = {name: (length,) for name, length in self.vectors}
+            inputs = {n: jax.ShapeDtypeStruct(shapes.get(n, ()), jnp.float64) for n in self.names}
             try:
-                traced = jax.jit(lambda x: self.function(**x), keep_unused=True).lower(scalars)
+                traced = jax.jit(lambda x: self.function(**x), keep_unused=True).lower(inputs)
             except (TypeError, jax.errors.JAXIndexError) as error:
                 raise InputError(
                     f"JAX cannot trace {self.text}: {str(error).splitlines()[0]} "
                     "Use jax.numpy in place of numpy or math, and jax.numpy.where in place of if."
                 ) from error
         result = traced.out_info
-        if getattr(result, "shape", None) not in ((), (1,)) or result.dtype.kind not in "fi":
+        allowed = [(self.size,)] if self.size else [(), (1,)]
+        if getattr(result, "shape", None) not in allowed or result.dtype.kind not in "fi":
+            wanted = f"an array of {self.size} real numbers" if self.size else "one real number"
             raise InputError(
-                f"{self.text} does not return one real number. "
+                f"{self.text} does not return {wanted}. "
                 "Return the margin, which is negative on failure."
             )
         return replace(self, fingerprint=hashlib.sha256(traced.as_text().encode()).hexdigest())
 
     def __call__(self, values: Mapping[str, Any], xp: ModuleType, constants: object = ()) -> Any:
         result = self.function(**{name: xp.asarray(values[name]) for name in self.names})
-        return xp.asarray(result, float).reshape(())
+        return xp.asarray(result, float).reshape(self.size or ())

@@ -12,7 +12,8 @@ from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.event import Event, Formula, LimitState
 from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.problem import Problem, _formula
+from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.reading import read_formula
 
 _KEYS = ("value", "side", "levels", "probabilities", "betas", "curve")
 _CURVE_POINTS = 13
@@ -84,7 +85,7 @@ def _response(name: str, entry: Any, problem: Problem) -> Response:
             f"Give one, or rename it. {nearest(name, quantities)}"
         )
     with at("value"):
-        value = _formula(entry.get("value", name), [*problem.constants, *quantities])
+        value = read_formula(entry.get("value", name), [*problem.constants, *quantities])
         if value.is_condition:
             raise InputError('this is a condition. Give the quantity itself, such as "R - S".')
         if not Gauge.of(problem, value).event.variables:

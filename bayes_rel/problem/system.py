@@ -39,7 +39,7 @@ def modes_of(rule: Rule) -> tuple[str, ...]:
     return tuple(dict.fromkeys(mode for part in rule.parts for mode in modes_of(part)))
 
 
-def parse_rule(text: object, modes: Sequence[str]) -> Rule:
+def parse_rule(text: object, modes: Sequence[str], kind: str = "a limit state") -> Rule:
     mend = 'Write "any", "all", or a rule such as "a | (b & c)".'
     if not isinstance(text, str):
         raise InputError(f"{text!r} is not text. {mend}")
@@ -71,7 +71,7 @@ def parse_rule(text: object, modes: Sequence[str]) -> Rule:
             return pending.pop()
         if re.match(r"\w", pending[-1]):
             hint = nearest(pending[-1], [*modes, "any", "all"])
-            raise InputError(f'"{pending[-1]}" is not a limit state. {hint}')
+            raise InputError(f'"{pending[-1]}" is not {kind}. {hint}')
         raise refuse()
 
     rule = gate("|", 0)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from bayes_rel.report.progressive import progressive_text
+from bayes_rel.report.sensitivity import sensitivity_text
 from bayes_rel.report.text import (
     Document,
     diagnostics_text,
@@ -13,14 +15,19 @@ from bayes_rel.report.text import (
 )
 from bayes_rel.results.conclusion import probability_text
 
+_SECTIONS = {"progressive": progressive_text, "sensitivity": sensitivity_text}
+"""The paragraphs for each optional part of the document."""
+
 
 def run_text(document: Document) -> str:
     outcomes = dict(document["limit_states"])
     outcomes |= {"system": document["system"]} if "system" in document else {}
+    outcomes |= {"collapse": document["progressive"]} if "progressive" in document else {}
     settings = document["inputs"]["analysis"]
     uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
-    how = [f"method {settings['method']}", *[f"{settings['draws']} draws"] * uncertain]
-    title = f"{document['title']} ({', '.join(how)}, seed {document['seed']})"
+    how = [f"method {settings['method']}"] * bool(outcomes)
+    how += [*[f"{settings['draws']} draws"] * uncertain, f"seed {document['seed']}"]
+    title = f"{document['title']} ({', '.join(how)})"
     rows = [[name, *_evidence(v)] for name, v in document["variables"].items()]
     variables = table(["variable", "family", "known from", "diagnostics"], rows, numeric=False)
     notes = [
@@ -38,6 +45,12 @@ def run_text(document: Document) -> str:
         [
             *parts,
             *_family_bounds(document, outcomes),
+            *(
+                part
+                for key, text in _SECTIONS.items()
+                if key in document
+                for part in text(document)
+            ),
             *warning_lines(document),
             document["conclusion"],
         ]

@@ -14,6 +14,7 @@ from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.entry import start
+from bayes_rel.propagation.sections import SECTIONS, Request, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.study.shipped import shipped_studies
@@ -21,7 +22,7 @@ from bayes_rel.study.toml_file import override, read_toml
 from bayes_rel.study.variables import read_variable
 
 _NAMED = ("constants", "variables", "definitions")
-_SECTIONS = ("title", *_NAMED, "correlations", "limit_states", "system", "analysis")
+_SECTIONS = ("title", *_NAMED, "correlations", "limit_states", "system", *SECTIONS, "analysis")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Study:
     problem: Problem
     _settings: Settings
     _source: dict[str, Any]
+    _sections: Mapping[str, Request]
 
     def run(
         self,
@@ -44,7 +46,7 @@ class Study:
         given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
         settings = self._settings.overridden(given | {"target_pf": target_pf, "seed": seed})
         with at(self._source["study"]):
-            return start(self.problem, settings, self._source)
+            return start(self.problem, settings, self._source, self._sections)
 
 
 def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -63,7 +65,8 @@ def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
             analysis = checks.table(content.get("analysis", {}), vars(Settings()))
         settings = Settings().overridden(analysis, "analysis.")
         source = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
-        return Study(_problem(content, path), settings, source)
+        problem = _problem(content, path)
+        return Study(problem, settings, source, read_sections(content, problem))
 
 
 def _locate(name: str) -> Path:
@@ -112,7 +115,7 @@ def _problem(content: dict[str, Any], path: Path) -> Problem:
                 )
     return Problem(
         variables,
-        limit_states,
+        None if not limit_states and content.keys() & SECTIONS else limit_states,
         constants=content.get("constants"),
         definitions=content.get("definitions"),
         correlations=content.get("correlations", ()),

@@ -1,0 +1,70 @@
+"""The outcome of every limit state, and of their system."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_rel.distributions.variable import Draws
+from bayes_rel.errors import Notice, at
+from bayes_rel.problem.batch import Batch, Space
+from bayes_rel.problem.event import Event
+from bayes_rel.problem.problem import SYSTEM, Problem
+from bayes_rel.progress import working_on
+from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
+from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
+from bayes_rel.propagation.sections import Findings
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.results.conclusion import conclusion
+
+
+def findings(
+    events: Mapping[str, Event],
+    problem: Problem,
+    draws: Mapping[str, Draws],
+    space: Space,
+    settings: Settings,
+) -> Findings:
+    solutions: dict[str, Solution] = {}
+    factors: dict[str, Sufficiency] = {}
+    for name, event in events.items():
+        batch = Batch.of(event, space)
+        is_system = name == SYSTEM and len(events) > 1
+        with at(name if is_system else f"limit_states.{name}"), working_on(name):
+            solution = solved(batch, settings)
+            if is_system:
+                solution = coherent_probability(event.rule, solutions, solution)
+            solutions[name] = by_family(solution, batch, problem, draws, settings)
+            if settings.target_pf and event.has_safety_factor:
+                factor = method_of(settings).sufficiency(batch, settings, settings.target_pf)
+                if is_system:
+                    factor = coherent_sufficiency(event.rule, factors, factor)
+                factors[name] = factor
+
+    outcomes, notices = {}, []
+    saved: dict[str, np.ndarray] = {}
+    for name, solution in solutions.items():
+        outcomes[name] = outcome(solution, factors.get(name), settings)
+        saved |= {f"pf_{name}": solution.pf, f"beta_{name}": solution.beta}
+        own = list(solution.notices)
+        if name in factors:
+            saved[f"psf_{name}"] = factors[name].psf
+            own += [*factors[name].notices, *_unloaded(factors[name])]
+        notices += [notice.about(name) for notice in own]
+    if settings.target_pf and not factors:
+        message = "target_pf asks for the PSF, which needs a capacity and a demand in place of g."
+        notices.append(Notice("no_psf", message, serious=False))
+
+    last = list(outcomes)[-1]
+    sentence = conclusion(outcomes[last], settings.confidence, len(solutions[last].beta) > 1, True)
+    body = {SYSTEM: outcomes.pop(SYSTEM)} if len(outcomes) > 1 else {}
+    uncertain = any(len(solution.beta) > 1 for solution in solutions.values())
+    return Findings(body | {"limit_states": outcomes}, sentence, uncertain, notices, saved)
+
+
+def _unloaded(factor: Sufficiency) -> list[Notice]:
+    message = (
+        "The PSF is infinite for some parameters, and shown as null: the demand is so seldom "
+        "above 0 that no factor on it brings the failure probability up to the target."
+    )
+    return [Notice("psf_unbounded", message, False)] if np.isposinf(factor.psf).any() else []
