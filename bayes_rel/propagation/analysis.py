@@ -49,11 +49,10 @@ def run(
         record.notices += part.notices
         found |= part.body
 
+    leading = [part for part in parts if not part.aside] or parts
     body = {
         "title": problem.title,
-        "conclusion": _flagged(
-            " ".join(p.conclusion for p in parts if p.conclusion), record.trusted
-        ),
+        "conclusion": _flagged(" ".join(part.conclusion for part in leading), record.trusted),
         "variables": variables,
         **found,
         "limit_states": found.get("limit_states", {}),

@@ -38,6 +38,7 @@ class Findings:
     uncertain: bool  # whether the draws change it
     notices: list[Notice] = field(default_factory=list)
     draws: dict[str, np.ndarray] = field(default_factory=dict)  # to be saved; a value for each row
+    aside: bool = False  # its conclusion is stated only where there is no other
 
 
 def read_sections(content: Mapping[str, Any], problem: Problem) -> dict[str, Request]:

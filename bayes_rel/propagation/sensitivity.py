@@ -53,8 +53,8 @@ def findings(
         own += [notice for measure in found.values() for notice in measure.notices]
         own += [*_dependence(batch), *_nonlinearity(body[name])]
         notices += [notice.about(f"sensitivity of {name}") for notice in own]
-    sentence = "" if problem._limit_states else _leader(*next(iter(body.items())))
-    return Findings({"sensitivity": body}, sentence, uncertain, notices)
+    sentence = _leader(*next(iter(body.items())))
+    return Findings({"sensitivity": body}, sentence, uncertain, notices, aside=True)
 
 
 def _affordable(batch: Batch, evaluations: int, settings: Settings) -> Batch:

@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -97,6 +98,13 @@ def test_a_cut_off_search_brackets_pf_and_says_what_it_left_out(by_brute_force):
     assert truncation["left_out"] == pytest.approx(sum(s["pf"] for s in truncation["cut"]))
     assert (document["trusted"], codes(document)) == (True, ["wide_truncation"])
     assert "leaves out at most" in run_text(document)
+
+
+def test_neither_the_states_nor_the_order_compile_anything_anew(caplog):
+    four_bars()
+    with jax.log_compiles():
+        four_bars(order="together", width=2)
+    assert [record.message for record in caplog.records if "Compiling" in record.message] == []
 
 
 def test_a_pf_outside_the_limits_of_the_search_is_not_trusted(monkeypatch):
