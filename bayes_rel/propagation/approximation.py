@@ -102,7 +102,7 @@ class Approximation:
     def __init__(self, kind: type[Mode], batch: Batch, settings: Settings) -> None:
         self.batch, self.settings = batch, settings
         names = batch.event.modes
-        self.modes = [kind(batch.mode(name), settings) for name in names]
+        self.modes = [kind(batch.mode(name) if names[1:] else batch, settings) for name in names]
         self._metric = kind.metric(batch) if len(names) > 1 else np.ones((1, 1, 1))
         self._reported = 0
 
@@ -110,20 +110,24 @@ class Approximation:
         announce(self.modes[0].title)
         rows = np.arange(len(self.batch))
         levels = None if level is None else np.full(len(rows), level)
-        each = np.stack([mode.beta(rows, levels) for mode in self.modes], axis=1)
+        betas = [mode.beta(rows, levels) for mode in self.modes]
         if len(self.modes) == 1:
-            beta, details = each[:, 0], self.modes[0].details()
+            beta, details = betas[0], self.modes[0].details()
         else:
             from bayes_rel.propagation.system_details import plane_details
 
+            each = np.stack(betas, axis=1)
             beta, correlation = self._combined(rows, each)
             details = plane_details(self.batch.event, each, correlation, self.settings.confidence)
-        if np.isposinf(beta[0]):
-            # With no failure in sight at the nominal parameters, there are no grounds to say 0.
-            beta = np.where(np.isposinf(beta), np.nan, beta)
-        blamed = self.modes[int(np.isnan(each).sum(axis=0).argmax())]
-        beta, notices = settled(beta, blamed.cause("the design point"), self.settings)
-        notices += [*self._unreached(beta), *self._doubts(beta)]
+        notices: list[Notice] = []
+        if not np.isfinite(beta).all():
+            if np.isposinf(beta[0]):
+                # With no failure in sight at the nominal parameters, there are no grounds to say 0.
+                beta = np.where(np.isposinf(beta), np.nan, beta)
+            blamed = self.modes[int(np.isnan(betas).sum(axis=1).argmax())]
+            beta, notices = settled(beta, blamed.cause("the design point"), self.settings)
+            notices += self._unreached(beta)
+        notices += self._doubts(beta)
         return Solution(beta, self._spent(), None, tuple(notices), details)
 
     def sufficiency(self, target: float) -> Sufficiency:

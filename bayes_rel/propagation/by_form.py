@@ -46,7 +46,7 @@ class Form(Mode):
 
     def __init__(self, batch: Batch, settings: Settings) -> None:
         super().__init__(batch, settings)
-        self.u = np.zeros_like(self.alpha)
+        self.u = np.zeros(self.alpha.shape)
         self.first_order = np.full(len(batch), np.nan)  # β at the nearest design point
         self._several: list[DesignPoints] = []
         self._together = np.zeros(0)  # β of all the design points, where there are several
@@ -58,11 +58,15 @@ class Form(Mode):
         points, self._several, spent = all_design_points(part, self.u[index])
         self.evaluations += spent
         self.u[index], self.alpha[index] = points.u, points.alpha
-        self.u[rows[~points.converged]] = 0
-        self.first_order[index], self._notes = _beta(points), []
-        beta = self.integrated(part, points, rows)
+        if not points.converged.all():
+            self.u[rows[~points.converged]] = 0
+        self.first_order[index] = beta = _beta(points)
+        beta, self._notes = self.integrated(part, points, beta, rows), []
         if self._several:
-            each = np.stack([self.integrated(part, point, None) for point in self._several], axis=1)
+            each = np.stack(
+                [self.integrated(part, point, _beta(point), None) for point in self._several],
+                axis=1,
+            )
             alpha = np.stack([point.alpha for point in self._several], axis=1)
             # The nearest point joins in case no other search reached it. A twin adds nothing.
             each = np.column_stack([beta, each])
@@ -71,9 +75,11 @@ class Form(Mode):
             self._notes = self._further_points(beta)
         return beta
 
-    def integrated(self, part: Batch, points: DesignPoints, rows: np.ndarray | None) -> np.ndarray:
+    def integrated(
+        self, part: Batch, points: DesignPoints, beta: np.ndarray, rows: np.ndarray | None
+    ) -> np.ndarray:
         """β for what lies beyond the design points. `rows` is given if they are the nearest."""
-        return _beta(points)
+        return beta
 
     def factors(self, beta: float) -> np.ndarray:
         return self.first_order_factors(beta)[0]

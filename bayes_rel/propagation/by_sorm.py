@@ -44,8 +44,9 @@ class Sorm(Form):
         self._kappa = np.zeros((len(batch), batch.dimension - 1))
         self._levels = np.ones(len(batch))
 
-    def integrated(self, part: Batch, points: DesignPoints, rows: np.ndarray | None) -> np.ndarray:
-        beta = super().integrated(part, points, rows)
+    def integrated(
+        self, part: Batch, points: DesignPoints, beta: np.ndarray, rows: np.ndarray | None
+    ) -> np.ndarray:
         kappa = np.zeros((len(part), part.dimension - 1))
         if part.dimension > 1 and len(found := np.flatnonzero(points.converged)):
             # An error in the point is of second order in β, but of first order in the curvatures.

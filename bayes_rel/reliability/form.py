@@ -29,6 +29,7 @@ _BLOCK, _TILE = 4096, 1024  # rows in one call, and rows that are searched in st
 _MOST_EVALUATIONS = 200
 _PENALTY = 10.0
 _UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
+_MOST_FUSED = 24  # variables, for g and its gradient to be compiled as one
 ROUGH, FINE = 5e-4, 1e-6  # tolerances, for the draws and for the first row
 _RESTARTS = 12
 
@@ -177,10 +178,12 @@ def _values(g: Margin, u: Sequence[Array]) -> Array:
     return values
 
 
-def _linearize(g: Margin, u: Array) -> tuple[Array, Array]:
+def _linearize(g: Margin, u: Array, true: Array) -> tuple[Array, Array]:
     # Reverse mode is the faster, but picks up NaN from a branch that is not taken.
     if not g.event.branches or g.dimension > MOST_FORWARD:
-        value, pull = jax.vjp(lambda u: _values(g, u), list(u))
+        forward = functools.partial(jax.vjp, lambda u: _values(g, u), list(u))
+        # Left to fuse, each entry of the gradient would compile its own copy of g.
+        value, pull = once(lambda: forward(), true) if g.dimension > _MOST_FUSED else forward()
         return value, jnp.stack(pull(jnp.ones_like(value))[0])
 
     def along(axis: Array) -> tuple[Array, Array]:
@@ -224,8 +227,8 @@ def _propose(s: _State) -> _Trial:
     return _Trial(u, share, share * full, share * (s.stride * along + (1 + _PENALTY) * s.gap**2))
 
 
-def _plane(g: Margin, u: Array) -> _Plane:
-    value, gradient = _linearize(g, u)
+def _plane(g: Margin, u: Array, true: Array) -> _Plane:
+    value, gradient = _linearize(g, u, true)
     size = _dot(jnp.sign(gradient), gradient)
     scaled = gradient * (1 / size)  # so that its squares neither overflow nor underflow
     length = jnp.sqrt(_dot(scaled, scaled))
@@ -256,7 +259,7 @@ def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array
 def _step(g: Margin, s: _State, tolerance: Array, most: Array) -> _State:
     """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
     trial = once(lambda: _propose(s), tolerance[0] > 0)
-    plane = _plane(g, trial.u)
+    plane = _plane(g, trial.u, tolerance[0] > 0)
     accept, gap, residual, stride = once(lambda: _judge(s, trial, plane), tolerance[0] > 0)
     converged = accept & (jnp.abs(gap) < tolerance) & (residual < tolerance**2)
     stuck = ~accept & ~(trial.length > 1e-10)

@@ -33,7 +33,7 @@ def all_design_points(batch: Batch, starts: np.ndarray) -> Found:
     spent = int(points.evaluations.sum() + scouts.evaluations.sum())
     first = points.take(slice(1))
     reach = np.abs(first.beta[0]) + NEGLIGIBLE if first.converged[0] else np.inf
-    new = np.linalg.norm(scouts.u - first.u, axis=1) > _APART
+    new = ((scouts.u - first.u) ** 2).sum(axis=1) > _APART**2
     new = (new | ~first.converged) & (np.abs(scouts.beta) < reach)
     new &= scouts.converged | (scouts.evaluations > _GLANCE)
     if not new.any():
