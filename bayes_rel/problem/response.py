@@ -30,9 +30,6 @@ class Response:
     betas: tuple[float, ...]
     curve: int  # the number of points on the whole distribution; 0 for none
 
-    def describe(self) -> dict[str, Any]:
-        return vars(self) | {"value": self.value.text}
-
 
 @dataclass(frozen=True)
 class Gauge:
@@ -58,22 +55,29 @@ class Gauge:
         return cls(event, (offset, centre, gain))
 
 
-def read_responses(entries: Any, problem: Problem) -> dict[str, Response]:
+@dataclass(frozen=True)
+class Responses:
     """The `[responses]` of a study, or the like from Python."""
-    with at("responses"):
-        entries = checks.table({} if entries is None else entries)
-    responses = {}
-    for name, entry in entries.items():
-        if name in _KEYS and not isinstance(entry, Mapping):
-            raise InputError(
-                f"{name} belongs to a named response. Write [responses.NAME].", ("responses",)
-            )
-        with at(f"responses.{name}"):
-            if not re.fullmatch(r"[\w -]+", name):
-                raise InputError("a name has letters, digits, spaces, - and _. Rename it.")
-            written = isinstance(entry, str) or callable(entry)
-            responses[name] = _response(name, {"value": entry} if written else entry, problem)
-    return responses
+
+    named: Mapping[str, Response]
+
+    @classmethod
+    def read(cls, entries: Any, problem: Problem) -> "Responses":
+        if not checks.table(entries):
+            raise InputError('there is none. Add one, such as [responses.ratio] value = "R/S".')
+        named = {}
+        for name, entry in entries.items():
+            if name in _KEYS and not isinstance(entry, Mapping):
+                raise InputError(f"{name} belongs to a named response. Write [responses.NAME].")
+            with at(name):
+                if not re.fullmatch(r"[\w -]+", name):
+                    raise InputError("a name has letters, digits, spaces, - and _. Rename it.")
+                written = isinstance(entry, str) or callable(entry)
+                named[name] = _response(name, {"value": entry} if written else entry, problem)
+        return cls(named)
+
+    def describe(self) -> dict[str, Any]:
+        return {name: vars(r) | {"value": r.value.text} for name, r in self.named.items()}
 
 
 def _response(name: str, entry: Any, problem: Problem) -> Response:

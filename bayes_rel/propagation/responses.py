@@ -8,80 +8,79 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Notice, at
 from bayes_rel.problem.batch import Space
 from bayes_rel.problem.problem import Problem
-from bayes_rel.problem.response import Gauge, Response
+from bayes_rel.problem.response import Gauge, Response, Responses
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.level_mapping import LevelMapping, level_mapping, mirrored
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.record import Record
+from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.results.conclusion import _flagged
 from bayes_rel.results.result import Result
 
 _CURVE_REACH = 3.0  # the curve spans this β on each side
 
 
-def run_responses(
-    problem: Problem, responses: Mapping[str, Response], settings: Settings
-) -> Result:
-    """The responses alone, without the problem's limit states."""
+def findings(
+    request: Responses,
+    problem: Problem,
+    draws: Mapping[str, Draws],
+    space: Space,
+    settings: Settings,
+) -> Findings:
+    outcomes, notices, uncertain = {}, [], False
+    saved: dict[str, np.ndarray] = {}
+    for name, response in request.named.items():
+        with at(name), working_on(name):
+            gauge = Gauge.of(problem, response.value)
+            current = tuple((key, formula.current()) for key, formula in gauge.event.definitions)
+            gauge = replace(gauge, event=replace(gauge.event, definitions=current))
+            survey = _Survey(name, response, level_mapping(gauge, space, settings), settings)
+            outcomes[name] = survey.outcome()
+        notices += survey.notices
+        saved |= survey.saved
+        uncertain |= len(survey.mapping.batch) > 1
+    conclusion = (
+        "" if problem._limit_states else f"Found the distribution of {' and '.join(outcomes)}."
+    )
+    return Findings({"responses": outcomes}, conclusion, uncertain, notices, saved)
+
+
+def run_responses(problem: Problem, request: Responses, settings: Settings) -> Result:
+    """The document of a run, for a problem that has no limit states."""
     draws = draw_all(problem.variables, settings.draws, settings.seed)
     space = Space.of(draws, problem._correlations, problem.constants)
-    record = Record(space.rows, list(space.copula.notices))
-    body: dict[str, Any] = {"title": problem.title, "variables": {}}
+    with at("responses"):
+        found = findings(request, problem, draws, space, settings)
+    record = Record(space.rows, [*space.copula.notices, *found.notices])
+    body: dict[str, Any] = {"title": problem.title, "variables": {}, "limit_states": {}}
     for name, drawn in draws.items():
         record.notices += [notice.about(name) for notice in drawn.notices]
         if drawn.uncertain or "n" in drawn.facts:
             body["variables"][name] = record.add_variable(name, drawn, settings.confidence)
-    body["responses"] = response_outcomes(problem, responses, space, settings, record)
-    found = f"The distribution of {' and '.join(responses)} is under responses, in to_dict()."
-    body["conclusion"] = found if record.trusted else f"NOT TRUSTED (see the warnings). {found}"
-    asked = {"responses": describe_responses(responses), "analysis": asdict(settings)}
-    return record.result("responses", body, settings, problem._describe() | asked)
-
-
-def describe_responses(responses: Mapping[str, Response]) -> dict[str, Any]:
-    return {name: response.describe() for name, response in responses.items()}
-
-
-def response_outcomes(
-    problem: Problem,
-    responses: Mapping[str, Response],
-    space: Space,
-    settings: Settings,
-    record: Record,
-) -> dict[str, Any]:
-    """The document's `responses`. Their draws and warnings go into `record`."""
-    outcomes = {}
-    for name, response in responses.items():
-        with at(f"responses.{name}"), working_on(name):
-            gauge = Gauge.of(problem, response.value)
-            current = tuple((key, formula.current()) for key, formula in gauge.event.definitions)
-            gauge = replace(gauge, event=replace(gauge.event, definitions=current))
-            survey = _Survey(
-                name, response, level_mapping(gauge, space, settings), settings, record
-            )
-            outcomes[name] = survey.outcome()
-    return outcomes
+    record.notices += bounds.enough_draws(settings.draws, settings.confidence) * found.uncertain
+    record.add_draws(found.draws)
+    body |= found.body | {"conclusion": _flagged(found.conclusion, record.trusted)}
+    asked = {"responses": request.describe(), "analysis": asdict(settings)}
+    return record.result("run", body, settings, problem._describe() | asked)
 
 
 class _Survey:
     """Puts one response's questions to a mapping, each in order so that it starts near the last."""
 
     def __init__(
-        self,
-        name: str,
-        response: Response,
-        mapping: LevelMapping,
-        settings: Settings,
-        record: Record,
+        self, name: str, response: Response, mapping: LevelMapping, settings: Settings
     ) -> None:
-        self.name, self.response, self.mapping = name, response, mapping
-        self.settings, self.record = settings, record
+        self.name, self.response, self.mapping, self.settings = name, response, mapping, settings
+        self.notices: list[Notice] = []
+        self.saved: dict[str, np.ndarray] = {}
         self.sign = 1.0 if response.side == "below" else -1.0
         self.evaluations = 0
         self.doubts: dict[tuple[str, bool], list[tuple[str, Notice]]] = {}
@@ -100,14 +99,10 @@ class _Survey:
             "curve": self._at_levels(self._curve_levels(), "curve"),
         }
         notices, spent = impossible_parameters(batch, self.rarest, self.settings)
-        self.record.notices += [notice.about(self.name) for notice in notices]
-        if len(batch) > 1:
-            self.record.notices += bounds.enough_draws(
-                self.settings.draws, self.settings.confidence
-            )
+        self.notices += [notice.about(self.name) for notice in notices]
         for (place, first), *others in self.doubts.values():
             more = f" and {len(others)} more" * bool(others)
-            self.record.notices.append(first.about(f"{self.name}, {place}{more}"))
+            self.notices.append(first.about(f"{self.name}, {place}{more}"))
         return outcome | {"evaluations": self.evaluations + spent}
 
     def _at_levels(self, levels: tuple[float, ...], saved_as: str) -> list[dict[str, Any]]:
@@ -126,7 +121,7 @@ class _Survey:
             entry = {"level": level, "probability": probability, "beta": beta}
             unresolved = solution.details.get("unresolved", [])
             entries.append(entry | {"error": solution.error, "unresolved": unresolved})
-            self.record.add_draws({f"{saved_as}_{self.name}_{i}": solution.pf})
+            self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf
         return entries
 
     def _at_betas(self, targets: list[tuple[float, float]]) -> list[dict[str, Any]]:
@@ -139,7 +134,7 @@ class _Survey:
         for i, (probability, beta) in enumerate(targets):
             level = bounds.estimate(solved[beta], self.settings.confidence)
             entries.append({"probability": probability, "beta": beta, "level": level})
-            self.record.add_draws({f"level_{self.name}_{i}": solved[beta]})
+            self.saved[f"level_{self.name}_{i}"] = solved[beta]
         return entries
 
     def _curve_levels(self) -> tuple[float, ...]:

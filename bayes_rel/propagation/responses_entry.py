@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.errors import InputError
+from bayes_rel.errors import at
 from bayes_rel.problem.problem import Problem
-from bayes_rel.problem.response import read_responses
+from bayes_rel.problem.response import Responses
+from bayes_rel.propagation.entry import _bare
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 
@@ -22,14 +23,11 @@ def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis
     >>> asked = {"ratio": {"value": "R/S", "levels": [1.0, 1.2], "probabilities": [1e-3]}}
     >>> analyze_responses(problem, asked, method="form").to_dict()["responses"]["ratio"]
     """
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"{checks.shown(problem)} is not a Problem. For a study, give its .problem."
-        )
+    bare = _bare(problem)
     settings = Settings().overridden(checks.table(analysis, _OPTIONS))
-    if not (checked := read_responses(responses, problem)):
-        raise InputError('there is none. Add one, such as {"ratio": "R/S"}.', ("responses",))
+    with at("responses"):
+        request = Responses.read(responses, bare)
 
     from bayes_rel.propagation.responses import run_responses
 
-    return run_responses(problem, checked, settings)
+    return run_responses(bare, request, settings)

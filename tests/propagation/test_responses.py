@@ -174,9 +174,9 @@ def test_the_tables():
     ("asked", "message"),
     [
         ({}, "responses: there is none"),
-        ({"y": {}}, 'responses.y: "y" is not a variable or a definition'),
+        ({"y": {}}, 'responses, y: "y" is not a variable or a definition'),
         ({"levels": [1]}, r"Write \[responses.NAME\]"),
-        ({"x": {"level": 1}}, 'responses.x: .*Did you mean "levels"'),
+        ({"x": {"level": 1}}, 'responses, x: .*Did you mean "levels"'),
         ({"x": {"side": "abov"}}, 'side: .*Did you mean "above"'),
         ({"x": {"probabilities": [0.5, 95]}}, "probabilities: 95 is out of range"),
         ({"x": {"levels": ["1"]}}, "levels: .*without quotes"),
