@@ -124,6 +124,7 @@ def test_amv_plus_does_not_stop_on_a_saddle(tmp_path, linearization):
     assert outcome["beta"]["nominal"] == pytest.approx(3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_beam_as_a_system_and_its_psf():
     # By 2e7 samples of Monte Carlo. FORM has 1.261e-3 and 1.0501.
     document = run(beam(), method="sorm", target_pf=1e-3)

@@ -99,7 +99,7 @@ def nominals(estimates):
 ANY, MIXED = 1 - (1 - A) * (1 - B) * (1 - C), 1 - (1 - A) * (1 - B * C)
 
 
-@pytest.mark.parametrize(("method", "within"), [("form", 1e-6), ("monte_carlo", 0.1)])
+@pytest.mark.parametrize(("method", "within"), [("amv_plus", 1e-6), ("monte_carlo", 0.1)])
 @pytest.mark.parametrize(
     ("rule", "shares", "bounds"),
     [
