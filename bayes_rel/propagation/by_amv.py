@@ -16,6 +16,7 @@ from bayes_rel.reliability.level_search import find_levels
 from bayes_rel.reliability.tangent import dot, length
 
 _MOST_STEPS = 30
+_CREEP = 0.08  # no step in β is longer than four times this
 _BEYOND = 0.01  # how far past its root g is checked to have changed sign
 
 
@@ -54,9 +55,9 @@ class Amv(FromMeans):
         start = np.where(np.isnan(self._last[rows]), start, self._last[rows])
         beta = find_levels(gap, start, 0.0, np.ones(len(rows)))
         if len(lost := np.flatnonzero(np.isnan(beta) & plane.usable)):
-            # The first step may have landed where g is NaN. From the origin, steps can be halved.
-            ones = np.ones(len(lost))
-            beta[lost] = find_levels(lambda i, b: gap(lost[i], b), 0 * ones, 0.0, ones)
+            # A long step may have passed a pole or landed on a NaN, so creep out from the origin.
+            origin, unit = np.zeros(len(lost)), np.full(len(lost), _CREEP)
+            beta[lost] = find_levels(lambda i, b: gap(lost[i], b), origin, 0.0, unit)
         points, size = u.copy(), np.abs(beta)[:, None]
         with np.errstate(all="ignore"):
             towards = np.where(size > 1e-3, points / beta[:, None], -plane.normal)

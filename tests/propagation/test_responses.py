@@ -58,7 +58,10 @@ def test_the_lognormal_ratio_both_ways(method, settings, within, side):
     assert nominals(found["quantiles"], "level") == pytest.approx(LEVELS, rel=within)
 
 
-@pytest.mark.parametrize("method", ["mean_value", "amv", "amv_plus", "form", "monte_carlo"])
+@pytest.mark.parametrize(
+    "method",
+    ["mean_value", "amv", "amv_plus", "monte_carlo", pytest.param("form", marks=pytest.mark.slow)],
+)
 def test_the_band_of_a_curve_whose_scatter_is_tiny_beside_its_values(method):
     asked = {"x": {"curve": 5, "betas": [-1.5, 2]}}
     result = analyze_responses(TESTED, asked, method=method, draws=400)

@@ -95,9 +95,13 @@ def test_a_plain_g_has_no_psf_and_says_so():
 CIRCLE = {"capacity": 13.5, "demand": "x1^2 + x2^2"}
 
 
-def test_the_circle_by_sampling_where_sorm_cannot_serve():
+def test_the_circle_by_monte_carlo():
     outcome = solve(normals(2), CIRCLE, method="monte_carlo", target_pf=1e-2)
     assert outcome["psf"]["nominal"] == pytest.approx(13.5 / (-2 * np.log(1e-2)), rel=0.01)
+
+
+@pytest.mark.slow
+def test_sorm_cannot_serve_the_circle():
     outcome = solve(normals(2), CIRCLE, method="sorm", target_pf=1e-2)
     assert not outcome["trusted"]
     assert set(outcome["codes"]) == {"curvature_limit"}

@@ -140,3 +140,9 @@ def test_an_infinite_variance_is_refused():
     document = run(br.Problem(variables, {"g": "9 - x"}), method="mean_value")
     assert codes(document) == ["infinite_moments"]
     assert "variance of x" in document["warnings"][0]["message"]
+
+
+def test_amv_is_not_lost_beyond_a_pole():
+    # The tangent at the mean reaches 0 at x1 = -12, and g is positive again from -3 on.
+    outcome = solve(normals(1), "5 - 3/(3 + x1)", method="amv")
+    assert outcome["beta"]["nominal"] == pytest.approx(2.4, abs=2e-5)

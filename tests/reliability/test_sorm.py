@@ -135,6 +135,7 @@ def test_the_beam_as_a_system_and_its_psf():
     )
 
 
+@pytest.mark.slow
 def test_every_draw_of_a_paraboloid():
     variables = normals(2) | {"x1": br.from_summary(mean=0, std=1, n=20)}
     problem = br.Problem(variables, {"g": "3 - x1 + x2^2/10"})
