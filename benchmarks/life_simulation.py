@@ -3,7 +3,7 @@
     python benchmarks/life_simulation.py [RUNS]
 
 Each run simulates 200 units, and fits them complete and with a share of the causes masked. All the
-runs go through one compiled sampler and one compiled bootstrap.
+runs go through one compiled sampler, with one chain each, and one compiled bootstrap.
 """
 
 import sys
@@ -11,14 +11,13 @@ import sys
 import numpy as np
 
 from bayes_rel.data.lives import read_lives
-from bayes_rel.inference import nuts
 from bayes_rel.inference.life import bootstrap, maximum
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.evidence import life_evidence
 from bayes_rel.inference.life.layout import from_theta
 from bayes_rel.inference.life.posterior import life_posterior
 
-UNITS, MASKED, RESAMPLES = 200, 0.3, 400
+UNITS, MASKED, RESAMPLES = 200, 0.3, 250
 RATE, SHAPES = 1.0, np.array([2.0, 1.5])
 TRUTH = {"shape 1": SHAPES[0], "rate": RATE, "shape 2": SHAPES[1]}  # in the layout's order
 ENDS = [0.025, 0.975]
@@ -47,7 +46,7 @@ def one_run(run: int, masked: float) -> dict[str, np.ndarray]:
     peak = maximum.newton(evidence)
     em = maximum.expectation_maximization(evidence, peak)[0]
     refits = bootstrap.refits(evidence, peak, RESAMPLES, [run])
-    chains = life_posterior(evidence, nuts.DRAWS, run, retry=True)
+    chains = life_posterior(evidence, 1, run, retry=False)
     draws = natural([theta.ravel() for theta in chains.values.values()])
     return {
         "posterior mean": draws.mean(axis=1),
@@ -56,12 +55,16 @@ def one_run(run: int, masked: float) -> dict[str, np.ndarray]:
         "percentile": np.quantile(by_slot(refits.theta), ENDS, axis=1),
         "bootstrap-t": np.quantile(by_slot(bootstrap.studentized(peak, refits)), ENDS, axis=1),
         "em": np.abs(em.theta - peak.theta).max(),
-        "sound": peak.found and refits.found.all() and not chains.notices(""),
+        "lost": (~refits.found).sum(),
+        **{key: chains.diagnostics[key] for key in ("r_hat", "ess_bulk", "divergences")},
     }
 
 
 def study(runs: int, masked: float) -> None:
-    each = [one_run(run, masked) for run in range(runs)]
+    each = []
+    for run in range(runs):
+        print(f"run {run + 1} of {runs}", end="\r", file=sys.stderr)
+        each.append(one_run(run, masked))
     found = {key: np.array([run[key] for run in each]) for key in each[0]}
     truth = np.array(list(TRUTH.values()))
 
@@ -82,7 +85,12 @@ def study(runs: int, masked: float) -> None:
         lower, upper = found[interval].transpose(1, 0, 2)
         line(f"95% {interval}: coverage", ((lower < truth) & (truth < upper)).mean(axis=0), ".1%")
     print(f"EM and Newton's method differ by at most {found['em'].max():.1e} (relative).")
-    print(f"{found['sound'].sum()} of {runs} runs passed every diagnostic.\n", flush=True)
+    print(
+        f"Worst R-hat {found['r_hat'].max():.3f}, least effective size "
+        f"{found['ess_bulk'].min():.0f}, {found['divergences'].sum()} divergences, "
+        f"{found['lost'].sum()} resamples without a maximum.\n",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":

@@ -42,11 +42,18 @@ def bounded_exp(xp: Any, x: Any) -> Any:
 
 def other_tail(xp: Any, a: Any) -> Any:
     """log(-log(1 - p)) from a = log(-log p). It is its own inverse."""
+    return _other_tail(xp, a)[0]
+
+
+def _other_tail(xp: Any, a: Any) -> tuple[Any, Any]:
+    """That, and -log(1 - p) itself. Series stand in for expm1 and log1p, which are slow in XLA."""
     x = bounded_exp(xp, a)
-    near, far = xp.minimum(xp.maximum(x, 1e-17), 1.0), xp.minimum(xp.maximum(x, 0.5), 40.0)
-    small = xp.where(a < -37.0, a, xp.log(-xp.expm1(-near)))
-    log_rest = xp.where(x < 0.7, small, xp.log1p(-xp.exp(-far)))
-    return xp.where(x > 38.0, -x, xp.log(-log_rest))
+    p, small = xp.exp(-x), xp.minimum(x, 0.02)
+    near_one = small * (1 / 2 - small * (1 / 24 - small**2 * (1 / 2880 - small**2 / 181440))) - a
+    ratio = 1 + p * (1 / 2 + p * (1 / 3 + p * (1 / 4 + p * (1 / 5 + p * (1 / 6 + p / 7)))))
+    between = -xp.log(xp.maximum(1 - p, 0.005))
+    rest = xp.where(x < 0.01, near_one, xp.where(p < 0.01, ratio, between))
+    return xp.log(rest) - xp.where(p < 0.01, x, 0.0), xp.where(p < 0.01, p * rest, rest)
 
 
 def _weibull(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
@@ -80,12 +87,12 @@ def _lognormal_time(theta: Theta, log_cumulative: Array) -> Array:
 
 def _generalized_exponential(xp: Any, theta: Theta, y: Any) -> tuple[Any, Any]:
     log_x = theta[1] + y
-    x, unit = bounded_exp(xp, log_x), other_tail(xp, log_x)
-    log_cumulative = other_tail(xp, theta[0] + unit)
-    log_pdf = theta[0] + log_x - x + xp.exp(unit) - bounded_exp(xp, theta[0] + unit)
+    x, (log_rest, rest) = bounded_exp(xp, log_x), _other_tail(xp, log_x)
+    log_cumulative, cumulative = _other_tail(xp, theta[0] + log_rest)
+    log_pdf = theta[0] + log_x - x + rest - bounded_exp(xp, theta[0] + log_rest)
     # Far out the hazard is the rate, and the sum below would be all rounding.
-    settled = (theta[0] + unit < -37.0) & (x > 37.0)
-    return xp.where(settled, log_x, log_pdf + bounded_exp(xp, log_cumulative)), log_cumulative
+    settled = (theta[0] + log_rest < -37.0) & (x > 37.0)
+    return xp.where(settled, log_x, log_pdf + cumulative), log_cumulative
 
 
 def _generalized_exponential_mean(theta: Theta) -> Array:

@@ -23,7 +23,7 @@ class Posterior(NamedTuple):
 
 def posterior(evidence: Evidence, draws: int, seed: int) -> Posterior:
     """At least `draws` draws by NUTS, from the cache if this very fit was made before."""
-    count = 4 * -(-draws // (4 * nuts.DRAWS))
+    count = nuts.chains_for(draws)
     key = f"{evidence.digest()} {count} {seed}"
     if stored := recall_arrays("posteriors", key):
         (diagnostics, nominal, has_maximum, facts, said), values = stored

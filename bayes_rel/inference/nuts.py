@@ -19,9 +19,13 @@ from bayes_rel.progress import announce
 from bayes_rel.runtime import compiled, in_parallel
 
 DRAWS = 1000  # in each chain
-_ATTEMPTS = ((0.95, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, and the thinning
+ATTEMPTS = ((0.95, 1), (0.99, 2), (0.999, 5))  # the acceptance rate aimed for, and the thinning
 
 _samplers: dict[str, Callable[..., Any]] = {}
+
+
+def chains_for(draws: int) -> int:
+    return 4 * -(-draws // (4 * DRAWS))
 
 
 def sample(
@@ -53,13 +57,13 @@ def run_chains(
     subject: str,
     chains: int,
     seed: int,
-    retry: bool = True,
+    attempts: Sequence[tuple[float, int]] = ATTEMPTS,
 ) -> tuple[Chains, np.ndarray, np.ndarray]:
     """The draws, and by chain its centre and its coordinates.
 
-    With `retry`, chains that fail a diagnostic are run again with smaller steps.
+    Chains that fail a diagnostic are run again, as the next of the `attempts` says.
     """
-    for attempt, (target, thinning) in enumerate(_ATTEMPTS):
+    for attempt, (target, thinning) in enumerate(attempts):
         announce("NUTS" + ", again with smaller steps" * bool(attempt))
         keys = np.random.SeedSequence([attempt, seed]).generate_state(2 * chains).reshape(-1, 2)
         run = functools.partial(sampler, np.float64(target), np.int64(thinning), numbers)
@@ -75,7 +79,7 @@ def run_chains(
             )
         values = dict(zip(names, draws.transpose(2, 0, 1), strict=True))
         found = Chains.diagnosed(values, diverged > 0, "NUTS")
-        if not (retry and found.notices("")):
+        if not found.notices(""):
             break
     return found, centres, q
 

@@ -21,7 +21,8 @@ from bayes_rel.inference.likelihood import maximize
 Build = Callable[[Mapping[str, Any]], tuple[Any, list[Any]]]
 """From tensors that stand for the numbers to a PyMC model, and the parameters to record."""
 
-_WARMUP, _WHITENED_WARMUP = 1000, 400
+# The warm-up and the deepest tree. Once whitened, only a ridge that no run can mend needs more.
+_PLAIN, _WHITENED = (1000, 10), (400, 7)
 _STARTS = 16
 _LEAST_CURVATURE = 0.25  # where the mode is on a plateau, its curvature says little of the width
 
@@ -56,12 +57,12 @@ def export_chain(
                 mode = maximize(lambda q: -potential(q), starts[1] / 2)
                 widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _LEAST_CURVATURE))
                 z, diverged = _sample(
-                    lambda z: potential(mode.q + widths @ z), starts[0], _WHITENED_WARMUP, *run
+                    lambda z: potential(mode.q + widths @ z), starts[0], *_WHITENED, *run
                 )
                 q = mode.q + z @ widths.T
             else:
                 heights = jnp.nan_to_num(jax.vmap(potential)(starts), nan=jnp.inf)
-                q, diverged = _sample(potential, starts[heights.argmin()], _WARMUP, *run)
+                q, diverged = _sample(potential, starts[heights.argmin()], *_PLAIN, *run)
             parameters = jax.vmap(lambda q: jnp.stack(at(q)[1:]))(jnp.vstack([q, jnp.median(q, 0)]))
             return parameters[:-1], diverged, parameters[-1], q
 
@@ -97,13 +98,22 @@ def _sample(
     potential: Callable[[Array], Array],
     start: Array,
     warmup: int,
+    depth: int,
     draws: int,
     key: Array,
     target: Array,
     thinning: Array,
 ) -> tuple[Array, Array]:
     begin, advance = hmc(potential, algo="NUTS")
-    state = begin(start, warmup, 0.1, dense_mass=True, target_accept_prob=target, rng_key=key)
+    state = begin(
+        start,
+        warmup,
+        0.1,
+        dense_mass=True,
+        target_accept_prob=target,
+        max_tree_depth=depth,
+        rng_key=key,
+    )
 
     def step(i: Array, carry: Any) -> Any:
         state, kept, diverged = carry

@@ -46,6 +46,7 @@ def test_the_bootstrap_agrees_with_one_made_in_closed_form(exponential):
     assert ends == pytest.approx(rate * np.exp(-pivots * error), rel=0.04)
 
 
+@pytest.mark.slow
 def test_intervals_with_known_narrowed_and_masked_causes():
     members = {"A": member("weibull", 0.6, 900), "B": member("weibull", 5, 300)}
     times, causes = simulate(members, 80, end=300, masked=0.25)

@@ -23,6 +23,7 @@ FROM_ZERO = -1e6  # stands for log 0, where a left-censored row starts
 # Rounding makes the numbers, and so the draws, the very same in any unit of time.
 _DIGITS = 11
 _FEWEST_NODES = 24
+_FEW_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,12 @@ class LifeEvidence:
     nodes: int = _FEWEST_NODES  # of the integral over an interval
 
     def numbers(self, least: int = 32) -> dict[str, Any]:
-        """What compiled code takes as arguments. Each group is padded to `least` rows or more."""
-        groups = padded(self.groups, least) if least else self.groups
+        """What compiled code takes as arguments. With a `least` of 0, no rows are padded."""
+        groups = dict(self.groups)
+        for kind, group in self.groups.items() if least else ():
+            # An idle interval costs as much as many idle points.
+            few = kind == "interval" or not group[2].any()
+            groups |= padded({kind: group}, _FEW_ROWS if few else least)
         numbers: dict[str, Any] = {**groups, **self.anchors, "log_unit": self.log_unit}
         if "interval" in groups:
             points, weights = np.polynomial.legendre.leggauss(self.nodes)

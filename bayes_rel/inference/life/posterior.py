@@ -16,12 +16,13 @@ from bayes_rel.inference.prior_check import stated_influence
 from bayes_rel.runtime import compiled
 
 _LEAST_ROWS = 128  # of each kind: most data sets then share one compiled sampler
+# With this many rows a step is costly, and the posterior is likely to allow long ones.
+_MANY_ROWS, _LONG_STEPS = 5000, (0.8, 1)
 _AT_EDGE, _MOST_AT_EDGE = -0.05, 0.05  # the fall in a prior's log density; a share of the draws
 
 
-def life_posterior(evidence: LifeEvidence, draws: int, seed: int, retry: bool) -> Chains:
-    """At least `draws` draws of each slot's theta, in the order of the layout's slots."""
-    count = 4 * -(-draws // (4 * nuts.DRAWS))
+def life_posterior(evidence: LifeEvidence, count: int, seed: int, retry: bool) -> Chains:
+    """`count` chains of each slot's theta, in the order of the layout's slots."""
     key = f"{evidence.digest()} {count} {seed} {retry}"
     if stored := recall_arrays("posteriors", key):
         diagnostics, values = stored
@@ -42,7 +43,9 @@ def life_posterior(evidence: LifeEvidence, draws: int, seed: int, retry: bool) -
     structure = repr((layout, shapes, sorted(evidence.priors.items())))
     sampler = nuts.sampler_for(structure, "life", export)
     names = list(map(str, layout.slots))
-    chains = nuts.run_chains(sampler, numbers, names, "model", count, seed, retry)[0]
+    many = sum(group.shape[1] for group in evidence.groups.values()) > _MANY_ROWS
+    attempts = [*[_LONG_STEPS] * many, *nuts.ATTEMPTS][: None if retry else 1]
+    chains = nuts.run_chains(sampler, numbers, names, "model", count, seed, attempts)[0]
     arrays = {**chains.values, "diverging": chains.diverging}
     remember_arrays("posteriors", key, chains.diagnostics, arrays)
     return chains

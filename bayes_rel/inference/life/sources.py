@@ -18,6 +18,7 @@ from bayes_rel.inference.life.evidence import LifeEvidence, life_evidence
 from bayes_rel.inference.life.identification import identification
 from bayes_rel.inference.life.layout import Layout
 from bayes_rel.inference.life.posterior import life_posterior, prior_notices
+from bayes_rel.inference.nuts import chains_for
 
 _MEND = "Share or fix a parameter, give priors, or merge the rare causes."
 
@@ -51,7 +52,7 @@ def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> Fitted:
     if choices.uncertainty == "posterior" or not peak.found:
         # Smaller steps cannot mend a model that the data do not identify.
         retry = identified and bool(peak.found or evidence.priors)
-        chains = life_posterior(evidence, request.count, request.seed, retry)
+        chains = life_posterior(evidence, chains_for(request.count), request.seed, retry)
         notices += [*prior_notices(evidence, choices, chains), *chains.notices(_MEND)]
         if not peak.found:
             centre = {key: np.array([np.median(v)]) for key, v in chains.values.items()}
