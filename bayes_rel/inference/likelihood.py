@@ -76,19 +76,25 @@ class Maximum(NamedTuple):
     axes: Array
 
 
-def maximize(f: Callable[[Array], Array], start: Array, exact: bool = False) -> Maximum:
+def maximize(
+    f: Callable[[Array], Array], start: Array, exact: bool = False, in_turn: bool = False
+) -> Maximum:
     """Damped Newton steps.
 
     The Hessian is a difference of gradients, which every family has, unless it is to be `exact`.
+    `in_turn` finds its columns one by one, which saves memory where the data are many.
     """
     k = len(start)
     stencil = _DIFFERENCE * jnp.vstack([jnp.zeros(k), jnp.eye(k), -jnp.eye(k)])
 
+    def each(function: Callable[[Array], Any], rows: Array) -> Any:
+        return lax.map(function, rows) if in_turn else jax.vmap(function)(rows)
+
     def derivatives(q: Array) -> tuple[Array, Array, Array]:
         if exact:
             (value, gradient), along = jax.linearize(jax.value_and_grad(f), q)
-            return value, gradient, -jax.vmap(along)(jnp.eye(k))[1]
-        values, gradients = jax.vmap(jax.value_and_grad(f))(q + stencil)
+            return value, gradient, -each(along, jnp.eye(k))[1]
+        values, gradients = each(jax.value_and_grad(f), q + stencil)
         differences = gradients[k + 1 :] - gradients[1 : k + 1]
         return values[0], gradients[0], differences / (2 * _DIFFERENCE)
 

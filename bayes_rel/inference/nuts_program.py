@@ -54,7 +54,7 @@ def export_chain(
             starts = jax.random.normal(start_key, (_STARTS, size))
             run = (draws, key, target, thinning)
             if whiten:
-                mode = maximize(lambda q: -potential(q), starts[1] / 2)
+                mode = maximize(lambda q: -potential(q), starts[1] / 2, in_turn=True)
                 widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _LEAST_CURVATURE))
                 z, diverged = _sample(
                     lambda z: potential(mode.q + widths @ z), starts[0], *_WHITENED, *run

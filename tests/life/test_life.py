@@ -200,7 +200,7 @@ def test_extrapolation_is_pointed_out(fit):
 
 def test_a_family_that_does_not_fit_is_pointed_out(fit):
     times = np.r_[np.linspace(10, 11, 25), np.linspace(900, 990, 25), np.linspace(50, 950, 10)]
-    life = br.life(times, cause=["A"] * 50 + ["B", "C"] * 5)
+    life = br.life([*times, 1000], cause=["A"] * 50 + ["B", "C"] * 5 + ["censored"])
     assert "fits A poorly" in repr(life)
     assert "poor_fit" not in codes(fit)
 

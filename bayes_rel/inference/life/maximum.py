@@ -1,6 +1,6 @@
 """Maximum likelihood for competing causes: by Newton steps, or by EM."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from bayes_rel.inference.life import likelihood
 from bayes_rel.inference.life.chart import by_cause, chart
 from bayes_rel.inference.life.evidence import LifeEvidence
 from bayes_rel.inference.life.layout import Layout
-from bayes_rel.inference.likelihood import maximize
+from bayes_rel.inference.likelihood import Maximum, maximize
 from bayes_rel.runtime import compiled
 
 Numbers = Mapping[str, Any]
@@ -23,6 +23,7 @@ Numbers = Mapping[str, Any]
 _OTHER_STARTS = 4
 _MOST_EM_STEPS = 20_000
 _MOST_NODES = 384
+_MANY_NUMBERS = 20_000
 _SAME = 1e-4  # log-likelihoods this close are equal
 
 
@@ -48,8 +49,13 @@ def _value(layout: Layout, numbers: Numbers, q: Array) -> Array:
     return jnp.asarray(likelihood.log_likelihood(JAX, layout.families, thetas, numbers))
 
 
+def _maximize(f: Callable[[Array], Array], start: Array, numbers: Numbers) -> Maximum:
+    many = sum(array.size for array in numbers.values()) > _MANY_NUMBERS
+    return maximize(f, start, exact=True, in_turn=many)
+
+
 def climb(layout: Layout, numbers: Numbers, start: Array) -> Peak:
-    best = maximize(lambda q: _value(layout, numbers, q), start, exact=True)
+    best = _maximize(lambda q: _value(layout, numbers, q), start, numbers)
     slopes = jax.jacfwd(lambda q: theta_at(layout, numbers, q))(best.q)
     error = jnp.linalg.norm(slopes @ best.axes / jnp.sqrt(jnp.abs(best.curvatures)), axis=-1)
     return Peak(best.q, best.value, best.found, theta_at(layout, numbers, best.q), error)
@@ -128,7 +134,7 @@ def _em(layout: Layout, numbers: Numbers, q: Array) -> tuple[Array, ...]:
         total = likelihood.survivors(JAX, families, _thetas(layout, numbers, q), numbers["right"])
         return jnp.asarray(total + sum((weights[kind] * terms(q, kind)).sum() for kind in kinds))
 
-    best = maximize(expected, q, exact=True)
+    best = _maximize(expected, q, numbers)
     return best.q, theta_at(layout, numbers, best.q), _value(layout, numbers, best.q), best.found
 
 
