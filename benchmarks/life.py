@@ -18,7 +18,8 @@ from timing import report, timed
 import bayes_rel as br
 
 SHAPES, SCALES = np.array([1.5, 3.0]), np.array([3000.0, 2000.0])
-UNITS, ROUNDS, LOOPED = 200, 5, 20
+UNITS, ROUNDS, LOOPED = 200, 3, 20
+RECORDS = (1000, 25_000, 100_000)  # the first shows the cost of starting and compiling
 
 
 def simulate(units: int, seed: int, masked: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +73,7 @@ def bench_bootstrap() -> None:
 
 def bench_records(folder: Path) -> None:
     """The whole command with its posterior, from a cold cache. A tenth of causes are masked."""
-    for units in (1000, 25_000, 100_000):
+    for units in RECORDS:
         rows = zip(*simulate(units, 0, masked=0.1), strict=True)
         file = folder / f"{units}.csv"
         file.write_text("Hours,Cause\n" + "".join(f"{t:.4f},{cause}\n" for t, cause in rows))

@@ -251,3 +251,11 @@ def test_a_study_states_families_and_priors_by_cause(root):
 def test_bad_options_are_refused(known, options, words):
     with pytest.raises(br.InputError, match=words):
         br.life(known[0], **{"cause": known[1], **options})
+
+
+def test_the_study_on_the_docs_page_loads(root, tmp_path):
+    br.models("pump_life", tmp_path)
+    study = (root / "docs/life.md").read_text("utf-8").split("```toml\n")[1].split("```")[0]
+    (tmp_path / "study.toml").write_text(study, "utf-8")
+    life = br.load_study(tmp_path / "study.toml").problem.variables["life"]
+    assert life.describe()["causes"]["Seal"] == {"family": "lognormal"}
