@@ -57,12 +57,12 @@ def export_chain(
                 mode = maximize(lambda q: -potential(q), starts[1] / 2, in_turn=True)
                 widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _LEAST_CURVATURE))
                 z, diverged = _sample(
-                    lambda z: potential(mode.q + widths @ z), starts[0], *_WHITENED, *run
+                    lambda z: potential(mode.q + widths @ z), starts[0], _WHITENED, *run
                 )
                 q = mode.q + z @ widths.T
             else:
                 heights = jnp.nan_to_num(jax.vmap(potential)(starts), nan=jnp.inf)
-                q, diverged = _sample(potential, starts[heights.argmin()], *_PLAIN, *run)
+                q, diverged = _sample(potential, starts[heights.argmin()], _PLAIN, *run)
             parameters = jax.vmap(lambda q: jnp.stack(at(q)[1:]))(jnp.vstack([q, jnp.median(q, 0)]))
             return parameters[:-1], diverged, parameters[-1], q
 
@@ -97,13 +97,13 @@ def _jax_funcify() -> Any:
 def _sample(
     potential: Callable[[Array], Array],
     start: Array,
-    warmup: int,
-    depth: int,
+    effort: tuple[int, int],
     draws: int,
     key: Array,
     target: Array,
     thinning: Array,
 ) -> tuple[Array, Array]:
+    warmup, depth = effort
     begin, advance = hmc(potential, algo="NUTS")
     state = begin(
         start,
