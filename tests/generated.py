@@ -52,7 +52,9 @@ def generate(kind, seed, dimension=None, tests=None, pf=None):
         for j, group in enumerate(member)
     }
     variables = {
-        name: br.from_summary(mean=mean, std=std, n=tests) if tests else br.Normal(mean=mean, std=std)
+        name: br.from_summary(mean=mean, std=std, n=tests)
+        if tests
+        else br.Normal(mean=mean, std=std)
         for name, mean, std in zip(names, means, stds, strict=True)
     }
 
@@ -118,7 +120,9 @@ def quadratic_above(level, curvature, mean, std, linear=(0.0, 0.0)):
         return total
 
     if curvature > 0:
-        grid = (1 - np.geomspace(1e-4, 0.999, 200)) / (2 * curvature * std.max(1, keepdims=True) ** 2)
+        grid = (1 - np.geomspace(1e-4, 0.999, 200)) / (
+            2 * curvature * std.max(1, keepdims=True) ** 2
+        )
     else:
         grid = np.tile(np.geomspace(1e-2, 1e13, 500), (len(mean), 1))
     saddle = np.take_along_axis(grid, log_integrand(grid).argmin(axis=1)[:, None], axis=1)
@@ -202,7 +206,9 @@ def _bowl(sign):
             def exact(m, s):
                 return quadratic_above(b, c, m[:, 1:], s[:, 1:], (m[:, 0], s[:, 0] ** 2))
 
-            return Shape(f"b - y1 - c*({_squares(2, dimension)})", {"b": b, "c": c}, dimension, exact)
+            return Shape(
+                f"b - y1 - c*({_squares(2, dimension)})", {"b": b, "c": c}, dimension, exact
+            )
 
         centre, spread = c * (dimension - 1), math.sqrt(1 + 2 * c**2 * (dimension - 1))
         return _tuned(make, pf, centre - 2 * spread, centre + (30 if sign > 0 else 8) * spread)
@@ -222,7 +228,9 @@ def _band(rng, pf, dimension):
 
     def make(log_width):
         e = math.exp(log_width)
-        exact = _over_y2(lambda y, m, s: _between(centre + c * y**2 - e, centre + c * y**2 + e, m, s))
+        exact = _over_y2(
+            lambda y, m, s: _between(centre + c * y**2 - e, centre + c * y**2 + e, m, s)
+        )
         return Shape("abs(y1 - b - c*y2^2) - e", {"b": centre, "c": c, "e": e}, 2, exact)
 
     return _tuned(make, pf, -25, 2)

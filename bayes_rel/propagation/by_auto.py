@@ -1,209 +1,153 @@
-"""The default method: FORM corrected by importance sampling, then confirmed independently.
+"""The default method: importance sampling, confirmed independently.
 
 Where a check disagrees, its failures join the search for regions and the work is done again.
-Plain Monte Carlo is the last resort.
+Subset simulation of every draw comes next, and plain Monte Carlo is the last resort.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
-from bayes_rel.progress import announce
-from bayes_rel.propagation import by_form, by_monte_carlo
-from bayes_rel.propagation.audit import audit
-from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
-from bayes_rel.propagation.refinement import first_chunks, refined_estimates
+from bayes_rel.propagation import by_importance, by_monte_carlo, by_subset
+from bayes_rel.propagation.audit import Audit, Dispute
+from bayes_rel.propagation.claim import Claim, Meter, prepared
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import (
-    ALL_FAILED,
-    Solution,
-    Sufficiency,
-    deciding_rows,
-    undefined_notices,
-)
-from bayes_rel.reliability import form, importance
-from bayes_rel.reliability.importance import CHUNK, MOST_QUANTILE_CHUNKS, Estimates, Mixtures
-from bayes_rel.reliability.probe import with_units
-from bayes_rel.reliability.regions import MOST_REGIONS, Region, explore, follow, spread_over
+from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows
+from bayes_rel.reliability.exploration import Survey, explore
+from bayes_rel.reliability.strata import choose_strata
 
 _ATTEMPTS = 3
+_HOPELESS = 2000  # the relative variance of an importance sample, above which subsets are cheaper
 _CONFIRMING_FAILURES = 900  # three standard errors are then 10%
 _MONTE_CARLO_REACH = 1e-5  # below this Pf, plain Monte Carlo cannot gather that many
 
 
-def probability(batch: Batch, settings: Settings) -> Solution:
-    rng = np.random.default_rng([1, settings.seed])
-    batch = _prepared(batch, rng)
-    announce("looking for failure regions")
-    regions, spent = explore(batch.take(0), rng)
-    details = _design_point(batch, regions)
-    best = None
-    for _ in range(_ATTEMPTS if regions else 0):
-        announce("importance sampling")
-        mixtures, following = follow(batch, regions, rng)
-        found, sampling = refined_estimates(batch, mixtures, settings, rng)
-        verdict = audit(batch, found.beta, found.error, found.beta, settings.confidence, rng)
-        spent += following + sampling + verdict.evaluations
-        for row, share in verdict.undefined.items():
-            found.undefined[row] = max(found.undefined[row], share)
-        best = _solution(found, settings, spent, details | {"checks": verdict.checks})
-        if verdict.dispute is None:
-            return best
-        best = replace(best, notices=(verdict.dispute.notice, *best.notices))
-        row, evidence, _ = verdict.dispute
-        more, cost = explore(batch.take(row), rng, evidence)
-        regions, spent = _merged(regions, more), spent + cost
+class _Verdict(NamedTuple):
+    claim: Claim
+    checks: list[dict[str, Any]]
+    doubt: Notice | None
+    rejected: list[str]  # the estimators that a check disputed before
 
-    if best is not None and np.isfinite(best.beta[0]) and best.pf[0] < _MONTE_CARLO_REACH:
-        return replace(best, evaluations=spent)
+
+def probability(batch: Batch, settings: Settings) -> Solution:
+    batch, rng = prepared(batch, settings, 1)
+    survey = by_importance.survey_nominal(batch, rng, meter := Meter())
+    details = by_importance.describe(batch, survey)
+    verdict = _settle(
+        batch,
+        survey,
+        lambda survey: by_importance.claim_beta(batch, survey, settings, rng, meter),
+        lambda strata: by_subset.claim_beta(batch, strata, settings, rng, meter),
+        settings,
+        rng,
+        meter,
+    )
+    best = None
+    if verdict:
+        how = {"estimator": verdict.claim.estimator, "checks": verdict.checks}
+        best = verdict.claim.solution(
+            settings, meter.evaluations, details | how | {"rejected": verdict.rejected}
+        )
+        if verdict.doubt is None:
+            return best
+        best = replace(best, notices=(verdict.doubt, *best.notices))
+        if best.pf[0] < _MONTE_CARLO_REACH and np.isfinite(verdict.claim.values[0]):
+            return best
     plain = by_monte_carlo.probability(batch, settings, _CONFIRMING_FAILURES)
-    spent += plain.evaluations
-    if best is not None and np.isfinite(best.beta[0]) and any(n.serious for n in plain.notices):
+    spent = meter.evaluations + plain.evaluations
+    thin = any(notice.serious for notice in plain.notices)
+    if verdict and best and thin and np.isfinite(verdict.claim.values[0]):
         return replace(best, evaluations=spent)
-    details |= plain.details | {"estimator": "Monte Carlo"}
+    rejected = [*verdict.rejected, verdict.claim.estimator] if verdict else []
+    details |= plain.details | {"estimator": "Monte Carlo", "checks": [], "rejected": rejected}
     return replace(plain, evaluations=spent, details=details)
 
 
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
-    rng = np.random.default_rng([2, settings.seed])
-    batch = _prepared(batch, rng)
-    announce("the PSF")
-    regions, level, spent = _regions_at_target(batch.take(0), target, rng)
+    batch, rng = prepared(batch, settings, 2)
+    survey, level = by_importance.survey_at_target(batch, target, rng, meter := Meter())
+    batch = batch.at(level)
+    verdict = _settle(
+        batch,
+        survey,
+        lambda survey: by_importance.claim_psf(batch, survey, target, settings, rng, meter),
+        lambda strata: by_subset.claim_psf(batch, target, settings, rng, meter),
+        settings,
+        rng,
+        meter,
+    )
     best = None
-    for _ in range(_ATTEMPTS if regions else 0):
-        centres = np.tile([region.u for region in regions], (len(batch), 1, 1))
-        psf, error, cost = _levels(batch.at(level), spread_over(centres), settings, target, rng)
-        spent += cost
-        # At 0 and at infinity the safety factor has an atom, whose probability is not the target.
-        if not all(
-            0 < abs(psf[row]) < np.inf for row in [0, *deciding_rows(psf, settings.confidence)]
-        ):
-            break
-        level = np.where(np.isfinite(psf) & (psf != 0), psf, psf[0])
-        beta = np.where(np.isfinite(psf) & (psf > 0), -ndtri(target), -np.inf)
-        beta[[0, *deciding_rows(psf, settings.confidence)]] = -ndtri(target)
-        verdict = audit(batch.at(level), beta, error, psf, settings.confidence, rng)
-        spent += verdict.evaluations
-        if verdict.dispute is None:
-            return Sufficiency(psf, spent)
-        row, evidence, notice = verdict.dispute
-        best = Sufficiency(psf, spent, (notice.about("at the PSF"),))
-        more, cost = explore(batch.at(level).take(row), rng, evidence)
-        regions, spent = _merged(regions, more), spent + cost
-    if best is not None and target < _MONTE_CARLO_REACH:
-        return replace(best, evaluations=spent)
+    if verdict:
+        best = verdict.claim.sufficiency(settings, meter.evaluations)
+        if verdict.doubt is None:
+            return best
+        best = replace(best, notices=(verdict.doubt.about("at the PSF"), *best.notices))
+        if target < _MONTE_CARLO_REACH:
+            return best
     plain = by_monte_carlo.sufficiency(batch, settings, target)
-    return replace(best if best and plain.notices else plain, evaluations=spent + plain.evaluations)
+    spent = meter.evaluations + plain.evaluations
+    return replace(best if best and plain.notices else plain, evaluations=spent)
 
 
-def _prepared(batch: Batch, rng: np.random.Generator) -> Batch:
-    # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
-    return with_units(batch.at(1.0) if batch.event.has_safety_factor else batch, rng)
+def _settle(
+    batch: Batch,
+    survey: Survey,
+    by_regions: Callable[[Survey], Claim],
+    by_strata: Callable[[list[int]], Claim],
+    settings: Settings,
+    rng: np.random.Generator,
+    meter: Meter,
+) -> _Verdict | None:
+    """The first claim that is confirmed, or else the likeliest; None if there is none to check."""
+    if not survey.regions and np.isinf(survey.inefficiency) and not _pilots_failed(survey):
+        return None
+    strata = choose_strata(batch.take(0), survey.pilots, rng)
+    verdict, rejected = None, list[str]()
 
+    def examined(claim: Claim) -> tuple[_Verdict | None, Dispute | None]:
+        if _has_atom(claim, settings):
+            return None, None
+        audit = Audit(claim, survey, strata, settings.confidence, rng, meter)
+        dispute = audit.dispute()
+        found = _Verdict(claim, audit.checks, dispute and dispute.notice, list(rejected))
+        rejected.append(claim.estimator)
+        return found, dispute
 
-def _merged(regions: list[Region], more: list[Region]) -> list[Region]:
-    new = [r for r in more if all(np.linalg.norm(r.u - old.u) > 0.5 for old in regions)]
-    return regions[: MOST_REGIONS - len(new)] + new
-
-
-def _design_point(batch: Batch, regions: list[Region]) -> dict[str, Any]:
-    if not regions or not regions[0].is_design_point:
-        return {}
-    point = form.search(batch.take(0), regions[0].u, 1e-6)
-    return by_form.describe(batch, point.u[0], point.alpha[0]) if point.converged[0] else {}
-
-
-def _solution(
-    found: Estimates, settings: Settings, spent: int, details: dict[str, Any]
-) -> Solution:
-    beta, confidence = found.beta, settings.confidence
-    notices = undefined_notices(found.undefined, beta, confidence)
-    if np.isneginf(beta[[0, *deciding_rows(beta, confidence)]]).any():
-        notices.append(ALL_FAILED)
-    for figure, share in (("median", 0.5), ("lower bound", confidence)):
-        if len(beta) > 1 and found.error[near_bound(beta, share, 8)].mean() > 0.2:
-            message = (
-                f"Few samples or none failed in the safest draws, so the {figure} of Pf cannot be "
-                "relied on. The upper bound is not affected."
-            )
-            notices.append(Notice("rough_lower_bound", message, serious=False))
+    for attempt in range(_ATTEMPTS * (survey.inefficiency < _HOPELESS)):
+        verdict, dispute = examined(by_regions(survey))
+        if verdict is None or dispute is None or dispute.cause == "unproven":
+            return verdict
+        if attempt == _ATTEMPTS - 1 or (dispute.cause == "rough" and (attempt or not dispute.row)):
             break
-    unresolved = []
-    if np.isposinf(beta).any() and np.isfinite(beta).any():
-        # No failure seen is not a probability of 0: such a row takes the least one that was seen.
-        median, upper = quantiles(draws_of(beta), [0.5, confidence])
-        unresolved = [k for k, b in (("median", median), ("lower", upper)) if np.isposinf(b)]
-        beta = np.minimum(beta, beta[np.isfinite(beta)].max())
-    error = float(found.error[deciding_rows(beta, confidence)].mean())
-    details = details | {"estimator": "importance sampling", "unresolved": unresolved}
-    return Solution(beta, spent, error, tuple(notices), details)
-
-
-def _regions_at_target(
-    row: Batch, target: float, rng: np.random.Generator
-) -> tuple[list[Region], np.ndarray, int]:
-    """The failure regions at the nominal PSF, found by turns with the PSF itself."""
-    distance = max(-ndtri(target), 0.0)
-    directions = rng.standard_normal((1, 1, row.dimension))
-    mixture = spread_over(distance * directions / np.linalg.norm(directions))
-    regions: list[Region] = []
-    level, spent = np.ones(1), 0
-    for _ in range(6):
-        chunk = importance.random_chunks(row.dimension, rng)
-        reached, error = importance.factor_quantile(row.at(level), mixture, chunk, 32, target)
-        spent += 32 * CHUNK
-        if not 0 < abs(reached[0]) < np.inf:
+        row = verdict.claim.as_probability()[0].take(dispute.row)
+        more = explore(row, rng, dispute.evidence)
+        meter.evaluations += more.evaluations
+        strata += [s for s in choose_strata(row, more.pilots, rng) if s not in strata]
+        survey = more._replace(hot=survey.hot) if dispute.row == 0 else _joined(survey, more)
+        if survey.inefficiency > _HOPELESS:
             break
-        if regions:
-            explored = importance.estimate(row.at(level), mixture, chunk, 2).beta[0]
-            if error[0] < 0.05 and abs(explored + ndtri(target)) < 0.3:
-                break
-        level = reached
-        regions, cost = explore(row.at(level), rng)
-        spent += cost
-        if not regions:
-            break
-        mixture = spread_over(np.array([[region.u for region in regions]]))
-    return regions, level, spent
+    other, dispute = examined(by_strata(strata))
+    if verdict is None or other is None or dispute is None:
+        return other or verdict
+    return min(verdict, other, key=lambda v: v.claim.bound_error(settings.confidence))
 
 
-def _levels(
-    batch: Batch, mixtures: Mixtures, settings: Settings, target: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The PSF in every row, the relative error of its probability, and the evaluations spent."""
-    psf, error, spent = np.zeros(len(batch)), np.zeros(len(batch)), 0
+def _joined(survey: Survey, more: Survey) -> Survey:
+    return survey._replace(
+        regions=survey.regions + more.regions,
+        inefficiency=max(survey.inefficiency, more.inefficiency),
+    )
 
-    def solve(rows: np.ndarray, count: int) -> None:
-        nonlocal spent
-        chunk = importance.even_chunks(batch.dimension, count, rng)
-        part = batch.take(rows)
-        psf[rows], error[rows] = importance.factor_quantile(
-            part, mixtures.take(rows), chunk, count, target
-        )
-        spent += count * CHUNK * len(rows)
 
-    count = min(first_chunks(settings, default=1), MOST_QUANTILE_CHUNKS)
-    solve(np.arange(len(batch)), count)
-    for step in range(3):
-        rough = np.flatnonzero((error > max(1.5 * error[0], 0.07)) & np.isfinite(psf))
-        if not len(rough):
-            break
-        chunk = importance.random_chunks(batch.dimension, rng)(step)
-        movable = np.ones(mixtures.shares[rough].shape, bool)
-        mixtures.centres[rough], mixtures.shares[rough] = importance.adapted(
-            batch.take(rough).at(psf[rough]), mixtures.take(rough), movable, chunk
-        )
-        solve(rough, count)
-    solve(np.zeros(1, int), MOST_QUANTILE_CHUNKS)
-    sharp = np.zeros(len(batch), bool)
-    for _ in range(3 if len(batch) > 1 else 0):
-        rows = near_bound(psf, 1 - settings.confidence, 32)
-        if len(rows := rows[~sharp[rows] & (error[rows] > 0.02)]):
-            needed = count * (np.median(error[rows]) / 0.012) ** 2
-            solve(rows, int(min(needed, MOST_QUANTILE_CHUNKS)))
-            sharp[rows] = True
-    return psf, error, spent
+def _pilots_failed(survey: Survey) -> bool:
+    return survey.pilots is not None and bool(np.isfinite(survey.pilots.runs.log_pf).any())
+
+
+def _has_atom(claim: Claim, settings: Settings) -> bool:
+    """At 0 and at infinity a safety factor has an atom, whose probability is not the target."""
+    psf = claim.values[[0, *deciding_rows(claim.values, settings.confidence)]]
+    return claim.target is not None and not np.all(np.isfinite(psf) & (psf != 0))

@@ -1,68 +1,115 @@
-"""Importance sampling of every draw, with further samples where they decide a figure."""
+"""Estimating every row roughly, and again with more samples where they decide a figure."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
-from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability import importance
-from bayes_rel.reliability.importance import CHUNK, Estimates, Mixtures
-
-_BUDGET = 30_000  # chunks times rows in one round
-_MOST_CHUNKS = 4096
 
 
-def first_chunks(settings: Settings, default: int = 2) -> int:
-    return math.ceil((settings.samples or default * CHUNK) / CHUNK)
+class Estimates(NamedTuple):
+    """β or the PSF in some rows."""
+
+    value: np.ndarray
+    noise: np.ndarray  # its standard error
+    error: np.ndarray  # the relative standard error of the probability that goes with it
+    undefined: np.ndarray  # the share of Pf that is there because g was NaN
+
+    @classmethod
+    def of_beta(cls, beta: np.ndarray, error: np.ndarray, undefined: np.ndarray) -> "Estimates":
+        with np.errstate(all="ignore"):
+            noise = error * np.exp(log_ndtr(-beta) + beta**2 / 2) * math.sqrt(2 * math.pi)
+        return cls(beta, np.where(np.isfinite(beta), noise, np.inf), error, undefined)
+
+    @classmethod
+    def of_quantile(
+        cls,
+        factors: np.ndarray,
+        weights: np.ndarray,
+        target: float,
+        error: Callable[[np.ndarray], np.ndarray],
+    ) -> "Estimates":
+        """From weighted safety factors in each row. `error` is given the weights at or below it."""
+        order = np.argsort(factors, axis=1)
+        ordered = np.take_along_axis(factors, order, axis=1)
+        reached = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+
+        def at(share: np.ndarray) -> np.ndarray:
+            place = np.minimum((reached < share[:, None]).sum(axis=1), reached.shape[1] - 1)
+            return np.asarray(ordered[np.arange(len(place)), place])
+
+        psf = at(np.full(len(factors), target))
+        relative = np.where(
+            reached[:, -1] < target, np.inf, error(weights * (factors <= psf[:, None]))
+        )
+        step = np.clip(relative, 0.05, 0.5)
+        with np.errstate(invalid="ignore"):
+            noise = (at(target * (1 + step)) - at(target * (1 - step))) / (2 * step) * relative
+        # NaN counts as failure, which is a safety factor of 0.
+        return cls(np.where(np.isneginf(psf), 0, psf), np.nan_to_num(noise), relative, 0 * step)
 
 
-def refined_estimates(
-    batch: Batch, mixtures: Mixtures, settings: Settings, rng: np.random.Generator
-) -> tuple[Estimates, int]:
-    """β in every row, and the evaluations spent."""
-    chunks = np.full(len(batch), first_chunks(settings))
-    even = importance.even_chunks(batch.dimension, chunks[0], rng)
-    found = importance.estimate(batch, mixtures, even, chunks[0])
-    spent = int(chunks.sum())
+class Effort(NamedTuple):
+    """In the estimator's own unit: chunks of samples, or runs."""
 
-    def sharpen(rows: np.ndarray, aim: float) -> bool:
+    first: int  # for every row
+    least: int  # for an error that is itself measured well
+    budget: int  # over the rows of one round
+    aims: tuple[float, float, float]  # errors: nominal, at the bound, at the other figures
+
+
+class Refinement:
+    """`estimate(rows, effort)` in every row, sharpened on demand."""
+
+    def __init__(
+        self, estimate: Callable[[np.ndarray, int], Estimates], rows: int, effort: Effort
+    ) -> None:
+        self._estimate, self._effort = estimate, effort
+        self._efforts = np.full(rows, effort.first)
+        self.found = Estimates(*map(np.array, estimate(np.arange(rows), effort.first)))
+
+    def sharpen_figures(self, confidence: float) -> None:
+        nominal, bound, others = self._effort.aims
+        self.sharpen_row(0, nominal)
+        if len(self._efforts) == 1:
+            return
+        stages = [(0.5, others), (confidence, others), (1 - confidence, 3 * bound)]
+        for share, aim in [*stages, (1 - confidence, bound)]:
+            for _ in range(4):
+                if not self._sharpen(self._contenders(share), aim, aim == bound):
+                    break
+
+    def sharpen_row(self, row: int, aim: float) -> None:
+        for _ in range(4):
+            if not self._sharpen(np.array([row]), aim, True):
+                break
+
+    def _sharpen(self, rows: np.ndarray, aim: float, measured: bool) -> bool:
         """Estimate rows afresh. Keeping their old samples would keep the luck that chose them."""
-        nonlocal spent
-        rows = rows[found.error[rows] > 1.3 * aim]
+        least = self._effort.least * measured
+        rows = rows[(self.found.error[rows] > 1.3 * aim) | (self._efforts[rows] < least)]
         if not len(rows):
             return False
-        needed = np.quantile(chunks[rows] * (found.error[rows] / aim) ** 2, 0.75)
-        count = math.ceil(min(needed, _BUDGET / len(rows), _MOST_CHUNKS))
-        rows = rows[2 * chunks[rows] <= count]
+        efforts = self._efforts[rows]
+        # An error from few samples is rough, and on the high side: go there in steps.
+        growth = np.minimum((self.found.error[rows] / aim) ** 2, 64)
+        needed = np.where(efforts < least, least, efforts * growth)
+        count = math.ceil(min(np.quantile(needed, 0.75), self._effort.budget / len(rows)))
+        rows = rows[(1.6 * efforts <= count) | ((efforts < least) & (efforts < count))]
         if len(rows):
-            fresh = importance.random_chunks(batch.dimension, rng)
-            better = importance.estimate(batch.take(rows), mixtures.take(rows), fresh, count)
-            for field, new in zip(found, better, strict=True):
+            for field, new in zip(self.found, self._estimate(rows, count), strict=True):
                 field[rows] = new
-            chunks[rows] = count
-            spent += count * len(rows)
+            self._efforts[rows] = count
         return bool(len(rows))
 
-    for _ in range(3):
-        if not sharpen(np.zeros(1, int), 0.005):
-            break
-    if len(batch) > 1:
-        tail = 1 - settings.confidence
-        for share, aim in ((0.5, 0.04), (1 - tail, 0.04), (tail, 0.01)):
-            for _ in range(3):
-                if not sharpen(_contenders(found, share), aim):
-                    break
-    return found, spent * CHUNK
-
-
-def _contenders(found: Estimates, share: float) -> np.ndarray:
-    """The draws that their own noise could move across a quantile of β."""
-    (bound,) = quantiles(draws_of(found.beta), [share])
-    with np.errstate(invalid="ignore"):
-        close = np.abs(log_ndtr(-found.beta) - log_ndtr(-bound)) < 3 * found.error
-    close[0] = False
-    close[near_bound(found.beta, share, 8)] = True
-    return np.flatnonzero(close)
+    def _contenders(self, share: float) -> np.ndarray:
+        """The draws that their own noise could move across a quantile."""
+        (bound,) = quantiles(draws_of(self.found.value), [share])
+        with np.errstate(invalid="ignore"):
+            close = np.abs(self.found.value - bound) < 2.5 * self.found.noise
+        close[0] = False
+        close[near_bound(self.found.value, share, 8)] = True
+        return np.flatnonzero(close)

@@ -8,25 +8,39 @@ from jax import Array
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
+from bayes_rel.reliability.fusion import filled
 from bayes_rel.runtime import compiled
 
-POINTS = 4096
+POINTS, LINE = 4096, 256
 _BLOCK = 512
 
 
 def margins(batch: Batch, u: np.ndarray) -> np.ndarray:
     """g in every row, at the `POINTS` columns of `u`."""
-    return np.asarray(batch.map(_margins, 1, common=[u]))
+    return values_at(batch, np.broadcast_to(u, (len(batch), *u.shape)))
+
+
+def values_at(batch: Batch, u: np.ndarray, of_factor: bool = False) -> np.ndarray:
+    """g, or the safety factor, at each row's own points.
+
+    `u` is (rows, dimension, points), and the points are a multiple of `LINE`.
+    """
+    rows, dimension, points = u.shape
+    lines = u.reshape(rows, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
+    owners = batch.take(np.arange(rows).repeat(points // LINE))
+    block = 128 if dimension <= 4 else 64 if dimension <= 16 else 16
+    found = owners.map(_factors if of_factor else _margins, block, [lines])
+    return np.asarray(found).reshape(rows, points)
 
 
 def to_x(batch: Batch, u: np.ndarray) -> np.ndarray:
     """The variables' values at one point in each row."""
-    return np.asarray(batch.map(_to_x, 8, [u]))
+    return np.asarray(batch.map(_to_x, 64, [u]))
 
 
 def to_u(batch: Batch, x: np.ndarray, reach: float) -> np.ndarray:
-    """Where one point x lies in each row's standard normal space."""
-    return np.asarray(batch.map(_to_u, _BLOCK, [np.tile(x, (len(batch), 1))], [reach]))
+    """Where one point x for each row lies in that row's standard normal space."""
+    return np.asarray(batch.map(_to_u, _BLOCK, [x], [reach]))
 
 
 def with_units(batch: Batch, rng: np.random.Generator) -> Batch:
@@ -45,7 +59,15 @@ def with_units(batch: Batch, rng: np.random.Generator) -> Batch:
 
 @compiled
 def _margins(g: Margin, count: Array, u: Array) -> Array:
-    return jax.vmap(g.row(0), 1)(u)[None]
+    return filled(lambda i: jax.vmap(g.row(i), 1)(u[i]), count, len(u))
+
+
+@compiled
+def _factors(g: Margin, count: Array, u: Array) -> Array:
+    def line(i: Array) -> Array:
+        return jax.vmap(lambda u: g.row(i).safety_factor(g.row(i).prepare(u)), 1)(u[i])
+
+    return filled(line, count, len(u))
 
 
 @compiled

@@ -1,155 +1,150 @@
-"""Finding an event's failure regions in one row, and following them through the others."""
+"""A failure region found in one row, and the component that samples it in every other."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, softmax
+from scipy.special import log_ndtr, logsumexp, ndtri_exp, softmax
 
-from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
-from bayes_rel.reliability import form, importance
-from bayes_rel.reliability.importance import WIDE_SHARE, Mixtures, wide_spread
+from bayes_rel.reliability import form
+from bayes_rel.reliability.mixture import Mixtures
+from bayes_rel.reliability.mixture_fit import WIDE_SHARE, blended
 from bayes_rel.reliability.probe import to_u, to_x
-from bayes_rel.reliability.subset import subset_simulation
-from bayes_rel.reliability.widened import Simulation, widened
+from bayes_rel.reliability.widened import wide_spread
 
-MOST_REGIONS = 32
-_SCOUTS = (1.0, 1.5, 2.0, 3.0, 4.5, 8.0)  # spreads of the samples that look for failures
-_NEGLIGIBLE = 3.0  # a design point this much further out than the nearest one is dropped
+_NUDGE = 0.05
+_MOST_SEARCHED = 400  # design points times variables; beyond this they are carried instead
+_LOOSE = 0.5  # the least width of a component whose place is only roughly known
 
 
 class Region(NamedTuple):
-    u: np.ndarray
-    x: np.ndarray  # the same point; g depends on x alone, so it marks the region in every row
-    is_design_point: bool
+    """As it lies in the row where it was found."""
+
+    component: Mixtures
+    anchor: np.ndarray  # the design point, or the centre
+    beta: float  # of the design point; NaN for a fitted component
+    log_mass: float
+    marks: np.ndarray  # x at the anchor and beside it. g depends on x alone, so these hold always.
+
+    @classmethod
+    def of(cls, row: Batch, component: Mixtures, beta: float, log_mass: float) -> "Region":
+        anchor = component.centres[0, 0] if np.isnan(beta) else beta * component.axes[0, 0]
+        marks = to_x(row.take([0, 0]), np.stack([anchor, anchor + _nudge(anchor)]))
+        return cls(component, anchor, beta, log_mass, marks)
+
+    @property
+    def is_plane(self) -> bool:
+        return not np.isnan(self.beta)
 
 
-def explore(
-    row: Batch, rng: np.random.Generator, evidence: Simulation | None = None
-) -> tuple[list[Region], int]:
-    """The design points, and further centres wherever failures lie that those do not cover.
+def plane(alpha: np.ndarray, beta: np.ndarray, least_width: float = 0.0) -> Mixtures:
+    """The component for the rarer side of a design point's tangent plane, in each row."""
+    distance = np.minimum(np.abs(beta), 100)
+    depth = np.exp(-(distance**2) / 2 - log_ndtr(-distance)) / np.sqrt(2 * np.pi) - distance
+    centre = alpha * (beta + np.copysign(0.8 * depth, beta))[:, None]
+    return Mixtures.single(centre, 1.0, alpha[:, None], np.maximum(depth, least_width)[:, None])
 
-    `evidence` is a sample of failures, if one is at hand. Also returns the evaluations spent.
+
+def safeguard(log_pf: np.ndarray, dimension: int) -> Mixtures:
+    distance = -ndtri_exp(np.clip(log_pf, -5e3, np.log(0.5)))
+    return Mixtures.single(np.zeros((len(log_pf), dimension)), wide_spread(distance, dimension))
+
+
+def in_place(regions: Sequence[Region], rows: int, dimension: int) -> Mixtures:
+    """For rows in which the regions lie about where they were found."""
+    return _mixed([_unmoved(region, rows) for region in regions], rows, dimension)
+
+
+def followed(batch: Batch, regions: Sequence[Region], same_event: bool) -> tuple[Mixtures, int]:
+    """A mixture for each row, and the evaluations spent.
+
+    Design points are searched for anew. Other regions are carried by their x; but where the rows
+    fail at different levels, and so are not the `same_event`, they stay in place.
     """
-    scouts = [widened(row, spread, 2, rng) for spread in _SCOUTS]
-    spent = sum(scout.evaluations for scout in scouts)
-    points, origin_fails, cost = _design_points(row, [*scouts, *filter(None, [evidence])], rng)
-    centres = points
-    if scouts[0].log_pf < np.log(0.5):
-        # Where the origin fails and failure is rare all the same, the nearest point of the limit
-        # state leads into the safe region.
-        centres = points = points[:0] if origin_fails else points
-        if evidence is None:
-            evidence = _sample_failures(row, points, scouts, rng)
-            spent += evidence.evaluations
-        if len(evidence.failures):
-            centres = _cover(points, evidence.failures, softmax(evidence.log_weights))
-    elif not len(points):
-        centres = np.zeros((1, row.dimension))
-    if not len(centres):
-        return [], spent + cost
-    x = to_x(row.take(np.zeros(len(centres), int)), centres)
-    return [Region(u, x[i], i < len(points)) for i, u in enumerate(centres)], spent + cost
+    planes = [region for region in regions if region.is_plane]
+    if not planes or len(planes) * batch.dimension > _MOST_SEARCHED:
+        planes = []
+    else:
+        starts = np.repeat([region.anchor for region in planes], len(batch), axis=0)
+        points = form.search(batch.take(np.tile(np.arange(len(batch)), len(planes))), starts, 1e-2)
+
+    def guessed(region: Region, rows: np.ndarray) -> _Placed:
+        return _carried(batch.take(rows), region) if same_event else _unmoved(region, len(rows))
+
+    placed, searched = [], 0
+    for region in regions:
+        if not (planes and region.is_plane):
+            placed.append(guessed(region, np.arange(len(batch))))
+            continue
+        own = points.take(slice(searched, searched := searched + len(batch)))
+        alpha, beta = np.array(own.alpha), np.array(own.beta)
+        if len(lost := np.flatnonzero(~own.converged)):
+            guess = guessed(region, lost)
+            alpha[lost], beta[lost] = guess.component.axes[:, 0], guess.beta
+        placed.append(_placed_plane(region, alpha, beta))
+    spent = int(points.evaluations.sum()) if planes else 0
+    return _mixed(placed, len(batch), batch.dimension), spent
 
 
-def follow(batch: Batch, regions: list[Region], rng: np.random.Generator) -> tuple[Mixtures, int]:
-    """A mixture for every row, and the evaluations spent."""
-    centres = np.empty((len(batch), len(regions), batch.dimension))
-    movable = np.ones(centres.shape[:2], bool)
-    spent = 0
-    for i, region in enumerate(regions):
-        if region.is_design_point:
-            points = form.search(batch, region.u, 1e-2)
-            centres[:, i], movable[:, i] = points.u, ~points.converged
-            spent += int(points.evaluations.sum())
-        if len(lost := np.flatnonzero(movable[:, i])):
-            carried = to_u(batch.take(lost), region.x, max(8.0, np.abs(region.u).max() + 1))
-            centres[lost, i] = np.where(np.isfinite(carried), carried, region.u)
-    mixtures = spread_over(centres)
-    chunk = importance.random_chunks(batch.dimension, rng)
-    for step in range(3):
-        rows = np.flatnonzero(movable.any(axis=1) | (len(regions) > 1 and step == 0))
-        if len(rows):
-            better = importance.adapted(
-                batch.take(rows), mixtures.take(rows), movable[rows], chunk(step)
-            )
-            mixtures.centres[rows], mixtures.shares[rows] = better
-            spent += len(rows) * importance.CHUNK
-    return mixtures, spent
+class _Placed(NamedTuple):
+    """A region in many rows."""
+
+    component: Mixtures
+    log_mass: np.ndarray
+    beta: np.ndarray
 
 
-def spread_over(centres: np.ndarray) -> Mixtures:
-    """Mixtures that favour the nearer centres, and neglect none."""
-    first_order = softmax(log_ndtr(-np.linalg.norm(centres, axis=2)), axis=1)
-    return Mixtures(centres, 0.7 * first_order + 0.3 / centres.shape[1])
+def _mixed(placed: list[_Placed], rows: int, dimension: int) -> Mixtures:
+    if not placed:
+        return safeguard(np.zeros(rows), dimension)
+    log_masses = np.stack([p.log_mass for p in placed], axis=1)
+    origin_fails = np.any([p.beta < 0 for p in placed], axis=0)
+    log_pf = np.where(origin_fails, 0, np.minimum(logsumexp(log_masses, axis=1), 0))
+    wide = np.minimum(WIDE_SHARE + 2 * np.exp(log_pf), 0.6)[:, None]
+    parts = [safeguard(log_pf, dimension), *(p.component for p in placed)]
+    return Mixtures.joined(parts, blended(softmax(log_masses, axis=1), wide))
 
 
-def _design_points(
-    row: Batch, samples: list[Simulation], rng: np.random.Generator
-) -> tuple[np.ndarray, bool, int]:
-    """The distinct ends of searches from the origin, from around it, and from sampled failures."""
-    starts = [np.zeros((1, row.dimension)), rng.standard_normal((15, row.dimension))]
-    for sample in samples:
-        starts += [sample.failures[:12], rng.permutation(sample.failures)[:12]]
-    stacked = np.concatenate(starts)
-    found = form.search(row.take(np.zeros(len(stacked), int)), stacked, 1e-3)
-    distance = np.where(found.converged, np.abs(found.beta), np.inf)
-    distinct: list[np.ndarray] = []
-    for i in np.argsort(distance, kind="stable")[: found.converged.sum()]:
-        matters = distance[i] < min(distance.min() + _NEGLIGIBLE, 4 * REACH)
-        if matters and all(np.linalg.norm(found.u[i] - u) > 1 for u in distinct):
-            distinct.append(found.u[i])
-    points = np.reshape(distinct[: MOST_REGIONS // 2], (-1, row.dimension))
-    return points, bool((found.beta[found.converged] < 0).any()), int(found.evaluations.sum())
+def _placed_plane(region: Region, alpha: np.ndarray, beta: np.ndarray, least: float = 0) -> _Placed:
+    change = log_ndtr(-np.abs(beta)) - log_ndtr(-abs(region.beta))
+    return _Placed(plane(alpha, beta, least), region.log_mass + change, beta)
 
 
-def _sample_failures(
-    row: Batch, points: np.ndarray, scouts: list[Simulation], rng: np.random.Generator
-) -> Simulation:
-    seen = np.concatenate([points, *(scout.failures for scout in scouts)])
-    distance = np.linalg.norm(seen, axis=1).min(initial=REACH)
-    sample = widened(row, wide_spread(distance, row.dimension), 16, rng)
-    if sample.error < 0.15:
-        return sample
-    chains = subset_simulation(row, 2, rng)
-    best = chains if chains.log_pf > sample.log_pf - 2 and len(chains.failures) else sample
-    return best._replace(evaluations=sample.evaluations + chains.evaluations)
+def _unmoved(region: Region, rows: int) -> _Placed:
+    own = region.component.take(np.zeros(rows, int))
+    loose = own._replace(widths=np.maximum(own.widths, _LOOSE))
+    return _Placed(loose, np.full(rows, region.log_mass), np.full(rows, region.beta))
 
 
-def _cover(fixed: np.ndarray, failures: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Add centres for as long as each clearly lowers the variance of importance sampling."""
-    best = _fit(fixed, len(fixed), failures, weights) if len(fixed) else None
-    if best is None:
-        best = _fit(weights[None] @ failures, 0, failures, weights)
-    while len(best.centres) < MOST_REGIONS:
-        blame = softmax(best.cost)
-        seeds = (blame @ failures, failures[blame.argmax()])
-        trials = [_fit(np.vstack([best.centres, u]), len(fixed), failures, weights) for u in seeds]
-        trial = min(trials, key=lambda fit: logsumexp(fit.cost))
-        if logsumexp(trial.cost) > logsumexp(best.cost) + np.log(0.8):
-            break
-        best = trial
-    return best.centres
+def _carried(batch: Batch, region: Region) -> _Placed:
+    """What confines the region is a few sums of the scores. Each row keeps those at their values
+    in x, by a map that is exact for independent normal and lognormal variables."""
+    own, anchor = region.component, region.anchor
+    reach = max(8.0, np.abs(anchor).max() + 1)
+    at, beside = (to_u(batch, np.tile(x, (len(batch), 1)), reach) for x in region.marks)
+    at = np.where(np.isfinite(at), at, anchor)
+    stretch = np.nan_to_num((beside - at) / _nudge(anchor), nan=1.0)
+    slope = 1 / np.where(stretch > 0, stretch.clip(0.1, 10), 1)
+
+    # Gram and Schmidt from the narrowest axis on, which is the one that must be exact.
+    basis, triangle = np.linalg.qr((own.axes * slope[:, None]).transpose(0, 2, 1))
+    lengths = np.diagonal(triangle, axis1=1, axis2=2)
+    axes = basis.transpose(0, 2, 1) * np.sign(lengths)[..., None]
+    along = np.einsum("rad,rd->ra", axes, at)
+    if region.is_plane:
+        return _placed_plane(region, axes[:, 0], along[:, 0])
+
+    bulk = own.bulks[0, 0]
+    aside = anchor - own.axes[0].T @ (own.axes[0] @ anchor)
+    aside = aside + np.clip(1 - bulk**2, -1, 1) * (at - anchor)
+    along = np.where(own.widths < 1, along, own.axes[0] @ anchor)
+    centre = aside + np.einsum("rad,ra->rd", axes, along - np.einsum("rad,rd->ra", axes, aside))
+    bulks = bulk * (slope**2).mean(axis=1) ** (-min(3 * abs(1 - bulk**2), 1) / 2)
+    log_mass = region.log_mass + (anchor @ anchor - (centre**2).sum(axis=1)) / 2
+    component = Mixtures.single(centre, bulks, axes, own.widths / np.abs(lengths))
+    return _Placed(component, np.minimum(log_mass, 0), np.full(len(batch), np.nan))
 
 
-class _Fit(NamedTuple):
-    centres: np.ndarray
-    cost: np.ndarray  # the log of each failure's part in the estimator's second moment
-
-
-def _fit(centres: np.ndarray, fixed: int, failures: np.ndarray, weights: np.ndarray) -> _Fit:
-    """A few EM steps, in which the first `fixed` centres stay where they are."""
-    centres, shares = centres.copy(), np.full(len(centres), 1 / len(centres))
-
-    def log_parts() -> np.ndarray:
-        return np.asarray(failures @ centres.T - (centres**2).sum(axis=1) / 2 + np.log(shares))
-
-    for _ in range(5):
-        credit = softmax(log_parts(), axis=1) * weights[:, None] + 1e-300
-        shares = 0.85 * credit.sum(axis=0) + 0.15 / len(centres)
-        centres[fixed:] = (credit.T @ failures / credit.sum(axis=0)[:, None])[fixed:]
-    dimension = failures.shape[1]
-    spread = wide_spread(np.linalg.norm(centres, axis=1).min(), dimension)
-    wide = (1 - spread**-2) / 2 * (failures**2).sum(axis=1) - dimension * np.log(spread)
-    log_ratio = np.logaddexp(logsumexp(log_parts(), axis=1), wide + np.log(WIDE_SHARE))
-    return _Fit(centres, np.log(weights + 1e-300) - log_ratio)
+def _nudge(anchor: np.ndarray) -> np.ndarray:
+    return np.where(anchor > 0, -_NUDGE, _NUDGE)

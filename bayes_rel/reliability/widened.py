@@ -4,60 +4,56 @@ It uses nothing but the sign of g, so no shape of the limit state can mislead it
 quickly with the number of variables.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.reliability.probe import POINTS, margins
+from bayes_rel.reliability.simulation import Simulation, thinned
 from bayes_rel.runtime import in_parallel
 
 _MOST_KEPT = 4096
 
 
-class Simulation(NamedTuple):
-    """An estimate for one row, and a weighted sample of its failure region."""
-
-    log_pf: float
-    error: float  # relative
-    undefined: float  # the share of Pf that is there because g was NaN
-    failures: np.ndarray  # (points, dimension)
-    log_weights: np.ndarray
-    evaluations: int
+def wide_spread(distance: Any, dimension: int) -> Any:
+    """The spread at which a centred normal best samples failures at this distance."""
+    return (1 + distance**2 / dimension) ** 0.5
 
 
 def widened(row: Batch, spread: float, blocks: int, rng: np.random.Generator) -> Simulation:
-    def block(own: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        u = spread * own.standard_normal((row.dimension, POINTS))
-        g = margins(row, u)[0]
-        failures = u.T[~(g > 0)]
-        log_weights = row.dimension * np.log(spread) - (1 - spread**-2) / 2 * (failures**2).sum(1)
-        return failures, log_weights, np.isnan(g[~(g > 0)])
+    """From `blocks` times `POINTS` samples."""
+    dimension, samples = row.dimension, blocks * POINTS
+    together = max(32 // dimension, 1)
 
-    kept, weights, nans = np.zeros((0, row.dimension)), [], []
-    priority = np.zeros(0)
-    kept_weights = np.zeros(0)
-    for failures, log_weights, undefined in in_parallel(block, rng.spawn(blocks)):
+    def piece(job: tuple[int, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        first, own = job
+        u = own.standard_normal((dimension, min(together, blocks - first) * POINTS))
+        u *= spread
+        g = margins(row, u)[0]
+        failed = np.flatnonzero(~(g > 0))
+        failures = u[:, failed].T
+        log_weights = -(1 - spread**-2) / 2 * (failures**2).sum(axis=1)
+        log_weights += dimension * math.log(spread) - math.log(samples)
+        return failures, log_weights, np.isnan(g[failed])
+
+    kept, kept_weights, weights, nans = np.zeros((0, dimension)), np.zeros(0), [], []
+    firsts = range(0, blocks, together)
+    jobs = list(zip(firsts, rng.spawn(len(firsts)), strict=True))
+    for failures, log_weights, nan in in_parallel(piece, jobs):
         weights.append(log_weights)
-        nans.append(undefined)
-        # Priority sampling (Duffield, Lund and Thorup) keeps the heavy points in bounded memory.
-        drawn = log_weights + rng.exponential(size=len(log_weights))
-        new = drawn > (priority.min() if len(priority) >= _MOST_KEPT else -np.inf)
-        if new.any():
-            priority = np.concatenate([priority, drawn[new]])
-            best = np.argsort(-priority)[:_MOST_KEPT]
-            kept = np.concatenate([kept, failures[new]])[best]
-            kept_weights = np.concatenate([kept_weights, log_weights[new]])[best]
-            priority = priority[best]
-    samples, log_weights = blocks * POINTS, np.concatenate(weights)
-    if not len(log_weights):
+        nans.append(nan)
+        kept, kept_weights = thinned(
+            np.concatenate([kept, failures]), np.r_[kept_weights, log_weights], _MOST_KEPT, rng
+        )
+    if not len(kept):
         return Simulation(-np.inf, np.inf, 0.0, kept, kept_weights, samples)
-    if len(log_weights) > _MOST_KEPT:
-        kept_weights = np.maximum(kept_weights, priority.min())
+    log_weights = np.concatenate(weights)
     scaled = np.exp(log_weights - log_weights.max())
     total = scaled.sum()
     return Simulation(
-        log_pf=float(np.log(total / samples) + log_weights.max()),
+        log_pf=float(np.log(total) + log_weights.max()),
         error=float(np.sqrt(max(scaled @ scaled / total**2 - 1 / samples, 0))),
         undefined=float(scaled[np.concatenate(nans)].sum() / total),
         failures=kept,

@@ -1,0 +1,222 @@
+"""Every draw by importance sampling around the failure regions."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce
+from bayes_rel.propagation import by_form
+from bayes_rel.propagation.claim import Claim, Meter, prepared
+from bayes_rel.propagation.refinement import Effort, Estimates, Refinement
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability import form, importance
+from bayes_rel.reliability.exploration import Survey, explore
+from bayes_rel.reliability.mixture import CHUNK, Mixtures
+from bayes_rel.reliability.regions import Region, followed, in_place, safeguard
+
+_NAME = "importance sampling"
+_WORK = 6e8  # of one round: samples, times the numbers that each takes and a few more
+_HELD = 2**22  # numbers in the mixtures, or the safety factors, of one group of rows
+_FIRST_ERROR = 0.15
+_LEAST_CHUNKS = 16
+
+
+def probability(batch: Batch, settings: Settings) -> Solution:
+    batch, rng = prepared(batch, settings, 1)
+    survey = survey_nominal(batch, rng, meter := Meter())
+    claim = claim_beta(batch, survey, settings, rng, meter)
+    return claim.solution(settings, meter.evaluations, describe(batch, survey))
+
+
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    batch, rng = prepared(batch, settings, 2)
+    survey, level = survey_at_target(batch, target, rng, meter := Meter())
+    claim = claim_psf(batch.at(level), survey, target, settings, rng, meter)
+    return claim.sufficiency(settings, meter.evaluations)
+
+
+def survey_nominal(batch: Batch, rng: np.random.Generator, meter: Meter) -> Survey:
+    announce("looking for failure regions")
+    survey = explore(batch.take(0), rng)
+    meter.evaluations += survey.evaluations
+    return survey
+
+
+def survey_at_target(
+    batch: Batch, target: float, rng: np.random.Generator, meter: Meter
+) -> tuple[Survey, float]:
+    """The failure regions at the nominal PSF, found by turns with the PSF itself."""
+    announce("the PSF")
+    row, level = batch.take(0), 1.0
+    mixture = safeguard(np.log([target]), row.dimension)
+    survey, explored = Survey([], np.inf, None, None, None, 0), -np.inf
+    for _ in range(6):
+        found = _factors(row, mixture, 128, target, rng, meter)
+        if not 0 < abs(found.value[0]) < np.inf:
+            break
+        if found.error[0] < 0.1 and abs(explored - np.log(target)) < 0.4:
+            return survey, found.value[0]
+        level = found.value[0]
+        survey = survey_nominal(row.at(level), rng, meter)
+        mixture = in_place(survey.regions, 1, row.dimension)
+        explored = importance.probabilities(row.at(level), mixture, 16, rng)[0].log_p[0]
+        meter.evaluations += 16 * CHUNK
+    return survey, level
+
+
+def describe(batch: Batch, survey: Survey) -> dict[str, Any]:
+    details = {"regions": len(survey.regions)}
+    if survey.design_point is None:
+        return details
+    point = form.search(batch.take(0), survey.design_point, 1e-6)
+    if not point.converged[0]:
+        return details
+    return by_form.describe(batch, point.u[0], point.alpha[0]) | details
+
+
+def claim_beta(
+    batch: Batch, survey: Survey, settings: Settings, rng: np.random.Generator, meter: Meter
+) -> Claim:
+    announce(_NAME)
+    same_event = batch.levels is None or not np.ptp(batch.levels)
+
+    def follow(rows: np.ndarray) -> Mixtures:
+        mixtures, spent = followed(batch.take(rows), regions, same_event)
+        meter.evaluations += spent
+        return mixtures
+
+    regions = survey.regions
+    if len(regions) > 2:
+        regions = _of_weight(regions, follow(_some_rows(batch, 256)))
+    mixtures = follow
+    if len(batch) * _numbers(regions, batch) <= 4 * _HELD:
+        mixtures = follow(np.arange(len(batch))).take
+
+    def estimate(rows: np.ndarray, chunks: int) -> Estimates:
+        seed = int(rng.integers(2**63))
+        meter.evaluations += len(rows) * chunks * CHUNK
+
+        def group(rows: np.ndarray) -> Estimates:
+            own = np.random.default_rng(seed)
+            return _betas(*importance.probabilities(batch.take(rows), mixtures(rows), chunks, own))
+
+        return _by_groups(group, rows, _numbers(regions, batch))
+
+    found = _refined(estimate, batch, regions, survey.inefficiency, settings, math.inf)
+    return Claim(_NAME, batch, found, None, mixtures)
+
+
+def claim_psf(
+    batch: Batch,
+    survey: Survey,
+    target: float,
+    settings: Settings,
+    rng: np.random.Generator,
+    meter: Meter,
+) -> Claim:
+    """Every row at its own PSF has the same β, so the regions hardly move."""
+    announce("the PSF by " + _NAME)
+    regions = survey.regions
+
+    def rough(rows: np.ndarray) -> Estimates:
+        mixtures = in_place(regions, len(rows), batch.dimension)
+        return _factors(batch.take(rows), mixtures, 1, target, rng, meter)
+
+    levels = np.array(batch.levels)
+    psf = _by_groups(rough, np.arange(len(batch)), _numbers(regions, batch) + CHUNK).value
+    levels[1:] = np.where(np.isfinite(psf) & (psf != 0), psf, levels)[1:]
+
+    def mixtures(rows: np.ndarray) -> Mixtures:
+        found, spent = followed(batch.at(levels).take(rows), regions, False)
+        meter.evaluations += spent
+        return found
+
+    def estimate(rows: np.ndarray, chunks: int) -> Estimates:
+        seed = int(rng.integers(2**63))
+
+        def group(rows: np.ndarray) -> Estimates:
+            own = np.random.default_rng(seed)
+            found = _factors(batch.take(rows), mixtures(rows), chunks, target, own, meter)
+            levels[rows] = np.where(np.isfinite(found.value), found.value, levels[rows])
+            return found
+
+        return _by_groups(group, rows, _numbers(regions, batch) + chunks * CHUNK)
+
+    found = _refined(estimate, batch, regions, survey.inefficiency, settings, _HELD // CHUNK)
+    return Claim(_NAME, batch, found, target, mixtures)
+
+
+def _refined(
+    estimate: Callable[[np.ndarray, int], Estimates],
+    batch: Batch,
+    regions: Sequence[Region],
+    inefficiency: float,
+    settings: Settings,
+    most_chunks: float,
+) -> Refinement:
+    size = in_place(regions, 1, batch.dimension).size
+    budget = int(_WORK / (size + 10) / CHUNK)
+    first = math.ceil(min(inefficiency / CHUNK / _FIRST_ERROR**2, max(budget / len(batch), 1), 64))
+    first = math.ceil(settings.samples / CHUNK) if settings.samples else max(first, 1)
+    effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04))
+    found = Refinement(lambda rows, n: estimate(rows, int(min(n, most_chunks))), len(batch), effort)
+    if settings.samples is None or settings.method == "auto":
+        found.sharpen_figures(settings.confidence)
+    return found
+
+
+def _betas(failed: importance.Tally, safe: importance.Tally, undefined: np.ndarray) -> Estimates:
+    """Whichever side is the rarer is estimated, which keeps β accurate below 0 as well."""
+    flipped = (safe.log_p < np.minimum(failed.log_p, np.log(0.5))) & (failed.log_p > np.log(0.25))
+    with np.errstate(all="ignore"):
+        beta = np.where(flipped, ndtri_exp(safe.log_p), -ndtri_exp(np.minimum(failed.log_p, -1e-3)))
+        mirrored = np.where(np.isinf(safe.error), 0, safe.error / np.expm1(-safe.log_p))
+    return Estimates.of_beta(beta, np.where(flipped, mirrored, failed.error), undefined)
+
+
+def _factors(
+    batch: Batch,
+    mixtures: Mixtures,
+    chunks: int,
+    target: float,
+    rng: np.random.Generator,
+    meter: Meter,
+) -> Estimates:
+    factors, weights = importance.weighted_factors(batch, mixtures, chunks, rng)
+    meter.evaluations += factors.size
+
+    def error(below: np.ndarray) -> np.ndarray:
+        shares = below / target
+        if chunks >= _LEAST_CHUNKS:
+            shares = shares.reshape(len(below), chunks, CHUNK).sum(axis=2)
+        return np.asarray(shares.std(axis=1, ddof=1) * math.sqrt(shares.shape[1]))
+
+    return Estimates.of_quantile(factors, weights, target, error)
+
+
+def _of_weight(regions: list[Region], mixtures: Mixtures) -> list[Region]:
+    """The regions that are more than an afterthought in some row."""
+    shares = mixtures.shares[:, 1:] / mixtures.shares[:, 1:].sum(axis=1, keepdims=True)
+    earned = (shares - 0.15 / len(regions)).max(axis=0)
+    return [region for region, share in zip(regions, earned, strict=True) if share > 1e-5]
+
+
+def _some_rows(batch: Batch, count: int) -> np.ndarray:
+    return np.arange(min(len(batch), count))
+
+
+def _numbers(regions: Sequence[Region], batch: Batch) -> int:
+    """How many one row's mixture holds."""
+    return batch.dimension * (1 + sum(1 + region.component.counts[0] for region in regions))
+
+
+def _by_groups(
+    estimate: Callable[[np.ndarray], Estimates], rows: np.ndarray, numbers: int
+) -> Estimates:
+    groups = np.array_split(rows, min(math.ceil(len(rows) * numbers / _HELD), len(rows)))
+    return Estimates(*map(np.concatenate, zip(*map(estimate, groups), strict=True)))

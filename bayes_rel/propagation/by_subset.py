@@ -1,0 +1,109 @@
+"""Every draw by subset simulation."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce
+from bayes_rel.propagation.claim import Claim, Meter, prepared
+from bayes_rel.propagation.refinement import Effort, Estimates, Refinement
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.chains import STATES
+from bayes_rel.reliability.strata import stratified_runs
+from bayes_rel.reliability.subset import factor_tails
+
+_NAME = "subset simulation"
+_ENOUGH_RUNS = 16  # for their scatter to give the error
+_WORK = 1.5e9  # of one round: evaluations, times the variables and a few more for the fixed cost
+_HELD = 512  # runs whose safety factors are held at once
+
+
+def probability(batch: Batch, settings: Settings) -> Solution:
+    batch, rng = prepared(batch, settings, 3)
+    claim = claim_beta(batch, (), settings, rng, meter := Meter())
+    return claim.solution(settings, meter.evaluations, {})
+
+
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    batch, rng = prepared(batch, settings, 4)
+    claim = claim_psf(batch, target, settings, rng, meter := Meter())
+    return claim.sufficiency(settings, meter.evaluations)
+
+
+def claim_beta(
+    batch: Batch, strata: Sequence[int], settings: Settings, rng: np.random.Generator, meter: Meter
+) -> Claim:
+    announce(_NAME)
+    pilot, _ = stratified_runs(batch.take(np.zeros(2 * _ENOUGH_RUNS, int)), strata, rng)
+    meter.evaluations += int(pilot.evaluations.sum())
+    scatter = min(pilot.simulation().error * math.sqrt(len(pilot.log_pf)), 3.0)
+    cost = pilot.evaluations.mean()
+
+    def estimate(rows: np.ndarray, count: int) -> Estimates:
+        runs, _ = stratified_runs(batch.take(rows.repeat(count)), strata, rng)
+        meter.evaluations += int(runs.evaluations.sum())
+        log_pf, error, undefined = runs.averaged(count)
+        if count < _ENOUGH_RUNS:
+            # A run's variance grows with its number of levels.
+            error = scatter * np.sqrt(runs.evaluations.reshape(-1, count).mean(1) / cost / count)
+        error = np.where(log_pf > -np.inf, error, np.inf)
+        return Estimates.of_beta(-ndtri_exp(np.minimum(log_pf, 0)), error, undefined)
+
+    return _claim(
+        batch, Refinement(estimate, len(batch), _effort(batch, settings, cost)), None, settings
+    )
+
+
+def claim_psf(
+    batch: Batch, target: float, settings: Settings, rng: np.random.Generator, meter: Meter
+) -> Claim:
+    announce(f"the PSF by {_NAME}")
+
+    def pooled(rows: np.ndarray, count: int, scatter: float | None) -> Estimates:
+        factors, weights, spent = factor_tails(batch.take(rows.repeat(count)), rng, target)
+        meter.evaluations += spent
+
+        def error(below: np.ndarray) -> np.ndarray:
+            if scatter is not None:
+                return np.full(len(rows), scatter / math.sqrt(count))
+            each = below.reshape(len(rows), count, -1).sum(axis=2)
+            return np.asarray(each.std(axis=1, ddof=1) * math.sqrt(count) / target)
+
+        shape = (len(rows), -1)
+        return Estimates.of_quantile(
+            factors.reshape(shape), weights.reshape(shape) / count, target, error
+        )
+
+    before = meter.evaluations
+    pilot = pooled(np.zeros(1, int), 2 * _ENOUGH_RUNS, None)
+    cost = (meter.evaluations - before) / (2 * _ENOUGH_RUNS)
+    scatter = min(pilot.error[0] * math.sqrt(2 * _ENOUGH_RUNS), 3.0)
+
+    def estimate(rows: np.ndarray, count: int) -> Estimates:
+        groups = np.array_split(rows, min(math.ceil(len(rows) * count / _HELD), len(rows)))
+        parts = [
+            pooled(group, count, scatter if count < _ENOUGH_RUNS else None) for group in groups
+        ]
+        return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+
+    effort = _effort(batch, settings, cost)
+    effort = effort._replace(aims=(0.02, *effort.aims[1:]))
+    return _claim(batch, Refinement(estimate, len(batch), effort), target, settings)
+
+
+def _effort(batch: Batch, settings: Settings, cost: float) -> Effort:
+    first = math.ceil((settings.samples or 1) / STATES) if settings.method != "auto" else 1
+    budget = int(_WORK / (batch.dimension + 15) / cost)
+    return Effort(first, _ENOUGH_RUNS, max(budget, 256), (0.012, 0.06, 0.15))
+
+
+def _claim(batch: Batch, found: Refinement, target: float | None, settings: Settings) -> Claim:
+    if settings.samples is None or settings.method == "auto":
+        found.sharpen_figures(settings.confidence)
+    elif len(batch) > 1:
+        found.sharpen_row(0, 0.05)
+    return Claim(_NAME, batch, found, target, None)

@@ -1,0 +1,54 @@
+"""Subset simulation in parts, for failure regions that g's value does not lead to.
+
+The failures beyond one switch of g are one stratum, those beyond the next but not the first are
+another, and plain runs count the rest. No failure is counted twice, and none is left out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.reliability.chains import Walker
+from bayes_rel.reliability.scouting import Pilots
+from bayes_rel.reliability.simulation import Runs, Simulation
+from bayes_rel.reliability.subset import subset_runs
+
+_MOST_TRIED, _MOST_STRATA = 16, 6
+
+
+def choose_strata(row: Batch, pilots: Pilots | None, rng: np.random.Generator) -> list[int]:
+    """The guides that found much more beyond their switch than the plain runs did."""
+    if pilots is None or not np.isfinite(pilots.runs.log_pf).any():
+        return []
+    runs = {int(g): pilots.runs.take(pilots.guides == g) for g in np.unique(pilots.guides)}
+    pf = {g: np.exp(own.log_pf - pilots.runs.log_pf.max()) for g, own in runs.items()}
+
+    def beyond(guide: int, of: int) -> np.ndarray:
+        walker = Walker(row.take(np.zeros(len(pf[of]), int)), rng, guide)
+        return np.asarray(walker.at(runs[of].failures.transpose(0, 2, 1)).switch <= 0)
+
+    chosen: list[int] = []
+    for guide in sorted(set(runs) - {0}, key=lambda g: -pf[g].mean())[:_MOST_TRIED]:
+        if pf[guide].mean() < 0.005 or len(chosen) == _MOST_STRATA:
+            break
+        if (pf[0] * beyond(guide, 0).mean(axis=1)).mean() < 0.35 * pf[guide].mean():
+            taken = np.any([beyond(earlier, guide) for earlier in chosen], axis=0)
+            if np.mean(taken) < 0.8:
+                chosen.append(guide)
+    return chosen
+
+
+def stratified_runs(
+    batch: Batch, strata: Sequence[int], rng: np.random.Generator, keep: bool = False
+) -> tuple[Runs, list[Simulation]]:
+    """One run of the whole in each row; and with `keep`, the failures of each stratum."""
+    parts = [
+        subset_runs(batch, rng, guide, excluded=strata[:i], keep=keep)
+        for i, guide in enumerate([*strata, 0])
+    ]
+    log_pf, undefined, _, spent = (np.stack(field) for field in zip(*parts, strict=True))
+    undefined = (softmax(np.maximum(log_pf, -1e300), axis=0) * undefined).sum(axis=0)
+    whole = Runs(logsumexp(log_pf, axis=0), undefined, parts[0].failures[:, :0], spent.sum(axis=0))
+    return whole, [part.simulation() for part in parts if keep]

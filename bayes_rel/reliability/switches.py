@@ -1,0 +1,72 @@
+"""The places where g changes its formula: each min, max, abs and comparison inside it.
+
+A failure region can hide behind one of them, where neither g's value nor its gradient gives any
+sign of it. The quantity that decides the switch is smooth, though, and leads straight there.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.extend.core import Literal
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.margin import Margin
+from bayes_rel.runtime import compiled
+
+_BETWEEN_TWO = {"min", "max", "lt", "le", "gt", "ge"}
+_AT_ZERO = {"abs", "sign", "tanh", "logistic", "erf", "atan"}  # the last four are smooth steps
+_AMONG_MANY = {"reduce_min": 1, "reduce_max": -1}
+_MOST = 256
+
+
+def switches(g: Margin, u: Array) -> Array:
+    """One number for each switch, whose sign says which way it is set at `u`."""
+    inputs = g.inputs(u)
+    x = [inputs[name] for name in g.event.variables]
+    traced = jax.make_jaxpr(g.of_x)(x)
+    steps = _switching_steps(traced.jaxpr)
+    wanted = [operand for step in steps for operand in step.invars]
+    exposed = traced.jaxpr.replace(outvars=wanted)
+    operands = iter(jax.core.eval_jaxpr(exposed, traced.consts, *x))
+    found = [
+        _deciding(step.primitive.name, [next(operands) for _ in step.invars]) for step in steps
+    ]
+    return jnp.concatenate([jnp.zeros(0), *found])[:_MOST]
+
+
+def count_switches(batch: Batch) -> int:
+    return int(batch.take(0).map(_count, 1)[0])
+
+
+def _switching_steps(jaxpr: Any) -> list[Any]:
+    random, steps = set(jaxpr.invars), []
+    for step in jaxpr.eqns:
+        if any(not isinstance(v, Literal) and v in random for v in step.invars):
+            random.update(step.outvars)
+            name = step.primitive.name
+            if name in _BETWEEN_TWO | _AT_ZERO or (name in _AMONG_MANY and _is_whole(step)):
+                steps.append(step)
+    return steps
+
+
+def _is_whole(reduction: Any) -> bool:
+    return bool(reduction.outvars[0].aval.size == 1 < reduction.invars[0].aval.size)
+
+
+def _deciding(operation: str, operands: Sequence[Array]) -> Array:
+    first = jnp.asarray(operands[0], float)
+    if operation in _AMONG_MANY:
+        values = _AMONG_MANY[operation] * first.ravel()
+        rivals = jnp.where(values == values.min(), jnp.inf, values).min()
+        return values - jnp.where(values == values.min(), rivals, values.min())
+    return (first - operands[1] if operation in _BETWEEN_TWO else first).ravel()
+
+
+@compiled
+def _count(g: Margin, count: Array) -> Array:
+    shape = jax.eval_shape(functools.partial(switches, g.row(0)), jnp.zeros(g.dimension)).shape
+    return jnp.array(shape)
