@@ -7,12 +7,13 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bayes_rel.cache import cache_folder
 
@@ -101,6 +102,18 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     finally:
         for future in waiting:
             future.cancel()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For many small products on our own threads, where BLAS's would only fight with those."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @functools.cache

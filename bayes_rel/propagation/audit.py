@@ -51,7 +51,7 @@ class Audit:
         self._claim, self._survey, self._strata = claim, survey, strata
         self._confidence, self._rng, self._meter = confidence, rng, meter
         self._bound = int(near_bound(claim.values, 1 - confidence, 1)[0])
-        claim.refinement.sharpen_row(self._bound, 0.015)
+        claim.refinement.sharpen_row(self._bound, 0.015, 0.025)
         self._batch, self._beta = claim.as_probability()
         self._unseen = np.log(max(_UNSEEN, 30 * min(survey.inefficiency, 1e3)))
         self._by_chains = bool(strata) or self._batch.dimension > FEW_VARIABLES
@@ -131,7 +131,8 @@ class Audit:
                 seen, evidence = checker(16, True)
                 self._meter.evaluations += seen.evaluations
                 unseen = _most_beyond(mixture, evidence, log_pf[row], self._unseen)
-                if unseen > 2 * TOLERANCE and seen.error < 0.5:
+                most = log_pf[row] + 3 * min(self._claim.refinement.found.error[row], 0.5)
+                if unseen > 2 * TOLERANCE and seen.log_pf - 2 * seen.error > most + 0.15:
                     return Dispute("missed", row, evidence, _overlooked(""))
         return None
 

@@ -19,6 +19,7 @@ from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows
 from bayes_rel.reliability.exploration import Survey, explore
 from bayes_rel.reliability.strata import choose_strata
+from bayes_rel.runtime import one_blas_thread
 
 _ATTEMPTS = 3
 _HOPELESS = 2000  # the relative variance of an importance sample, above which subsets are cheaper
@@ -33,6 +34,7 @@ class _Verdict(NamedTuple):
     rejected: list[str]  # the estimators that a check disputed before
 
 
+@one_blas_thread()
 def probability(batch: Batch, settings: Settings) -> Solution:
     batch, rng = prepared(batch, settings, 1)
     survey = by_importance.survey_nominal(batch, rng, meter := Meter())
@@ -67,6 +69,7 @@ def probability(batch: Batch, settings: Settings) -> Solution:
     return replace(plain, evaluations=spent, details=details)
 
 
+@one_blas_thread()
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     batch, rng = prepared(batch, settings, 2)
     survey, level = by_importance.survey_at_target(batch, target, rng, meter := Meter())

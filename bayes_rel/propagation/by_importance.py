@@ -18,6 +18,7 @@ from bayes_rel.reliability import form, importance
 from bayes_rel.reliability.exploration import Survey, explore
 from bayes_rel.reliability.mixture import CHUNK, Mixtures
 from bayes_rel.reliability.regions import Region, followed, in_place, safeguard
+from bayes_rel.runtime import one_blas_thread
 
 _NAME = "importance sampling"
 _WORK = 6e8  # of one round: samples, times the numbers that each takes and a few more
@@ -26,6 +27,7 @@ _FIRST_ERROR = 0.15
 _LEAST_CHUNKS = 16
 
 
+@one_blas_thread()
 def probability(batch: Batch, settings: Settings) -> Solution:
     batch, rng = prepared(batch, settings, 1)
     survey = survey_nominal(batch, rng, meter := Meter())
@@ -33,6 +35,7 @@ def probability(batch: Batch, settings: Settings) -> Solution:
     return claim.solution(settings, meter.evaluations, describe(batch, survey))
 
 
+@one_blas_thread()
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     batch, rng = prepared(batch, settings, 2)
     survey, level = survey_at_target(batch, target, rng, meter := Meter())
@@ -163,7 +166,7 @@ def _refined(
     budget = int(_WORK / (size + 10) / CHUNK)
     first = math.ceil(min(inefficiency / CHUNK / _FIRST_ERROR**2, max(budget / len(batch), 1), 64))
     first = math.ceil(settings.samples / CHUNK) if settings.samples else max(first, 1)
-    effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04))
+    effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04), (0.009, 0.025, 0.15))
     found = Refinement(lambda rows, n: estimate(rows, int(min(n, most_chunks))), len(batch), effort)
     if settings.samples is None or settings.method == "auto":
         found.sharpen_figures(settings.confidence)

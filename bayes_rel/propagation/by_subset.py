@@ -15,6 +15,7 @@ from bayes_rel.propagation.solution import Solution, Sufficiency
 from bayes_rel.reliability.chains import STATES
 from bayes_rel.reliability.strata import stratified_runs
 from bayes_rel.reliability.subset import factor_tails
+from bayes_rel.runtime import one_blas_thread
 
 _NAME = "subset simulation"
 _ENOUGH_RUNS = 16  # for their scatter to give the error
@@ -22,12 +23,14 @@ _WORK = 1.5e9  # of one round: evaluations, times the variables and a few more f
 _HELD = 512  # runs whose safety factors are held at once
 
 
+@one_blas_thread()
 def probability(batch: Batch, settings: Settings) -> Solution:
     batch, rng = prepared(batch, settings, 3)
     claim = claim_beta(batch, (), settings, rng, meter := Meter())
     return claim.solution(settings, meter.evaluations, {})
 
 
+@one_blas_thread()
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     batch, rng = prepared(batch, settings, 4)
     claim = claim_psf(batch, target, settings, rng, meter := Meter())
@@ -91,19 +94,19 @@ def claim_psf(
         return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
 
     effort = _effort(batch, settings, cost)
-    effort = effort._replace(aims=(0.02, *effort.aims[1:]))
+    effort = effort._replace(budget=min(effort.budget, 8 * _HELD), needs=(0.02, *effort.needs[1:]))
     return _claim(batch, Refinement(estimate, len(batch), effort), target, settings)
 
 
 def _effort(batch: Batch, settings: Settings, cost: float) -> Effort:
     first = math.ceil((settings.samples or 1) / STATES) if settings.method != "auto" else 1
     budget = int(_WORK / (batch.dimension + 15) / cost)
-    return Effort(first, _ENOUGH_RUNS, max(budget, 256), (0.012, 0.06, 0.15))
+    return Effort(first, _ENOUGH_RUNS, max(budget, 256), (0.01, 0.05, 0.15), (0.013, 0.1, 0.35))
 
 
 def _claim(batch: Batch, found: Refinement, target: float | None, settings: Settings) -> Claim:
     if settings.samples is None or settings.method == "auto":
         found.sharpen_figures(settings.confidence)
     elif len(batch) > 1:
-        found.sharpen_row(0, 0.05)
+        found.sharpen_row(0, 0.05, 0.05)
     return Claim(_NAME, batch, found, target, None)

@@ -9,6 +9,8 @@ from scipy.special import log_ndtr
 
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
 
+_CHEAP = 0.03  # of the budget
+
 
 class Estimates(NamedTuple):
     """β or the PSF in some rows."""
@@ -59,6 +61,7 @@ class Effort(NamedTuple):
     least: int  # for an error that is itself measured well
     budget: int  # over the rows of one round
     aims: tuple[float, float, float]  # errors: nominal, at the bound, at the other figures
+    needs: tuple[float, float, float]  # the same, where reaching the aims would be slow
 
 
 class Refinement:
@@ -72,32 +75,34 @@ class Refinement:
         self.found = Estimates(*map(np.array, estimate(np.arange(rows), effort.first)))
 
     def sharpen_figures(self, confidence: float) -> None:
-        nominal, bound, others = self._effort.aims
-        self.sharpen_row(0, nominal)
+        nominal, bound, others = zip(self._effort.aims, self._effort.needs, strict=True)
+        self.sharpen_row(0, *nominal)
         if len(self._efforts) == 1:
             return
-        stages = [(0.5, others), (confidence, others), (1 - confidence, 3 * bound)]
-        for share, aim in [*stages, (1 - confidence, bound)]:
-            for _ in range(4):
-                if not self._sharpen(self._contenders(share), aim, aim == bound):
+        stages = [(0.5, others), (confidence, others), (1 - confidence, others)]
+        for share, goal in [*stages, (1 - confidence, bound)]:
+            for _ in range(5):
+                if not self._sharpen(self._contenders(share), *goal, goal is bound):
                     break
 
-    def sharpen_row(self, row: int, aim: float) -> None:
-        for _ in range(4):
-            if not self._sharpen(np.array([row]), aim, True):
+    def sharpen_row(self, row: int, aim: float, need: float) -> None:
+        for _ in range(5):
+            if not self._sharpen(np.array([row]), aim, need, True):
                 break
 
-    def _sharpen(self, rows: np.ndarray, aim: float, measured: bool) -> bool:
+    def _sharpen(self, rows: np.ndarray, aim: float, need: float, measured: bool) -> bool:
         """Estimate rows afresh. Keeping their old samples would keep the luck that chose them."""
-        least = self._effort.least * measured
+        least, budget = self._effort.least * measured, self._effort.budget
         rows = rows[(self.found.error[rows] > 1.3 * aim) | (self._efforts[rows] < least)]
         if not len(rows):
             return False
         efforts = self._efforts[rows]
-        # An error from few samples is rough, and on the high side: go there in steps.
-        growth = np.minimum((self.found.error[rows] / aim) ** 2, 64)
-        needed = np.where(efforts < least, least, efforts * growth)
-        count = math.ceil(min(np.quantile(needed, 0.75), self._effort.budget / len(rows)))
+        variance = np.quantile(efforts * np.minimum(self.found.error[rows], 1) ** 2, 0.75)
+        wanted = max(min(variance / aim**2, _CHEAP * budget / len(rows)), variance / need**2)
+        # An error from few samples is rough, and on the high side. And each step leaves fewer
+        # rows in contention. So the effort grows in steps.
+        wanted = min(wanted, np.median(efforts) * (64 if len(rows) == 1 else 12))
+        count = math.ceil(min(max(wanted, least), budget / len(rows)))
         rows = rows[(1.6 * efforts <= count) | ((efforts < least) & (efforts < count))]
         if len(rows):
             for field, new in zip(self.found, self._estimate(rows, count), strict=True):

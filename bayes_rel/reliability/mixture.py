@@ -102,11 +102,11 @@ class Mixtures(NamedTuple):
         `u` is (rows, dimension, samples), and the result (rows, components, samples).
         """
         owner, _ = self._owners()
-        member = 1.0 * (np.arange(len(self.counts))[:, None] == owner)
+        shaped = np.flatnonzero(self.counts)
+        firsts = np.searchsorted(owner, shaped)
         precision = self.bulks[..., None] ** -2
         constant = -(precision[..., 0] / 2) * (self.centres**2).sum(axis=2)
         constant -= (u.shape[1] - np.array(self.counts)) * np.log(self.bulks)
-        constant += (_LOG_T_OVER_NORMAL - np.log(self.widths)) @ member.T
         ratios = (precision * self.centres) @ u
         ratios += (1 - precision) / 2 * np.einsum("rds,rds->rs", u, u)[:, None]
         ratios += constant[..., None]
@@ -116,8 +116,8 @@ class Mixtures(NamedTuple):
             along *= along
             tails = np.log(along * (0.25 / self.widths[..., None] ** 2) + 1)
             along *= precision[:, owner] / 2
-            along -= 2.5 * tails
-            ratios += member @ along
+            along -= 2.5 * tails + (np.log(self.widths) - _LOG_T_OVER_NORMAL)[..., None]
+            ratios[:, shaped] += along if len(owner) == len(shaped) else _added(along, firsts)
         return np.asarray(ratios)
 
     def log_weights(self, u: np.ndarray) -> np.ndarray:
@@ -128,6 +128,11 @@ class Mixtures(NamedTuple):
         """For each axis, its component and its place among that component's axes."""
         owner = np.repeat(np.arange(len(self.counts)), self.counts)
         return owner, np.arange(len(owner)) - np.searchsorted(owner, owner)
+
+
+def _added(terms: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """The sum over each component's axes."""
+    return np.stack([own.sum(axis=1) for own in np.split(terms, firsts[1:], axis=1)], axis=1)
 
 
 def log_blend(log_ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:

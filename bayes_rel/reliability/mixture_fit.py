@@ -106,7 +106,9 @@ class Failures:
 
         # Marchenko and Pastur's edges: noise alone spreads the variances this far.
         noise = np.sqrt(dimension / count)
-        typical = 1.0 if dimension <= MOST_AXES else float(np.median(variances))
+        typical = float(np.median(variances))
+        if dimension <= MOST_AXES and variances[0] < 1.3:
+            typical = 1.0  # there are axes enough for all that is narrow
         relative = variances / typical
         odd = (relative < 0.6 * max(1 - noise, 0.02) ** 2) | (relative > 1.4 * (1 + noise) ** 2)
         odd[np.argsort(-np.abs(np.log(relative)) * odd)[MOST_AXES:]] = False

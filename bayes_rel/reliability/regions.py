@@ -38,12 +38,12 @@ class Region(NamedTuple):
         return not np.isnan(self.beta)
 
 
-def plane(alpha: np.ndarray, beta: np.ndarray, least_width: float = 0.0) -> Mixtures:
+def plane(alpha: np.ndarray, beta: np.ndarray) -> Mixtures:
     """The component for the rarer side of a design point's tangent plane, in each row."""
     distance = np.minimum(np.abs(beta), 100)
     depth = np.exp(-(distance**2) / 2 - log_ndtr(-distance)) / np.sqrt(2 * np.pi) - distance
     centre = alpha * (beta + np.copysign(0.8 * depth, beta))[:, None]
-    return Mixtures.single(centre, 1.0, alpha[:, None], np.maximum(depth, least_width)[:, None])
+    return Mixtures.single(centre, 1.0, alpha[:, None], depth[:, None])
 
 
 def safeguard(log_pf: np.ndarray, dimension: int) -> Mixtures:
@@ -62,28 +62,36 @@ def followed(batch: Batch, regions: Sequence[Region], same_event: bool) -> tuple
     Design points are searched for anew. Other regions are carried by their x; but where the rows
     fail at different levels, and so are not the `same_event`, they stay in place.
     """
-    planes = [region for region in regions if region.is_plane]
-    if not planes or len(planes) * batch.dimension > _MOST_SEARCHED:
-        planes = []
-    else:
-        starts = np.repeat([region.anchor for region in planes], len(batch), axis=0)
-        points = form.search(batch.take(np.tile(np.arange(len(batch)), len(planes))), starts, 1e-2)
 
     def guessed(region: Region, rows: np.ndarray) -> _Placed:
         return _carried(batch.take(rows), region) if same_event else _unmoved(region, len(rows))
 
-    placed, searched = [], 0
-    for region in regions:
-        if not (planes and region.is_plane):
-            placed.append(guessed(region, np.arange(len(batch))))
-            continue
-        own = points.take(slice(searched, searched := searched + len(batch)))
-        alpha, beta = np.array(own.alpha), np.array(own.beta)
-        if len(lost := np.flatnonzero(~own.converged)):
+    everywhere = np.arange(len(batch))
+    if len(regions) == 1 and regions[0].is_plane:
+        (region,) = regions
+        points = form.search(batch, region.anchor, 1e-2)
+        alpha, beta = np.array(points.alpha), np.array(points.beta)
+        if len(lost := np.flatnonzero(~points.converged)):
             guess = guessed(region, lost)
             alpha[lost], beta[lost] = guess.component.axes[:, 0], guess.beta
-        placed.append(_placed_plane(region, alpha, beta))
-    spent = int(points.evaluations.sum()) if planes else 0
+        placed = [_placed_plane(region, alpha, beta)]
+        return _mixed(placed, len(batch), batch.dimension), int(points.evaluations.sum())
+
+    placed, spent = [guessed(region, everywhere) for region in regions], 0
+    planes = [i for i, region in enumerate(regions) if region.is_plane]
+    if 0 < len(planes) * batch.dimension <= _MOST_SEARCHED:
+        alpha = np.concatenate([placed[i].component.axes[:, 0] for i in planes])
+        beta = np.concatenate([placed[i].beta for i in planes])
+        starts = alpha * beta[:, None]
+        points = form.search(batch.take(np.tile(everywhere, len(planes))), starts, 1e-2)
+        # A search that ends far off has found another region, and would leave this one unsampled.
+        near = np.linalg.norm(points.u - starts, axis=1) < 0.5 + 0.35 * np.abs(beta)
+        found = points.converged & near & ((points.alpha * alpha).sum(axis=1) > 0.8)
+        alphas = np.split(np.where(found[:, None], points.alpha, alpha), len(planes))
+        betas = np.split(np.where(found, points.beta, beta), len(planes))
+        for i, alpha, beta in zip(planes, alphas, betas, strict=True):
+            placed[i] = _placed_plane(regions[i], alpha, beta)
+        spent = int(points.evaluations.sum())
     return _mixed(placed, len(batch), batch.dimension), spent
 
 
@@ -106,9 +114,9 @@ def _mixed(placed: list[_Placed], rows: int, dimension: int) -> Mixtures:
     return Mixtures.joined(parts, blended(softmax(log_masses, axis=1), wide))
 
 
-def _placed_plane(region: Region, alpha: np.ndarray, beta: np.ndarray, least: float = 0) -> _Placed:
+def _placed_plane(region: Region, alpha: np.ndarray, beta: np.ndarray) -> _Placed:
     change = log_ndtr(-np.abs(beta)) - log_ndtr(-abs(region.beta))
-    return _Placed(plane(alpha, beta, least), region.log_mass + change, beta)
+    return _Placed(plane(alpha, beta), region.log_mass + change, beta)
 
 
 def _unmoved(region: Region, rows: int) -> _Placed:
