@@ -18,7 +18,8 @@ from bayes_rel.reliability.widened import wide_spread, widened
 TOLERANCE = 0.10
 _AIM, _USABLE = 0.025, 0.045  # the check's own relative error: aimed for, and still telling
 _SIGHTED = "fresh importance sampling"
-_RELUCTANCE = 30  # it confirms only where the blind estimators would cost this many times more
+_RELUCTANCE = 8e7  # it confirms only where a blind estimator would take this much more work
+_HARDER = 3
 _MOST_WORK = 5e8  # evaluations, times the variables and a few more for the fixed cost
 
 Estimator = Callable[[int, bool], tuple[Simulation, list[Simulation]]]
@@ -77,7 +78,7 @@ def confirm(
     """
     pilots: dict[str, Simulation] = {}
     evidence: list[Simulation] = []
-    spent, first = 0, 16
+    spent, first, each = 0, 16, dimension / 2 + 15
 
     def verdict(name: str, found: Simulation, confirmed: bool) -> Check:
         ratio = _ratio(found, beta)
@@ -100,12 +101,15 @@ def confirm(
     def promise(name: str) -> tuple[bool, float]:
         found = pilots[name]
         hopeful = _may_agree(found, beta) or _agrees(found, beta, error, _USABLE)
-        return not hopeful, found.evaluations * found.error**2 * _RELUCTANCE ** (name == _SIGHTED)
+        work = found.evaluations * (found.error / _AIM) ** 2 * each
+        if name == _SIGHTED:
+            work += _RELUCTANCE + _HARDER * each * sum(p.evaluations for p in pilots.values())
+        return not hopeful, work
 
     tried = []
     for name in sorted(pilots, key=promise):
         found, effort = pilots[name], first
-        most = _MOST_WORK / (dimension / 2 + 15) / found.evaluations * first
+        most = _MOST_WORK / each / found.evaluations * first
         while _may_agree(found, beta) and not _agrees(found, beta, error, 1.3 * _AIM):
             wanted = max(effort * (found.error / _AIM) ** 2 * 1.1, 2 * effort)
             more = first * math.ceil((min(wanted, 16 * effort, most) - effort) / first)
@@ -120,7 +124,7 @@ def confirm(
         if _agrees(found, beta, error, _USABLE):
             # That estimator cannot see a region that was missed, so the others look harder.
             for other in [other for other in checkers if other != name == _SIGHTED]:
-                if _exceeds(seen := looked(other, 4 * first), beta):
+                if _exceeds(seen := looked(other, _HARDER * first), beta):
                     return verdict(other, seen, False)
             return verdict(name, found, True)
     return verdict(*min(tried, key=lambda pair: pair[1].error), False)

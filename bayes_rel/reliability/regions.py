@@ -14,6 +14,7 @@ from bayes_rel.reliability.probe import to_u, to_x
 from bayes_rel.reliability.widened import wide_spread
 
 _NUDGE = 0.05
+_WARM = 1e-2, 25  # the tolerance and the most evaluations of a search that starts close by
 _MOST_SEARCHED = 400  # design points times variables; beyond this they are carried instead
 _LOOSE = 0.5  # the least width of a component whose place is only roughly known
 
@@ -69,7 +70,7 @@ def followed(batch: Batch, regions: Sequence[Region], same_event: bool) -> tuple
     everywhere = np.arange(len(batch))
     if len(regions) == 1 and regions[0].is_plane:
         (region,) = regions
-        points = form.search(batch, region.anchor, 1e-2)
+        points = form.search(batch, region.anchor, *_WARM)
         alpha, beta = np.array(points.alpha), np.array(points.beta)
         if len(lost := np.flatnonzero(~points.converged)):
             guess = guessed(region, lost)
@@ -83,7 +84,7 @@ def followed(batch: Batch, regions: Sequence[Region], same_event: bool) -> tuple
         alpha = np.concatenate([placed[i].component.axes[:, 0] for i in planes])
         beta = np.concatenate([placed[i].beta for i in planes])
         starts = alpha * beta[:, None]
-        points = form.search(batch.take(np.tile(everywhere, len(planes))), starts, 1e-2)
+        points = form.search(batch.take(np.tile(everywhere, len(planes))), starts, *_WARM)
         # A search that ends far off has found another region, and would leave this one unsampled.
         near = np.linalg.norm(points.u - starts, axis=1) < 0.5 + 0.35 * np.abs(beta)
         found = points.converged & near & ((points.alpha * alpha).sum(axis=1) > 0.8)

@@ -21,6 +21,7 @@ _SPREADS = (1.0, 1.5, 2.0, 2.7, 3.6, 5.0, 8.0, 14.0)
 _PLAIN_RUNS = 16
 _FAR = 6.0  # a design point this much further out than the nearest one is dropped
 _MOST_POINTS = 256
+_PATIENCE = 50  # evaluations for one search; where that is too few, a component is fitted
 
 
 class Pilots(NamedTuple):
@@ -83,7 +84,7 @@ def _mean(logs: np.ndarray) -> float:
 
 
 def _searched(row: Batch, starts: np.ndarray) -> DesignPoints:
-    return form.search(row.take(np.zeros(len(starts), int)), starts, 1e-3)
+    return form.search(row.take(np.zeros(len(starts), int)), starts, 1e-3, _PATIENCE)
 
 
 def _distinct(found: DesignPoints) -> DesignPoints:
