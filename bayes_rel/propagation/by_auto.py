@@ -86,6 +86,7 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     best = None
     if verdict:
         best = verdict.claim.sufficiency(settings, meter.evaluations)
+        best = replace(best, details={"psf_checks": verdict.checks})
         if verdict.doubt is None:
             return best
         best = replace(best, notices=(verdict.doubt.about("at the PSF"), *best.notices))

@@ -169,6 +169,7 @@ def _refined(
     effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04), (0.009, 0.025, 0.15))
     found = Refinement(lambda rows, n: estimate(rows, int(min(n, most_chunks))), len(batch), effort)
     if settings.samples is None or settings.method == "auto":
+        found.remove_common_noise()
         found.sharpen_figures(settings.confidence)
     return found
 

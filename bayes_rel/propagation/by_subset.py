@@ -45,6 +45,9 @@ def claim_beta(
     meter.evaluations += int(pilot.evaluations.sum())
     scatter = min(pilot.simulation().error * math.sqrt(len(pilot.log_pf)), 3.0)
     cost = pilot.evaluations.mean()
+    effort = _effort(batch, settings, cost)
+    if np.isneginf(pilot.log_pf).all():
+        effort = effort._replace(budget=min(effort.budget, 2 * len(batch) + _ENOUGH_RUNS))
 
     def estimate(rows: np.ndarray, count: int) -> Estimates:
         runs, _ = stratified_runs(batch.take(rows.repeat(count)), strata, rng)
@@ -56,9 +59,7 @@ def claim_beta(
         error = np.where(log_pf > -np.inf, error, np.inf)
         return Estimates.of_beta(-ndtri_exp(np.minimum(log_pf, 0)), error, undefined)
 
-    return _claim(
-        batch, Refinement(estimate, len(batch), _effort(batch, settings, cost)), None, settings
-    )
+    return _claim(batch, Refinement(estimate, len(batch), effort), None, settings)
 
 
 def claim_psf(

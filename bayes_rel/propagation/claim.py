@@ -103,7 +103,10 @@ class Claim:
             ', or use method = "auto".' * (settings.method != "auto") or "."
         )
         if np.isinf(errors[where]):
-            message = f"No failure was found {where} by {self.estimator}. Check that the limit state can fail. {mend}"
+            message = (
+                f"No failure was found {where} by {self.estimator}. "
+                f"Check that the limit state can fail. {mend}"
+            )
             return [Notice("no_failures", message)]
         message = (
             f"{self.estimator.capitalize()} leaves an error of {errors[where]:.0%} {where}. {mend}"

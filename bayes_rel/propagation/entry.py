@@ -5,12 +5,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, at
 from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
 from bayes_rel.problem.reading import Written
 from bayes_rel.propagation.sections import Request, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
+
+_OF_RESPONSES = (
+    "method",
+    "confidence",
+    "draws",
+    "samples",
+    "seed",
+    "linearization",
+    "sorm_formula",
+)
 
 
 def analyze(
@@ -22,18 +32,34 @@ def analyze(
     samples: int | None = None,
     target_pf: float | None = None,
     seed: int = Settings.seed,
+    **analysis: Any,
 ) -> Result:
     """The failure probability of each limit state and of the system, with its bounds.
 
-    `method` is "auto", "form" or "monte_carlo". `draws` counts parameter draws, and `samples`
-    the samples for each. `target_pf` asks for the probabilistic sufficiency factor.
+    The keywords are the keys of a study's `[analysis]`. `draws` counts parameter draws, and
+    `samples` the samples for each. `target_pf` asks for the probabilistic sufficiency factor.
 
     >>> analyze(problem, confidence=0.95, seed=1).to_dict()["limit_states"]["margin"]["pf"]
     """
     if not _checked(problem)._limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
     given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
-    return start(problem, Settings().overridden(given | {"target_pf": target_pf, "seed": seed}), {})
+    given |= {"target_pf": target_pf, "seed": seed}
+    return start(problem, Settings().overridden(given | analysis), {})
+
+
+def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis: Any) -> Result:
+    """The distribution of each response: from levels to probabilities, back, or as a whole curve.
+
+    `responses` is written as in a study, and the keywords are the keys of its `[analysis]`. The
+    problem's limit states are not run.
+
+    >>> asked = {"ratio": {"value": "R/S", "levels": [1.0, 1.2], "probabilities": [1e-3]}}
+    >>> analyze_responses(problem, asked, method="form").to_dict()["responses"]["ratio"]
+    """
+    with at("responses"):
+        asked = checks.table(responses)
+    return _section_alone("responses", asked, _bare(problem), checks.table(analysis, _OF_RESPONSES))
 
 
 def progressive_failure(
@@ -122,6 +148,8 @@ def start(
     source: dict[str, Any],
     sections: Mapping[str, Request] | None = None,
 ) -> Result:
+    settings.check(problem._limit_states)
+
     from bayes_rel.propagation.analysis import run
 
     return run(problem, settings, source, sections)

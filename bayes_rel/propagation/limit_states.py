@@ -1,5 +1,6 @@
 """The outcome of every limit state, and of their system."""
 
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,9 +13,12 @@ from bayes_rel.problem.problem import SYSTEM, Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
 from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
+from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.propagation.system_details import with_system_details
+from bayes_rel.propagation.weight_change import weight_change
 from bayes_rel.results.conclusion import conclusion
 
 
@@ -25,6 +29,8 @@ def findings(
     space: Space,
     settings: Settings,
 ) -> Findings:
+    method = method_of(settings)
+    sufficiency = extrapolated_sufficiency if settings.extrapolate_psf else method.sufficiency
     solutions: dict[str, Solution] = {}
     factors: dict[str, Sufficiency] = {}
     for name, event in events.items():
@@ -34,9 +40,13 @@ def findings(
             solution = solved(batch, settings)
             if is_system:
                 solution = coherent_probability(event.rule, solutions, solution)
+                solve = functools.partial(method.probability, settings=settings)
+                solution = with_system_details(
+                    batch, solutions, solution, solve, settings.confidence
+                )
             solutions[name] = by_family(solution, batch, problem, draws, settings)
             if settings.target_pf and event.has_safety_factor:
-                factor = method_of(settings).sufficiency(batch, settings, settings.target_pf)
+                factor = sufficiency(batch, settings, settings.target_pf)
                 if is_system:
                     factor = coherent_sufficiency(event.rule, factors, factor)
                 factors[name] = factor
@@ -48,7 +58,10 @@ def findings(
         saved |= {f"pf_{name}": solution.pf, f"beta_{name}": solution.beta}
         own = list(solution.notices)
         if name in factors:
-            saved[f"psf_{name}"] = factors[name].psf
+            saved[f"psf_{name}"] = psf = factors[name].psf
+            outcomes[name] |= factors[name].details | weight_change(
+                psf, events[name].modes, settings
+            )
             own += [*factors[name].notices, *_unloaded(factors[name])]
         notices += [notice.about(name) for notice in own]
     if settings.target_pf and not factors:

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr
 
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
 
+_WITNESSES = 32
 _CHEAP = 0.03  # of the budget
 
 
@@ -73,6 +74,20 @@ class Refinement:
         self._estimate, self._effort = estimate, effort
         self._efforts = np.full(rows, effort.first)
         self.found = Estimates(*map(np.array, estimate(np.arange(rows), effort.first)))
+
+    def remove_common_noise(self) -> None:
+        """Rows that share their samples are all off the same way. A few sharper rows show how far."""
+        value, noise, error, _ = self.found
+        rows = 1 + np.argsort(value[1:])
+        rows = rows[np.isfinite(noise[rows]) & (noise[rows] > 0)]
+        if len(rows) < 8 * _WITNESSES or np.median(error[rows]) < self._effort.aims[1]:
+            return
+        # The least safe draws make most of the mean Pf, so they get most of the say.
+        witnesses = rows[(len(rows) * np.linspace(0.03, 0.97, _WITNESSES) ** 2).astype(int)]
+        effort = max(len(rows) * self._effort.first // (4 * _WITNESSES), 1)
+        again = [self._estimate(group, effort).value for group in witnesses.reshape(-1, 4).T]
+        off = (np.stack(again, axis=1).ravel() - value[witnesses]) / noise[witnesses]
+        value[rows] += noise[rows] * np.clip(np.nan_to_num(off), -4, 4).mean()
 
     def sharpen_figures(self, confidence: float) -> None:
         nominal, bound, others = zip(self._effort.aims, self._effort.needs, strict=True)

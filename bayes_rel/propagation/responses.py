@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,11 @@ from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.response import Gauge, Response, Responses
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
-from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.level_mapping import LevelMapping, level_mapping, mirrored
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
-from bayes_rel.results.conclusion import _flagged
-from bayes_rel.results.result import Result
 
 _CURVE_REACH = 3.0  # the curve spans this β on each side
 
@@ -51,25 +47,6 @@ def findings(
         "" if problem._limit_states else f"Found the distribution of {' and '.join(outcomes)}."
     )
     return Findings({"responses": outcomes}, conclusion, uncertain, notices, saved)
-
-
-def run_responses(problem: Problem, request: Responses, settings: Settings) -> Result:
-    """The document of a run, for a problem that has no limit states."""
-    draws = draw_all(problem.variables, settings.draws, settings.seed)
-    space = Space.of(draws, problem._correlations, problem.constants)
-    with at("responses"):
-        found = findings(request, problem, draws, space, settings)
-    record = Record(space.rows, [*space.copula.notices, *found.notices])
-    body: dict[str, Any] = {"title": problem.title, "variables": {}, "limit_states": {}}
-    for name, drawn in draws.items():
-        record.notices += [notice.about(name) for notice in drawn.notices]
-        if drawn.uncertain or "n" in drawn.facts:
-            body["variables"][name] = record.add_variable(name, drawn, settings.confidence)
-    record.notices += bounds.enough_draws(settings.draws, settings.confidence) * found.uncertain
-    record.add_draws(found.draws)
-    body |= found.body | {"conclusion": _flagged(found.conclusion, record.trusted)}
-    asked = {"responses": request.describe(), "analysis": asdict(settings)}
-    return record.result("run", body, settings, problem._describe() | asked)
 
 
 class _Survey:

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_rel.errors import Notice, at
 from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.quantities import Quantities
+from bayes_rel.problem.response import Responses
 from bayes_rel.problem.structure import Structure
 
 
@@ -25,6 +26,7 @@ class Section(NamedTuple):
 
 SECTIONS = {
     "progressive": Section(Structure.read, "progressive"),
+    "responses": Section(Responses.read, "responses"),
     "sensitivity": Section(Quantities.read, "sensitivity"),
 }
 

@@ -105,7 +105,7 @@ class _Covering:
         if not any(len(sample.failures) for sample in samples):
             return False
         points, log_weights = pooled([self._tamed(s) for s in samples if len(s.failures)])
-        # The first rounds' evidence is rough. What it showed is now left to the mixture's own samples.
+        # Evidence is rough, so from here on the mixture's own samples speak for what it showed.
         self._evidence = []
         worth = 0.3 if gaps and self._seen.pilots else 1.0
         failures = Failures(*thinned(points, log_weights, 6144, self._rng), self._log_pf, worth)
@@ -134,7 +134,7 @@ class _Covering:
         return [
             Region.of(self._row, part, beta, log_mass)
             for part, beta, log_mass in zip(parts, betas, log_masses, strict=True)
-            if not np.isnan(beta) or log_mass > self._log_pf - 10
+            if not np.isnan(beta) or log_mass > self._log_pf - 8
         ]
 
     def _sample(self, shares: np.ndarray) -> None:

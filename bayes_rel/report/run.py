@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from bayes_rel.report.details import detail_tables
 from bayes_rel.report.progressive import progressive_text
+from bayes_rel.report.responses import response_tables
 from bayes_rel.report.sensitivity import sensitivity_text
 from bayes_rel.report.text import (
     Document,
@@ -15,7 +17,11 @@ from bayes_rel.report.text import (
 )
 from bayes_rel.results.conclusion import probability_text
 
-_SECTIONS = {"progressive": progressive_text, "sensitivity": sensitivity_text}
+_SECTIONS = {
+    "progressive": progressive_text,
+    "responses": response_tables,
+    "sensitivity": sensitivity_text,
+}
 """The paragraphs for each optional part of the document."""
 
 
@@ -25,7 +31,7 @@ def run_text(document: Document) -> str:
     outcomes |= {"collapse": document["progressive"]} if "progressive" in document else {}
     settings = document["inputs"]["analysis"]
     uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
-    how = [f"method {settings['method']}"] * bool(outcomes)
+    how = [f"method {settings['method']}"] * bool(outcomes or "responses" in document)
     how += [*[f"{settings['draws']} draws"] * uncertain, f"seed {document['seed']}"]
     title = f"{document['title']} ({', '.join(how)})"
     rows = [[name, *_evidence(v)] for name, v in document["variables"].items()]
@@ -41,20 +47,25 @@ def run_text(document: Document) -> str:
             f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
         )
     parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
-    return page(
-        [
-            *parts,
-            *_family_bounds(document, outcomes),
-            *(
-                part
-                for key, text in _SECTIONS.items()
-                if key in document
-                for part in text(document)
-            ),
-            *warning_lines(document),
-            document["conclusion"],
-        ]
-    )
+    parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
+    for key, text in _SECTIONS.items():
+        parts += text(document) if key in document else []
+    return page([*parts, *warning_lines(document), document["conclusion"]])
+
+
+def _how_checked(outcomes: Mapping[str, Document]) -> str:
+    """What `auto` chose, and how far from it each independent check came out."""
+
+    def check(found: Document) -> str:
+        gap = "no failure" if not found["ratio"] else f"{found['ratio'] - 1:+.0%}"
+        return f"{found['at']}: {found['by']}, {gap}"
+
+    rows = [
+        [name, o["estimator"], "; ".join(map(check, o["checks"])) or "-"]
+        for name, o in outcomes.items()
+        if "estimator" in o
+    ]
+    return table(["limit state", "estimated by", "checked by"], rows, numeric=False)
 
 
 def _family_bounds(document: Document, outcomes: Mapping[str, Document]) -> list[str]:

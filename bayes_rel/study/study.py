@@ -41,10 +41,12 @@ class Study:
         samples: int | None = None,
         target_pf: float | None = None,
         seed: int | None = None,
+        **analysis: Any,
     ) -> Result:
         """Run the study. Each argument overrides the key of that name in `[analysis]`."""
         given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
-        settings = self._settings.overridden(given | {"target_pf": target_pf, "seed": seed})
+        given |= {"target_pf": target_pf, "seed": seed}
+        settings = self._settings.overridden(given | analysis)
         with at(self._source["study"]):
             return start(self.problem, settings, self._source, self._sections)
 
