@@ -23,7 +23,7 @@ from bayes_rel.inference.named import (
 from bayes_rel.inference.posterior import from_posterior
 from bayes_rel.inference.summary import from_summary
 from bayes_rel.problem.problem import Problem
-from bayes_rel.propagation.entry import analyze
+from bayes_rel.propagation.entry import analyze, analyze_responses, progressive_failure, sensitivity
 from bayes_rel.propagation.fit import fit
 from bayes_rel.propagation.life import life
 from bayes_rel.results.result import load_result
@@ -50,6 +50,7 @@ __all__ = [
     "Weibull",
     "__version__",
     "analyze",
+    "analyze_responses",
     "fit",
     "from_posterior",
     "from_summary",
@@ -57,4 +58,6 @@ __all__ = [
     "load_result",
     "load_study",
     "models",
+    "progressive_failure",
+    "sensitivity",
 ]

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+from threadpoolctl import ThreadpoolController
 
 from bayes_rel.cache import cache_folder
 
@@ -47,14 +47,20 @@ def pytree(cls: type[T]) -> type[T]:
     return cls
 
 
-def compiled(function: Callable[..., Any], static: Sequence[str] = ()) -> Callable[..., Any]:
-    """`jax.jit` with NumPy results, in float64 whatever the user's own JAX setting."""
+def compiled(
+    function: Callable[..., Any], static: Sequence[str] = (), serial: bool = False
+) -> Callable[..., Any]:
+    """`jax.jit` with NumPy results, in float64 whatever the user's own JAX setting.
+
+    `serial` keeps XLA from parting large arrays among threads, which in a long loop is slow and
+    holds more memory with every turn.
+    """
 
     entry = f"jit_{function.__name__}"
 
     @functools.cache
     def jitted() -> Callable[..., Any]:
-        options = _compiler_options()
+        options = _compiler_options(serial)
         if _keep_compiled_code():
             # JAX only warns of a damaged entry, and would go on warning for ever.
             warnings.filterwarnings("error", f"{_DAMAGED} for '{entry}'")
@@ -129,13 +135,17 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 @functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Let XLA use the widest vectors the CPU has, if this version knows the option."""
-    options = {"xla_cpu_prefer_vector_width": 512}
-    try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return {}
+def _compiler_options(serial: bool) -> dict[str, Any]:
+    """The widest vectors that the CPU has, and the rest, as far as this version knows them."""
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if serial:
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    for name, value in list(options.items()):
+        try:
+            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+        except jax.errors.JaxRuntimeError:
+            del options[name]
     return options
 
 

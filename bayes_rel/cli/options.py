@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from bayes_rel.propagation.settings import METHODS
+
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Save result.json and posterior.nc in this folder.")
@@ -16,7 +18,7 @@ Confidence = Annotated[
 # Counts are read as floats so that 1e6 is accepted; the settings check that they are whole.
 Draws = Annotated[float | None, Option(metavar="N", help="How many parameter draws.")]
 Samples = Annotated[float | None, Option(metavar="N", help="How many samples for each draw.")]
-Method = Annotated[str | None, Option(metavar="M", help="auto, form or monte_carlo.")]
+Method = Annotated[str | None, Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, as in constants.w=2.7. Repeatable."),

@@ -99,7 +99,7 @@ def sampler_for(structure: str, title: str, export: Callable[[], bytes]) -> Call
         def nuts(target: Any, thinning: Any, numbers: Any, seed: Any) -> Any:
             return chain(seed, target, thinning, numbers)
 
-        _samplers[key] = compiled(nuts)
+        _samplers[key] = compiled(nuts, serial=True)
     return _samplers[key]
 
 

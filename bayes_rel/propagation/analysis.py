@@ -14,7 +14,7 @@ from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.sections import SECTIONS, Request
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.conclusion import _flagged
+from bayes_rel.results.conclusion import flagged
 from bayes_rel.results.result import Result
 
 
@@ -52,7 +52,7 @@ def run(
     leading = [part for part in parts if not part.aside] or parts
     body = {
         "title": problem.title,
-        "conclusion": _flagged(" ".join(part.conclusion for part in leading), record.trusted),
+        "conclusion": flagged(" ".join(part.conclusion for part in leading), record.trusted),
         "variables": variables,
         **found,
         "limit_states": found.get("limit_states", {}),

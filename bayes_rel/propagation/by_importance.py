@@ -25,6 +25,7 @@ _WORK = 6e8  # of one round: samples, times the numbers that each takes and a fe
 _HELD = 2**22  # numbers in the mixtures, or the safety factors, of one group of rows
 _FIRST_ERROR = 0.15
 _LEAST_CHUNKS = 16
+_FREE = 2048  # so few chunks cost less than the work around them
 
 
 @one_blas_thread()
@@ -165,7 +166,11 @@ def _refined(
     size = in_place(regions, 1, batch.dimension).size
     budget = int(_WORK / (size + 10) / CHUNK)
     first = math.ceil(min(inefficiency / CHUNK / _FIRST_ERROR**2, max(budget / len(batch), 1), 64))
-    first = math.ceil(settings.samples / CHUNK) if settings.samples else max(first, 1)
+    first = (
+        math.ceil(settings.samples / CHUNK)
+        if settings.samples
+        else max(first, min(_FREE // len(batch), 4), 1)
+    )
     effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04), (0.009, 0.025, 0.15))
     found = Refinement(lambda rows, n: estimate(rows, int(min(n, most_chunks))), len(batch), effort)
     if settings.samples is None or settings.method == "auto":

@@ -76,7 +76,7 @@ class Refinement:
         self.found = Estimates(*map(np.array, estimate(np.arange(rows), effort.first)))
 
     def remove_common_noise(self) -> None:
-        """Rows that share their samples are all off the same way. A few sharper rows show how far."""
+        """Rows that share samples are all off the same way. A few sharper rows show how far."""
         value, noise, error, _ = self.found
         rows = 1 + np.argsort(value[1:])
         rows = rows[np.isfinite(noise[rows]) & (noise[rows] > 0)]
@@ -94,6 +94,9 @@ class Refinement:
         self.sharpen_row(0, *nominal)
         if len(self._efforts) == 1:
             return
+        self._sharpen(
+            np.flatnonzero(self.found.error > 4 * others[0]), 2 * others[0], np.inf, False
+        )
         stages = [(0.5, others), (confidence, others), (1 - confidence, others)]
         for share, goal in [*stages, (1 - confidence, bound)]:
             for _ in range(5):

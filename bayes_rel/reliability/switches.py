@@ -6,6 +6,7 @@ sign of it. The quantity that decides the switch is smooth, though, and leads st
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from jax import Array
 from jax.extend.core import Literal
 
 from bayes_rel.problem.batch import Batch
-from bayes_rel.problem.margin import Margin
+from bayes_rel.problem.margin import LEVEL, Margin
 from bayes_rel.runtime import compiled
 
 _BETWEEN_TWO = {"min", "max", "lt", "le", "gt", "ge"}
@@ -25,6 +26,9 @@ _MOST = 256
 
 def switches(g: Margin, u: Array) -> Array:
     """One number for each switch, whose sign says which way it is set at `u`."""
+    if len(g.event.modes) == 1:
+        # The level brings a comparison of its own, behind which nothing can hide.
+        g = replace(g, own={key: value for key, value in g.own.items() if key != LEVEL})
     inputs = g.inputs(u)
     x = [inputs[name] for name in g.event.variables]
     traced = jax.make_jaxpr(g.of_x)(x)

@@ -14,6 +14,14 @@ def probability_text(pf: float, digits: int = 2) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def ceiling_text(pf: float) -> str:
+    """Rounded up, so that "below" it stays true."""
+    if not 1e-300 < pf < 0.99:
+        return probability_text(pf)
+    step = 10.0 ** (math.floor(math.log10(pf)) - 1)
+    return probability_text(math.ceil(pf / step - 1e-9) * step)
+
+
 def conclusion(
     outcome: Mapping[str, Any], confidence: float, uncertain: bool, trusted: bool
 ) -> str:
@@ -23,20 +31,20 @@ def conclusion(
         if math.isnan(pf[key]):
             return "not found"
         is_ceiling = key in outcome.get("unresolved", ()) or pf[key] < 1e-300
-        return "below " * is_ceiling + probability_text(pf[key])
+        return f"below {ceiling_text(pf[key])}" if is_ceiling else probability_text(pf[key])
 
     if math.isnan(pf["upper"]):
         sentence = "The failure probability could not be found."
     elif uncertain:
         sentence = (
             f"With {100 * confidence:g}% confidence the failure probability is below "
-            f"{probability_text(pf['upper'])} (best estimate {figure('nominal')})."
+            f"{ceiling_text(pf['upper'])} (best estimate {figure('nominal')})."
         )
     else:
         sentence = (
             f"The failure probability is {figure('nominal')}, taking every parameter as exact."
         )
-    return _flagged(sentence, trusted)
+    return flagged(sentence, trusted)
 
 
 def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
@@ -49,7 +57,7 @@ def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
             f"With 95% confidence, 90% of values lie above {b:.{digits}g} (B-basis) "
             f"and 99% above {a:.{digits}g} (A-basis)."
         )
-    return _flagged(sentence, trusted)
+    return flagged(sentence, trusted)
 
 
 def life_conclusion(life: Mapping[str, Any], confidence: float, trusted: bool) -> str:
@@ -66,10 +74,10 @@ def life_conclusion(life: Mapping[str, Any], confidence: float, trusted: bool) -
     else:
         sentence = (
             f"With {100 * confidence:g}% confidence {chance} is below "
-            f"{probability_text(pf['upper'])} (best estimate {probability_text(pf['nominal'])})."
+            f"{ceiling_text(pf['upper'])} (best estimate {probability_text(pf['nominal'])})."
         )
-    return _flagged(sentence, trusted)
+    return flagged(sentence, trusted)
 
 
-def _flagged(sentence: str, trusted: bool) -> str:
+def flagged(sentence: str, trusted: bool) -> str:
     return sentence if trusted else f"NOT TRUSTED (see the warnings). {sentence}"
