@@ -32,6 +32,7 @@ bench: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/main_job.py
 	$(BIN)/python benchmarks/fitting.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
 	$(BIN)/python benchmarks/life.py
 
 $(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)

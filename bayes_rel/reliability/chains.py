@@ -180,4 +180,4 @@ def _walk_rows(
     return States(*(field.reshape(*field.shape[:-2], STATES) for field in flat)), step
 
 
-_walk = compiled(_walk_rows, static=["of_factor"])
+_walk = compiled(_walk_rows, static=["of_factor"], serial=True)
