@@ -270,6 +270,19 @@ def _saddle(rng, pf, dimension):
     return _tuned(make, pf, -3, 25)
 
 
+def _needle(rng, pf, dimension):
+    """A plane, and a smooth dent in g that is too narrow for the slope to show from afar."""
+    share = rng.uniform(0.02, 0.6)
+    ball, far = _ball(rng, pf * (1 - share), min(max(dimension - 1, 2), 3)), -ndtri(pf * share)
+
+    def exact(m, s):
+        dent, plane = ball.pf(m[:, :-1], s[:, :-1]), _above(far, m[:, -1], s[:, -1])
+        return dent + plane - 2 * dent * plane
+
+    g = f"(far - y{ball.scores + 1})*(1 - exp(-({ball.g})/r^2))"
+    return Shape(g, ball.constants | {"far": far}, ball.scores + 1, exact)
+
+
 def _numbered(**arrays):
     return {f"{name}{j}": value for name, array in arrays.items() for j, value in enumerate(array)}
 
@@ -325,6 +338,7 @@ NORMAL = {
     "hidden plane": _beside_a_plane(_half_space("b - y1"), 1, "9*tanh(30*({}))"),
     "hidden corner": _beside_a_plane(_corner, 4, _WALL),
     "hidden band": _beside_a_plane(_band, 2, "100*({})"),
+    "needle": _needle,
     "hidden island": _beside_a_plane(_ball, 4, "100*({})"),
 }
 NOT_NORMAL = {

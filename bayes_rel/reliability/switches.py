@@ -19,7 +19,8 @@ from bayes_rel.problem.margin import LEVEL, Margin
 from bayes_rel.runtime import compiled
 
 _BETWEEN_TWO = {"min", "max", "lt", "le", "gt", "ge"}
-_AT_ZERO = {"abs", "sign", "tanh", "logistic", "erf", "atan"}  # the last four are smooth steps
+# Where each turns. The smooth ones are steps or bumps, which are flat a little further off.
+_TURNS_AT = dict.fromkeys(("abs", "sign", "tanh", "logistic", "erf", "atan"), 0.0) | {"exp": -1.0}
 _AMONG_MANY = {"reduce_min": 1, "reduce_max": -1}
 _MOST = 256
 
@@ -52,7 +53,7 @@ def _switching_steps(jaxpr: Any) -> list[Any]:
         if any(not isinstance(v, Literal) and v in random for v in step.invars):
             random.update(step.outvars)
             name = step.primitive.name
-            if name in _BETWEEN_TWO | _AT_ZERO or (name in _AMONG_MANY and _is_whole(step)):
+            if name in {*_BETWEEN_TWO, *_TURNS_AT} or (name in _AMONG_MANY and _is_whole(step)):
                 steps.append(step)
     return steps
 
@@ -67,7 +68,7 @@ def _deciding(operation: str, operands: Sequence[Array]) -> Array:
         values = _AMONG_MANY[operation] * first.ravel()
         rivals = jnp.where(values == values.min(), jnp.inf, values).min()
         return values - jnp.where(values == values.min(), rivals, values.min())
-    return (first - operands[1] if operation in _BETWEEN_TWO else first).ravel()
+    return (first - (operands[1] if operation in _BETWEEN_TWO else _TURNS_AT[operation])).ravel()
 
 
 @compiled
