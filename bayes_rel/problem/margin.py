@@ -1,6 +1,6 @@
 """The one seam: an event as g(u), for a standard normal u. All that a method sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from jax.scipy.linalg import solve_triangular
 
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
+from bayes_rel.problem.alike import of_each
 from bayes_rel.problem.event import Event
 from bayes_rel.runtime import pytree
 
@@ -56,11 +57,9 @@ class Margin:
         steps = dict(zip(self.event.variables, u, strict=True))
         if CHOLESKY in self.shared:
             steps |= self._correlate(steps)
-        for name in steps:
-            if not self._waits_for_row(name) and not self._is_conditional(name):
-                steps[name] = self._marginal(name).reduce(steps[name])
-                if name in self.shared:
-                    steps[name] = self.shared[name].from_reduced(steps[name])
+        ready = self._unconditional(name for name in steps if not self._waits_for_row(name))
+        for name, reduced in of_each("reduce", ready, steps).items():
+            steps[name] = ready[name].from_reduced(reduced) if name in self.shared else reduced
         return list(steps.values())
 
     def finish(self, prepared: list[Array]) -> Array:
@@ -86,10 +85,8 @@ class Margin:
     def to_u(self, x: Array, reach: float) -> Array:
         """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
         values = dict(zip(self.event.variables, x, strict=True))
-        z = {
-            name: jnp.clip(self._given(name, values).to_normal(value), -reach, reach)
-            for name, value in values.items()
-        }
+        z = of_each("to_normal", {name: self._given(name, values) for name in values}, values)
+        z = {name: jnp.clip(z[name], -reach, reach) for name in values}
         if self.correlated:
             scores = jnp.stack([z[name] for name in self.correlated])
             solved = solve_triangular(self._get(CHOLESKY), scores, lower=True)
@@ -100,10 +97,11 @@ class Margin:
         x = dict(zip(self.event.variables, prepared, strict=True))
         if CHOLESKY in self.own:
             x |= self._correlate(x)
+            x |= of_each("from_normal", self._unconditional(self.correlated), x)
         for name in x:
-            if self._waits_for_row(name) or self._is_conditional(name):
+            if self._is_conditional(name):
                 x[name] = self._given(name, x).from_normal(x[name])
-            elif name in self.own:
+            elif name in self.own and not self._waits_for_row(name):
                 x[name] = self.own[name].from_reduced(x[name])
         return x | dict(zip(self.event.constants, self.constants, strict=True))
 
@@ -119,6 +117,9 @@ class Margin:
 
     def _is_conditional(self, name: str) -> bool:
         return isinstance(self._get(name), Conditional)
+
+    def _unconditional(self, names: Iterable[str]) -> dict[str, Marginal]:
+        return {name: self._marginal(name) for name in names if not self._is_conditional(name)}
 
     def _given(self, name: str, x: dict[str, Array]) -> Marginal:
         marginal = self._marginal(name)

@@ -111,7 +111,7 @@ def claim_beta(
 
         return _by_groups(group, rows, _numbers(regions, batch))
 
-    found = _refined(estimate, batch, regions, survey.inefficiency, settings, math.inf)
+    found = _refined(estimate, batch, regions, survey.inefficiency, settings, True)
     return Claim(_NAME, batch, found, None, mixtures)
 
 
@@ -151,7 +151,7 @@ def claim_psf(
 
         return _by_groups(group, rows, _numbers(regions, batch) + chunks * CHUNK)
 
-    found = _refined(estimate, batch, regions, survey.inefficiency, settings, _HELD // CHUNK)
+    found = _refined(estimate, batch, regions, survey.inefficiency, settings, False)
     return Claim(_NAME, batch, found, target, mixtures)
 
 
@@ -161,7 +161,7 @@ def _refined(
     regions: Sequence[Region],
     inefficiency: float,
     settings: Settings,
-    most_chunks: float,
+    of_beta: bool,
 ) -> Refinement:
     size = in_place(regions, 1, batch.dimension).size
     budget = int(_WORK / (size + 10) / CHUNK)
@@ -172,10 +172,11 @@ def _refined(
         else max(first, min(_FREE // len(batch), 4), 1)
     )
     effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04), (0.009, 0.025, 0.15))
-    found = Refinement(lambda rows, n: estimate(rows, int(min(n, most_chunks))), len(batch), effort)
+    most = math.inf if of_beta else _HELD // CHUNK  # a quantile holds all its samples at once
+    found = Refinement(lambda rows, n: estimate(rows, int(min(n, most))), len(batch), effort)
     if settings.samples is None or settings.method == "auto":
         found.remove_common_noise()
-        found.sharpen_figures(settings.confidence)
+        found.sharpen_figures(settings.confidence, of_beta)
     return found
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
 
@@ -89,7 +89,7 @@ class Refinement:
         off = (np.stack(again, axis=1).ravel() - value[witnesses]) / noise[witnesses]
         value[rows] += noise[rows] * np.clip(np.nan_to_num(off), -4, 4).mean()
 
-    def sharpen_figures(self, confidence: float) -> None:
+    def sharpen_figures(self, confidence: float, of_beta: bool) -> None:
         nominal, bound, others = zip(self._effort.aims, self._effort.needs, strict=True)
         self.sharpen_row(0, *nominal)
         if len(self._efforts) == 1:
@@ -97,11 +97,23 @@ class Refinement:
         self._sharpen(
             np.flatnonzero(self.found.error > 4 * others[0]), 2 * others[0], np.inf, False
         )
+        if of_beta:
+            self._sharpen_mean()
         stages = [(0.5, others), (confidence, others), (1 - confidence, others)]
         for share, goal in [*stages, (1 - confidence, bound)]:
             for _ in range(5):
                 if not self._sharpen(self._contenders(share), *goal, goal is bound):
                     break
+
+    def _sharpen_mean(self) -> None:
+        """The mean Pf can rest on a few draws."""
+        for _ in range(5):
+            pf = ndtr(-self.found.value[1:])
+            # A rough estimate is more often too low than too high.
+            at_risk = pf * np.expm1(2 * np.minimum(self.found.error[1:], 1.5)) / 2
+            rows = 1 + np.flatnonzero(at_risk > 0.005 * pf.sum())
+            if not self._sharpen(rows, self._effort.aims[2], self._effort.needs[1] * 2, True):
+                break
 
     def sharpen_row(self, row: int, aim: float, need: float) -> None:
         for _ in range(5):

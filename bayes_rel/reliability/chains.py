@@ -26,7 +26,7 @@ T = TypeVar("T")
 CHAINS, STEPS = 128, 8
 STATES = CHAINS * STEPS
 _TABLE = 2**16
-_ACCEPTED = 0.4
+_ACCEPTED, _GAIN = 0.45, 1.6
 
 
 class States(NamedTuple):
@@ -59,6 +59,7 @@ class Walker:
         self._guides = np.broadcast_to(guides, len(batch))
         self._kernel = functools.partial(_walk, of_factor=of_factor)
         self._step = np.full((len(batch), CHAINS), 0.6)
+        self._shrinking = np.ones_like(self._step)
 
     def fresh(self, spread: float = 1.0) -> States:
         """`STATES` independent points."""
@@ -78,7 +79,11 @@ class Walker:
     ) -> States:
         """The `STATES` points visited. With `alone`, each chain adapts a step of its own: that
         suits a search, but not an estimate, which it would bias."""
-        visited, self._step = self._run(start, most_value, most_switch, self._step, spread, alone)
+        # A thin region narrows by the same factor at every level. A step that lagged behind would
+        # leave chains stuck, and the copies of one lucky point would swamp the estimate.
+        first = self._step * (1 if alone else self._shrinking)
+        visited, step = self._run(start, most_value, most_switch, first, spread, alone)
+        self._shrinking, self._step = np.clip(step / self._step, 0.1, 1), step
         return visited
 
     def _free(self, u: np.ndarray, step: float, spread: float) -> States:
@@ -173,7 +178,7 @@ def _walk_rows(
             jnp.where(accept, switch, now.switch),
         )
         rate = jnp.where(alone, accept, accept.mean(axis=1, keepdims=True, dtype=float))
-        return (now, jnp.minimum(step * jnp.exp(1.2 * (rate - _ACCEPTED)), 1.0)), now
+        return (now, jnp.minimum(step * jnp.exp(_GAIN * (rate - _ACCEPTED)), 1.0)), now
 
     (_, step), visited = lax.scan(move, (start, step), offsets.swapaxes(0, 1))
     flat = (jnp.moveaxis(field, 0, -2) for field in visited)

@@ -142,14 +142,13 @@ def _exceeds(found: Simulation, beta: float) -> bool:
 
 def _may_agree(found: Simulation, beta: float) -> bool:
     ratio = _ratio(found, beta)
-    room = TOLERANCE / 2 + 4 * found.error * max(ratio, 1)
+    room = TOLERANCE + 3 * found.error * max(ratio, 1)
     return bool(np.isfinite(found.error) and found.error > 0.008 and abs(ratio - 1) < room)
 
 
 def _agrees(found: Simulation, beta: float, error: float, roughest: float) -> bool:
     gap, noise = abs(_ratio(found, beta) - 1), float(np.hypot(found.error, error))
-    sharp = found.error <= roughest and noise <= _USABLE
-    return sharp and gap <= max(0.04, 3 * noise) and gap + noise <= TOLERANCE
+    return found.error <= roughest and noise <= _USABLE and gap + noise <= TOLERANCE
 
 
 def _merged(a: Simulation, effort_a: int, b: Simulation, effort_b: int) -> Simulation:

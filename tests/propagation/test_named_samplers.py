@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from cases import beam, draws, normals, run, solve
 from generated import generate
+from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import bayes_rel as br
@@ -39,6 +40,12 @@ def test_no_failure_is_not_a_probability_of_zero(method):
     outcome = solve(normals(1), "1 + x1^2", method=method)
     assert (outcome["trusted"], outcome["codes"]) == (False, ["no_failures"])
     assert outcome["pf"]["upper"] is None
+
+
+def test_subset_simulation_keeps_moving_in_a_thin_strip():
+    outcome = solve(normals(1), "abs(x1 - 3) - 1e-7", method="subset")
+    assert outcome["pf"]["nominal"] == pytest.approx(2e-7 * stats.norm.pdf(3), rel=0.05, abs=0)
+    assert outcome["error"] < 0.02
 
 
 def test_one_run_of_subset_simulation_is_too_thin():

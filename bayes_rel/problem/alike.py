@@ -1,0 +1,37 @@
+"""One function of many marginals, compiled once for each family and not for each variable."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from bayes_rel.distributions.family import Marginal
+
+_MANY = 5
+
+
+def of_each(
+    method: str, marginals: Mapping[str, Marginal], at: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Each marginal's `method` at its own entry of `at`."""
+    groups = defaultdict(list)
+    for name, marginal in marginals.items():
+        leaves, structure = jax.tree.flatten(marginal)
+        # A family that needs no reduced variate is short code, which fuses best on its own.
+        short = type(marginal).reduce is Marginal.reduce
+        groups[name if short else (structure, *map(jnp.shape, leaves))].append(name)
+
+    def apply(marginal: Marginal, value: Any) -> Any:
+        return getattr(marginal, method)(value)
+
+    found = {}
+    for names in groups.values():
+        if len(names) < _MANY:
+            found |= {name: apply(marginals[name], at[name]) for name in names}
+            continue
+        stacked = jax.tree.map(lambda *a: jnp.stack(a), *((marginals[n], at[n]) for n in names))
+        parts, shape = jax.tree.flatten(jax.vmap(apply)(*stacked))
+        found |= dict(zip(names, map(shape.unflatten, zip(*parts, strict=True)), strict=True))
+    return found
