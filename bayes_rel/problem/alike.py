@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -26,12 +27,12 @@ def of_each(
     def apply(marginal: Marginal, value: Any) -> Any:
         return getattr(marginal, method)(value)
 
-    found = {}
+    found: dict[str, Any] = {}
     for names in groups.values():
         if len(names) < _MANY:
             found |= {name: apply(marginals[name], at[name]) for name in names}
             continue
         stacked = jax.tree.map(lambda *a: jnp.stack(a), *((marginals[n], at[n]) for n in names))
-        parts, shape = jax.tree.flatten(jax.vmap(apply)(*stacked))
-        found |= dict(zip(names, map(shape.unflatten, zip(*parts, strict=True)), strict=True))
+        results = jax.vmap(apply)(*stacked)
+        found |= {name: jax.tree.map(itemgetter(i), results) for i, name in enumerate(names)}
     return found

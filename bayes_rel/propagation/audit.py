@@ -87,6 +87,8 @@ class Audit:
         claimed.undefined[row] = max(claimed.undefined[row], check.found.undefined)
         found = {"ratio": check.ratio, "error": check.found.error}
         self.checks.append({"at": place, "by": check.estimator, **found})
+        if row == 0:
+            check.evidence.extend(runs.simulation() for runs in self._survey.pilots.values())
         if own:
             unseen = _most_beyond(mixture, check.evidence, log_ndtr(-beta), self._unseen)
         else:

@@ -18,7 +18,7 @@ from bayes_rel.propagation.claim import Claim, Meter, prepared
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows
 from bayes_rel.reliability.exploration import Survey, explore
-from bayes_rel.reliability.strata import choose_strata
+from bayes_rel.reliability.strata import any_failed, choose_strata
 from bayes_rel.runtime import one_blas_thread
 
 _ATTEMPTS = 3
@@ -107,7 +107,7 @@ def _settle(
     meter: Meter,
 ) -> _Verdict | None:
     """The first claim that is confirmed, or else the likeliest; None if there is none to check."""
-    if not survey.regions and np.isinf(survey.inefficiency) and not _pilots_failed(survey):
+    if not survey.regions and np.isinf(survey.inefficiency) and not any_failed(survey.pilots):
         return None
     strata = choose_strata(batch.take(0), survey.pilots, rng)
     verdict, rejected = None, list[str]()
@@ -145,10 +145,6 @@ def _joined(survey: Survey, more: Survey) -> Survey:
         regions=survey.regions + more.regions,
         inefficiency=max(survey.inefficiency, more.inefficiency),
     )
-
-
-def _pilots_failed(survey: Survey) -> bool:
-    return survey.pilots is not None and bool(np.isfinite(survey.pilots.runs.log_pf).any())
 
 
 def _has_atom(claim: Claim, settings: Settings) -> bool:

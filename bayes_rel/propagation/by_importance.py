@@ -58,7 +58,7 @@ def survey_at_target(
     announce("the PSF")
     row, level = batch.take(0), 1.0
     mixture = safeguard(np.log([target]), row.dimension)
-    survey, explored = Survey([], np.inf, None, None, None, 0), -np.inf
+    survey, explored = Survey([], np.inf, None, {}, None, 0), -np.inf
     for _ in range(6):
         found = _factors(row, mixture, 128, target, rng, meter)
         if not 0 < abs(found.value[0]) < np.inf:

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
-from scipy.stats import chi2
+from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.reliability.annealing import sunk
@@ -33,7 +32,7 @@ class Survey(NamedTuple):
     regions: list[Region]
     inefficiency: float  # the relative variance of one importance sample
     design_point: np.ndarray | None
-    pilots: Pilots | None
+    pilots: Pilots
     hot: float | None
     evaluations: int
 
@@ -150,10 +149,7 @@ class _Covering:
         """Samples of whatever the scouts saw and the mixture misses."""
         gaps = [e for e in self._evidence if self._missed(e) > self._log_pf + _MATTERS]
         if pilots := self._seen.pilots:
-            samples = {
-                int(guide): pilots.runs.take(pilots.guides == guide).simulation()
-                for guide in np.unique(pilots.guides)
-            }
+            samples = {guide: runs.simulation() for guide, runs in pilots.items()}
             missed = {guide: self._missed(sample) for guide, sample in samples.items()}
             wanting = [guide for guide in missed if missed[guide] > self._log_pf + _MATTERS]
             wanting.sort(key=missed.__getitem__, reverse=True)
@@ -170,8 +166,9 @@ class _Covering:
     def _from_strays(self) -> list[Simulation]:
         strays = self._strays
         if len(strays):
-            beyond = chi2.logsf((strays**2).sum(axis=1), self._row.dimension)
-            strays = strays[beyond > self._log_pf + _MATTERS - 3]
+            # A region holds no more than all that lies as far from the origin.
+            beyond = chdtrc(self._row.dimension, (strays**2).sum(axis=1))
+            strays = strays[beyond > np.exp(self._log_pf + _MATTERS - 3)]
             strays = strays[uncovered(self._mixture, strays, self._log_pf + _UNCOVERED + 1)]
         if len(strays) and self._seen.pilots:
             strays, cost = sunk(self._row, strays, 2048, self._rng)

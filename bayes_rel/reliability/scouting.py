@@ -23,18 +23,14 @@ _FAR = 6.0  # a design point this much further out than the nearest one is dropp
 _MOST_POINTS = 256
 _PATIENCE = 50  # evaluations for one search; where that is too few, a component is fitted
 
-
-class Pilots(NamedTuple):
-    """Subset simulations: some plain, and some that first cross a switch of g."""
-
-    guides: np.ndarray
-    runs: Runs
+Pilots = dict[int, Runs]
+"""Subset simulations by their guide: 0 for plain ones, or the switch of g that they first cross."""
 
 
 class Sightings(NamedTuple):
     points: DesignPoints  # distinct, the nearest first
     sample: Simulation  # widened
-    pilots: Pilots | None  # None where widened samples suffice
+    pilots: Pilots  # none where widened samples suffice
     strays: np.ndarray  # failures of unknown weight
     hot: float | None  # the least spread at which failure is common
     log_pf: float  # rough
@@ -58,14 +54,15 @@ def scout(row: Batch, rng: np.random.Generator, hints: np.ndarray) -> Sightings:
     sample = scouts[0] if len(scouts[0].failures) > 200 else widened(row, spread, 4 + 4 * few, rng)
     spent += sample.evaluations
     log_pf = sample.log_pf if sample.error < 0.5 else -np.inf
-    strays, pilots = np.concatenate(groups), None
+    strays, pilots = np.concatenate(groups), Pilots()
     common = sample is scouts[0]
     if not common and (count := count_switches(row)) + (not few or sample.error > 0.15):
         guides = np.r_[np.zeros(_PLAIN_RUNS, int), np.arange(-count, count + 1).repeat(2)]
         floor = max(log_pf - 35, FLOOR)
         runs = subset_runs(row.take(0 * guides), rng, guides, floor=floor, keep=True)
-        pilots = Pilots(guides, runs)
-        log_pf = max(log_pf, *(_mean(runs.log_pf[guides == guide]) for guide in set(guides)))
+        alive = np.unique(guides[runs.log_pf > -np.inf]).tolist()
+        pilots = {guide: runs.take(guides == guide) for guide in (0, *alive)}
+        log_pf = max(log_pf, *(_mean(own.log_pf) for own in pilots.values()))
         starts = [*runs.failures[runs.log_pf > -np.inf, :: max(128 * len(guides) // 512, 32)]]
         if len(strays):
             strays, cost = sunk(row, strays, 1024 if few else 2048, rng)

@@ -18,19 +18,23 @@ from bayes_rel.reliability.subset import subset_runs
 _MOST_TRIED, _MOST_STRATA = 16, 6
 
 
-def choose_strata(row: Batch, pilots: Pilots | None, rng: np.random.Generator) -> list[int]:
+def any_failed(pilots: Pilots) -> bool:
+    return any(np.isfinite(runs.log_pf).any() for runs in pilots.values())
+
+
+def choose_strata(row: Batch, pilots: Pilots, rng: np.random.Generator) -> list[int]:
     """The guides that found much more beyond their switch than the plain runs did."""
-    if pilots is None or not np.isfinite(pilots.runs.log_pf).any():
+    if not any_failed(pilots):
         return []
-    runs = {int(g): pilots.runs.take(pilots.guides == g) for g in np.unique(pilots.guides)}
-    pf = {g: np.exp(own.log_pf - pilots.runs.log_pf.max()) for g, own in runs.items()}
+    top = max(runs.log_pf.max() for runs in pilots.values())
+    pf = {guide: np.exp(runs.log_pf - top) for guide, runs in pilots.items()}
 
     def beyond(guide: int, of: int) -> np.ndarray:
         walker = Walker(row.take(np.zeros(len(pf[of]), int)), rng, guide)
-        return np.asarray(walker.at(runs[of].failures.transpose(0, 2, 1)).switch <= 0)
+        return np.asarray(walker.at(pilots[of].failures.transpose(0, 2, 1)).switch <= 0)
 
     chosen: list[int] = []
-    for guide in sorted(set(runs) - {0}, key=lambda g: -pf[g].mean())[:_MOST_TRIED]:
+    for guide in sorted(set(pilots) - {0}, key=lambda g: -pf[g].mean())[:_MOST_TRIED]:
         if pf[guide].mean() < 0.005 or len(chosen) == _MOST_STRATA:
             break
         if (pf[0] * beyond(guide, 0).mean(axis=1)).mean() < 0.35 * pf[guide].mean():

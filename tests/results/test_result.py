@@ -64,7 +64,7 @@ def test_changing_the_dict_leaves_the_result_alone(result):
         (
             beam(["stress"], 20),
             {"method": "form", "draws": 65536},
-            "With 95% confidence the failure probability is below 1.0e-2 (best estimate 1.1e-3).",
+            "With 95% confidence the failure probability is below 1.1e-2 (best estimate 1.1e-3).",
         ),
         (
             beam(["stress"]),
