@@ -93,7 +93,7 @@ def test_johnson_su_mixes_on_the_modulus_though_its_likelihood_has_no_maximum(mo
 
 
 @pytest.mark.parametrize("family", ["weibull", "johnson_su"])
-@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("unit", [1e-9, pytest.param(1e9, marks=pytest.mark.slow)])
 def test_units_change_nothing(modulus, family, unit):
     # Rounding sets the chains on other paths, so enough draws are needed to quiet their noise.
     fits = (br.fit(np.multiply(modulus, k), family, draws=24_000) for k in (1, unit))

@@ -119,7 +119,16 @@ def test_correlations_that_contradict_each_other_are_refused(write):
         br.load_study(write(STUDY), overrides)
 
 
-@pytest.mark.parametrize("name", [model["name"] for model in br.models()])
+SAMPLED = ("cantilever_beam", "pump_life")  # these compile samplers, which other tests cover
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(model["name"], marks=[pytest.mark.slow] * (model["name"] in SAMPLED))
+        for model in br.models()
+    ],
+)
 def test_every_shipped_study_can_be_copied_out_and_run(name, tmp_path):
     br.models(name, tmp_path)
     assert br.load_study(tmp_path / f"{name}.toml").run(method="form", draws=400).trusted
