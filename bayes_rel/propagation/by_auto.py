@@ -18,7 +18,8 @@ from bayes_rel.propagation.claim import Claim, Meter, prepared
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency, deciding_rows
 from bayes_rel.reliability.exploration import Survey, explore
-from bayes_rel.reliability.strata import any_failed, choose_strata
+from bayes_rel.reliability.scouting import typical_log_pf
+from bayes_rel.reliability.strata import choose_strata
 from bayes_rel.runtime import one_blas_thread
 
 _ATTEMPTS = 3
@@ -107,7 +108,11 @@ def _settle(
     meter: Meter,
 ) -> _Verdict | None:
     """The first claim that is confirmed, or else the likeliest; None if there is none to check."""
-    if not survey.regions and np.isinf(survey.inefficiency) and not any_failed(survey.pilots):
+    if (
+        not survey.regions
+        and np.isinf(survey.inefficiency)
+        and typical_log_pf(survey.pilots) == -np.inf
+    ):
         return None
     strata = choose_strata(batch.take(0), survey.pilots, rng)
     verdict, rejected = None, list[str]()
@@ -137,7 +142,8 @@ def _settle(
     other, dispute = examined(by_strata(strata))
     if verdict is None or other is None or dispute is None:
         return other or verdict
-    return min(verdict, other, key=lambda v: v.claim.bound_error(settings.confidence))
+    # Neither is confirmed. They err by missing failures, so the higher Pf is the likelier.
+    return min(verdict, other, key=lambda v: v.claim.values[0])
 
 
 def _joined(survey: Survey, more: Survey) -> Survey:

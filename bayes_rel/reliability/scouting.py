@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
@@ -62,7 +61,7 @@ def scout(row: Batch, rng: np.random.Generator, hints: np.ndarray) -> Sightings:
         runs = subset_runs(row.take(0 * guides), rng, guides, floor=floor, keep=True)
         alive = np.unique(guides[runs.log_pf > -np.inf]).tolist()
         pilots = {guide: runs.take(guides == guide) for guide in (0, *alive)}
-        log_pf = max(log_pf, *(_mean(own.log_pf) for own in pilots.values()))
+        log_pf = max(log_pf, typical_log_pf(pilots))
         starts = [*runs.failures[runs.log_pf > -np.inf, :: max(128 * len(guides) // 512, 32)]]
         if len(strays):
             strays, cost = sunk(row, strays, 1024 if few else 2048, rng)
@@ -76,8 +75,13 @@ def scout(row: Batch, rng: np.random.Generator, hints: np.ndarray) -> Sightings:
     return Sightings(_distinct(found), sample, pilots, strays, hot, log_pf, spent)
 
 
-def _mean(logs: np.ndarray) -> float:
-    return float(logsumexp(logs) - np.log(len(logs)))
+def typical_log_pf(pilots: Pilots) -> float:
+    """The most that any guide finds: a median, since one lucky run can be far too high."""
+    found = [-np.inf]
+    for runs in pilots.values():
+        if (alive := runs.log_pf > -np.inf).any():
+            found.append(float(np.median(runs.log_pf[alive]) + np.log(alive.mean())))
+    return max(found)
 
 
 def _searched(row: Batch, starts: np.ndarray) -> DesignPoints:

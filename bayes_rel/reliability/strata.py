@@ -11,22 +11,17 @@ from scipy.special import logsumexp, softmax
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.reliability.chains import Walker
-from bayes_rel.reliability.scouting import Pilots
+from bayes_rel.reliability.scouting import Pilots, typical_log_pf
 from bayes_rel.reliability.simulation import Runs, Simulation
 from bayes_rel.reliability.subset import subset_runs
 
 _MOST_TRIED, _MOST_STRATA = 16, 6
 
 
-def any_failed(pilots: Pilots) -> bool:
-    return any(np.isfinite(runs.log_pf).any() for runs in pilots.values())
-
-
 def choose_strata(row: Batch, pilots: Pilots, rng: np.random.Generator) -> list[int]:
     """The guides that found much more beyond their switch than the plain runs did."""
-    if not any_failed(pilots):
+    if (top := typical_log_pf(pilots)) == -np.inf:
         return []
-    top = max(runs.log_pf.max() for runs in pilots.values())
     pf = {guide: np.exp(runs.log_pf - top) for guide, runs in pilots.items()}
 
     def beyond(guide: int, of: int) -> np.ndarray:
@@ -35,9 +30,11 @@ def choose_strata(row: Batch, pilots: Pilots, rng: np.random.Generator) -> list[
 
     chosen: list[int] = []
     for guide in sorted(set(pilots) - {0}, key=lambda g: -pf[g].mean())[:_MOST_TRIED]:
-        if pf[guide].mean() < 0.005 or len(chosen) == _MOST_STRATA:
+        if pf[guide].mean() < 0.01 or len(chosen) == _MOST_STRATA:
             break
-        if (pf[0] * beyond(guide, 0).mean(axis=1)).mean() < 0.35 * pf[guide].mean():
+        seen = pf[0] * beyond(guide, 0).mean(axis=1)
+        # A large region must be seen by most runs: one lucky run would make the mean look right.
+        if (np.median if pf[guide].mean() > 0.15 else np.mean)(seen) < 0.35 * pf[guide].mean():
             taken = np.any([beyond(earlier, guide) for earlier in chosen], axis=0)
             if np.mean(taken) < 0.8:
                 chosen.append(guide)

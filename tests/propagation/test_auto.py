@@ -7,8 +7,12 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import bayes_rel as br
+from bayes_rel.problem.batch import Batch, Space
 from bayes_rel.propagation import by_auto, by_importance
+from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.reliability import scouting
+from bayes_rel.reliability.simulation import Runs
+from bayes_rel.reliability.strata import choose_strata
 
 UNIT = br.Uniform(lower=0, upper=1)
 slow = pytest.mark.slow
@@ -47,6 +51,19 @@ def test_a_region_that_nothing_in_g_leads_to_is_found(kind, dimension):
     result, outcome = generated_outcome(case)
     assert result.trusted
     assert outcome["pf"]["nominal"] == pytest.approx(case.pf, rel=0.05, abs=0)
+
+
+def test_a_stratum_is_kept_though_one_plain_run_was_lucky():
+    problem = br.Problem(normals(1), {"g": "min(5 - x1, 100*(x1 + 4.5))"})
+    (event,) = problem._events().values()
+    row = Batch.of(event, Space.of(draw_all(problem.variables, 1, 0), (), {}))
+
+    def runs(pf, x1):
+        failures = np.broadcast_to(np.reshape(x1, (-1, 1, 1)), (len(pf), 128, 1))
+        return Runs(np.log(pf), np.zeros(len(pf)), failures, np.zeros(len(pf)))
+
+    pilots = {0: runs([3e-7] * 15 + [3e-4], [5.1] * 15 + [-4.6]), -1: runs([3e-6] * 2, [-4.6] * 2)}
+    assert choose_strata(row, pilots, np.random.default_rng(0)) == [-1]
 
 
 def test_switches_are_found_in_a_function_too():

@@ -9,8 +9,8 @@ from cases import codes, draws
 from scipy import integrate, stats
 
 import bayes_rel as br
+from bayes_rel import progressive_failure
 from bayes_rel.propagation import by_monte_carlo
-from bayes_rel.propagation.entry import progressive_failure
 from bayes_rel.propagation.solution import Solution
 from bayes_rel.report.run import run_text
 

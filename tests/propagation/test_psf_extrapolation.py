@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import beam, normals
+from cases import beam, normals, run
 from scipy.special import ndtr
 
 import bayes_rel as br
@@ -100,3 +100,13 @@ def test_the_upper_bound_on_the_weight_comes_from_the_lower_bound_on_the_psf():
 def test_bad_settings(given, message):
     with pytest.raises(br.InputError, match=message):
         Settings().overridden(given).check(["stress"])
+
+
+def test_the_keys_of_an_analysis_reach_its_outcome():
+    keys = {"target_pf": ndtr(-4.2), "extrapolate_psf": True, "weight_exponent": 2}
+    outcome = run(beam(["stress"]), method="form", **keys)["limit_states"]["stress"]
+    psf = outcome["psf"]["nominal"]
+    assert outcome["psf_extrapolation"]["samples"] == 100_000
+    assert outcome["weight_change"]["nominal"] == pytest.approx(psf**-0.5 - 1)
+    with pytest.raises(br.InputError, match="Set target_pf"):
+        run(beam(["stress"]), extrapolate_psf=True)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
 import bayes_rel as br
-from bayes_rel.propagation.entry import analyze_responses
+from bayes_rel import analyze_responses
 from bayes_rel.report.responses import response_tables
 
 LEVELS, CDF = [0.4, 0.75, 1, 1.75], np.array([0.047624, 0.300209, 0.5, 0.845880])
@@ -198,7 +198,7 @@ def test_bad_responses(asked, message):
 def test_a_refusal_loads_no_heavy_library():
     code = (
         "import sys, bayes_rel as br\n"
-        "from bayes_rel.propagation.entry import analyze_responses\n"
+        "from bayes_rel import analyze_responses\n"
         "try: analyze_responses(br.load_study('cubic').problem, {'x1': {'betas': 99}})\n"
         "except br.InputError: print({'jax', 'scipy', 'pymc'} & set(sys.modules))"
     )

@@ -5,7 +5,7 @@ from cases import STANDARD, codes, draws
 from scipy import stats
 
 import bayes_rel as br
-from bayes_rel.propagation.entry import sensitivity
+from bayes_rel import sensitivity
 from bayes_rel.report.run import run_text
 
 slow = pytest.mark.slow
