@@ -86,7 +86,7 @@ def _apply(step: Step, arguments: tuple[Any, ...], xp: ModuleType) -> Any:
         case "sqrt":
             return _root(arguments[0], xp)
         case "min" | "max":
-            return functools.reduce(getattr(xp, f"{step.operation}imum"), arguments)
+            return _by_halves(getattr(xp, f"{step.operation}imum"), arguments)
         case "compare":
             # NaN is passed on, or `where` would take a branch on it without a word.
             truth = np.float64(1)
@@ -99,6 +99,13 @@ def _apply(step: Step, arguments: tuple[Any, ...], xp: ModuleType) -> Any:
             condition, a, b = arguments
             return xp.where(xp.isnan(condition), np.nan, xp.where(condition != 0, a, b))
     return getattr(xp, step.operation)(*arguments)
+
+
+def _by_halves(combine: Callable[..., Any], values: tuple[Any, ...]) -> Any:
+    """The gradient of one long chain would take minutes to compile."""
+    if not (half := len(values) // 2):
+        return values[0]
+    return combine(_by_halves(combine, values[:half]), _by_halves(combine, values[half:]))
 
 
 def _power(base: Any, exponent: Any, xp: ModuleType) -> Any:

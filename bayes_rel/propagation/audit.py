@@ -11,7 +11,7 @@ from bayes_rel.problem.batch import Batch
 from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import near_bound
 from bayes_rel.propagation.claim import Claim, Meter
-from bayes_rel.reliability.confirmation import TOLERANCE, Check, confirm, estimators
+from bayes_rel.reliability.confirmation import SUBSETS, TOLERANCE, Check, confirm, estimators
 from bayes_rel.reliability.exploration import Survey, uncovered
 from bayes_rel.reliability.importance import sampled_failures
 from bayes_rel.reliability.mixture import CHUNK, Mixtures
@@ -25,6 +25,7 @@ from bayes_rel.reliability.widened import wide_spread
 
 _GLANCED, _PROBED, _SUSPECTS = 384, 64, 3  # rows: by widened samples, by subsets, and looked into
 _ROUGHEST = 0.04
+_WILDEST = 1.0  # the scatter between runs, up to which subset simulation may confirm itself
 _UNSEEN = 300  # a failure that weighs this many times Pf is hardly ever sampled
 
 
@@ -80,6 +81,9 @@ class Audit:
         mixture = own(np.array([row])) if own else followed(part, self._survey.regions, True)[0]
         other = mixture.plain() if own else mixture
         checkers = estimators(part, beta, self._strata, self._survey.hot, self._rng, other)
+        if not own and self._claim.refinement.scatter(row) > _WILDEST:
+            # The mean of such runs is mostly too low, and more of them would err the same way.
+            del checkers[SUBSETS]
         check = confirm(
             checkers, beta, claimed.error[row], part.dimension, self._by_chains or not own
         )

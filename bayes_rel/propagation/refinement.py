@@ -115,6 +115,10 @@ class Refinement:
             if not self._sharpen(rows, self._effort.aims[2], self._effort.needs[1] * 2, True):
                 break
 
+    def scatter(self, row: int) -> float:
+        """The relative error of one unit of effort."""
+        return float(self.found.error[row] * math.sqrt(self._efforts[row]))
+
     def sharpen_row(self, row: int, aim: float, need: float) -> None:
         for _ in range(5):
             if not self._sharpen(np.array([row]), aim, need, True):

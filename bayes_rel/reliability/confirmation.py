@@ -17,6 +17,7 @@ from bayes_rel.reliability.widened import wide_spread, widened
 
 TOLERANCE = 0.10
 _AIM, _USABLE = 0.025, 0.045  # the check's own relative error: aimed for, and still telling
+SUBSETS = "subset simulation"
 _SIGHTED = "fresh importance sampling"
 _RELUCTANCE = 8e7  # it confirms only where a blind estimator would take this much more work
 _HARDER = 3
@@ -63,7 +64,7 @@ def estimators(
         assert mixture
         return sampled_failures(row, mixture, 8 * effort, rng, False), []
 
-    known = {"widened Monte Carlo": by_widening, "subset simulation": by_subsets}
+    known = {"widened Monte Carlo": by_widening, SUBSETS: by_subsets}
     known |= {"annealed sampling": by_annealing} if hot and hot > 1 else {}
     return known | ({_SIGHTED: by_importance} if mixture else {})
 

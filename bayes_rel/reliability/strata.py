@@ -1,7 +1,7 @@
 """Subset simulation in parts, for failure regions that g's value does not lead to.
 
 The failures beyond one switch of g are one stratum, those beyond the next but not the first are
-another, and plain runs count the rest. No failure is counted twice, and none is left out.
+another, and a last run counts the rest. No failure is counted twice, and none is left out.
 """
 
 from collections.abc import Sequence
@@ -45,9 +45,11 @@ def stratified_runs(
     batch: Batch, strata: Sequence[int], rng: np.random.Generator, keep: bool = False
 ) -> tuple[Runs, list[Simulation]]:
     """One run of the whole in each row; and with `keep`, the failures of each stratum."""
+    # The last run keeps out of the first stratum, which would otherwise lure it from the rest.
+    rest = -strata[0] if strata else 0
     parts = [
         subset_runs(batch, rng, guide, excluded=strata[:i], keep=keep)
-        for i, guide in enumerate([*strata, 0])
+        for i, guide in enumerate([*strata, rest])
     ]
     log_pf, undefined, _, spent = (np.stack(field) for field in zip(*parts, strict=True))
     undefined = (softmax(np.maximum(log_pf, -1e300), axis=0) * undefined).sum(axis=0)

@@ -191,6 +191,14 @@ def test_generated_problems_are_right_or_not_trusted(kind):
 
 
 @slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thin_strip_does_not_lure_subset_simulation_from_a_plane(seed):
+    case = generate("hidden band", 6, 25)
+    _, outcome = generated_outcome(case, seed=seed)
+    assert outcome["pf"]["nominal"] == pytest.approx(case.pf, rel=0.05, abs=0)
+
+
+@slow
 @pytest.mark.parametrize("kind", ["jump", "dome", "sphere", "hidden island", "weakest link"])
 def test_a_hundred_variables(kind):
     case = generate(kind, 0, 100)
