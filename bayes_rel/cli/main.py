@@ -13,6 +13,7 @@ import bayes_rel
 from bayes_rel import checks
 from bayes_rel.cli import life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
+from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
 from bayes_rel.report.fit import fit_text
@@ -21,6 +22,8 @@ from bayes_rel.report.listing import models_text
 from bayes_rel.report.run import run_text
 from bayes_rel.report.text import printable
 from bayes_rel.results.document import document
+from bayes_rel.results.result import Result
+from bayes_rel.study.study import Study
 from bayes_rel.study.toml_file import parse_assignment
 from bayes_rel.study.variables import read_parameter
 
@@ -54,21 +57,10 @@ def _program(
 
 
 @app.command()
-def run(
-    study: Annotated[str, Argument(help="A TOML file, or the name of a shipped study.")],
-    method: options.Method = None,
-    confidence: options.Confidence = None,
-    draws: options.Draws = None,
-    samples: options.Samples = None,
-    seed: options.Seed = None,
-    assignments: options.Set = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
-) -> None:
+@study_command(run_text)
+def run(study: Study, analysis: dict[str, Any]) -> Result:
     """Fit the tests, propagate their doubt, and print the bounds."""
-    loaded = bayes_rel.load_study(study, dict(map(parse_assignment, assignments or [])))
-    settings = _given(method=method, confidence=confidence, draws=draws, samples=samples, seed=seed)
-    carry_out(lambda: loaded.run(**settings), run_text, as_json, out)
+    return study.run(**analysis)
 
 
 @app.command()

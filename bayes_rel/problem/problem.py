@@ -1,5 +1,6 @@
 """The statement of a reliability problem, checked as it is made."""
 
+import copy
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
@@ -50,12 +51,8 @@ class Problem:
         self.title = title
         known: dict[str, str] = {}
         self.constants = read_named("constants", constants, known, checks.number)
-        self.variables = read_named("variables", variables, known, _variable)
-        defined = list(definitions) if isinstance(definitions, Mapping) else []
-        for name, variable in self.variables.items():
-            with at(f"variables.{name}"):
-                scope = Scope(name, self.constants, tuple(self.variables), defined)
-                self.variables[name] = scope.bind(variable)
+        self._as_given = read_named("variables", variables, known, _variable)
+        self.variables = self._bound(list(definitions) if isinstance(definitions, Mapping) else [])
         self._definitions = read_named(
             "definitions", definitions, known, lambda f: read_formula(f, known)
         )
@@ -71,6 +68,29 @@ class Problem:
                     "no random variable enters it. Add one under [variables], and use it here.",
                     (f"limit_states.{name}",),
                 )
+
+    def _bound(self, definitions: Collection[str]) -> dict[str, Variable]:
+        variables = {}
+        for name, variable in self._as_given.items():
+            with at(f"variables.{name}"):
+                scope = Scope(name, self.constants, tuple(self._as_given), definitions)
+                variables[name] = scope.bind(variable)
+        return variables
+
+    def _at(self, constants: Mapping[str, float]) -> "Problem":
+        """This problem with other values of some constants, in the variables' parameters too.
+
+        A variable that they leave unchanged stays the very same object, so its draws can be kept.
+        """
+        moved = copy.copy(self)
+        moved.constants = self.constants | {name: float(v) for name, v in constants.items()}
+        moved.variables = {
+            name: old if not new.parents and old.describe() == new.describe() else new
+            for (name, old), new in zip(
+                self.variables.items(), moved._bound(()).values(), strict=True
+            )
+        }
+        return moved
 
     def _event(
         self, rule: Rule, modes: Mapping[str, LimitState], definitions: Mapping[str, Formula]
