@@ -1,0 +1,1 @@
+"""Designs of experiments, and the surfaces that are fitted to their results."""
