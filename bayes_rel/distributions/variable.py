@@ -66,6 +66,11 @@ class Variable(ABC):
         return None
 
     @property
+    def source(self) -> "Variable":
+        """The variable itself, or the one that a result stands for."""
+        return self
+
+    @property
     def parents(self) -> tuple[str, ...]:
         """The variables that its parameters depend on."""
         return ()

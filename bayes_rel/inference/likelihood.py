@@ -41,7 +41,7 @@ def log_likelihood(family: Family, groups: Mapping[str, Any]) -> Array:
     return jnp.asarray(sum(jnp.where(g[2] > 0, terms[k], 0) @ g[2] for k, g in groups.items()))
 
 
-class _Reading(Chart):
+class Reading(Chart):
     """A chart that takes its coordinates from a vector, in turn."""
 
     def __init__(self, anchors: Mapping[str, Any], q: Array) -> None:
@@ -59,7 +59,7 @@ class _Reading(Chart):
 
 def member(family: str, anchors: Mapping[str, Any], q: Array) -> Family:
     """The family's member at the chart's coordinates `q`."""
-    chart = _Reading(anchors, q)
+    chart = Reading(anchors, q)
     CHARTS[family](chart)
     return FAMILIES[family].load()(**chart.parameters)
 

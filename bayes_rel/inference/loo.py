@@ -21,7 +21,7 @@ _MOST_SMOOTHED = (
     1000  # rows. With more, no one row sways the fit, and its weights need no smoothing
 )
 _BLOCK = 32
-_REPLICATES = 1000
+_HELD = 2**20  # numbers in one group of replicates
 
 
 def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Floats:
@@ -47,7 +47,7 @@ def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Flo
     return found
 
 
-def weights(densities: Floats, count: Floats) -> Floats:
+def weights(densities: Floats, count: Floats, replicates: int = 1000) -> Floats:
     """Pseudo-BMA+ weights, from the densities by family and row.
 
     Yao, Vehtari, Simpson and Gelman, "Using stacking to average Bayesian predictive distributions".
@@ -56,11 +56,14 @@ def weights(densities: Floats, count: Floats) -> Floats:
     """
     rng = np.random.default_rng(0)
 
-    def replicate() -> Floats:
-        shares = rng.standard_gamma(count)
-        return np.asarray(softmax(count.sum() * densities @ shares / shares.sum()))
+    def summed(size: int) -> Floats:
+        shares = rng.standard_gamma(count, (size, len(count))).T
+        scores = count.sum() * densities @ shares / shares.sum(axis=0)
+        return np.asarray(softmax(scores, axis=0).sum(axis=1))
 
-    return np.asarray(np.mean([replicate() for _ in range(_REPLICATES)], axis=0))
+    size = max(1, _HELD // len(count))
+    sizes = [min(size, replicates - start) for start in range(0, replicates, size)]
+    return np.asarray(np.sum([summed(size) for size in sizes], axis=0) / replicates)
 
 
 @compiled

@@ -66,10 +66,7 @@ class Summary(Variable):
         (mean_key, mean), (std_key, std) = self._statistics().items()
         n, means, stds = self._n, np.zeros(0), np.zeros(0)
         if self.dimension:
-            ratio = _spread_ratio(n - 1, request.scores[0])
-            stds = std * ratio if self._uncertainty == "sampling" else std / ratio
-            spread = std if self._uncertainty == "sampling" else stds
-            means = mean + spread / n**0.5 * request.scores[1]
+            means, stds = exact_draws(mean, std, n, self._uncertainty == "sampling", request.scores)
         basis = {key: mean - std * _tolerance_factor(n, p) for key, p in (("a", 0.01), ("b", 0.1))}
         if self._spec.name == "lognormal":
             with np.errstate(over="ignore"):
@@ -103,7 +100,16 @@ def from_summary(
     return Summary(family or CONJUGATE[logarithmic], parameters, n, uncertainty)
 
 
-def _spread_ratio(dof: int, scores: Floats) -> Floats:
+def exact_draws(
+    mean: Floats | float, std: Floats | float, n: int, sampling: bool, scores: Floats
+) -> tuple[Floats, Floats]:
+    """Draws of the mean and of the standard deviation, each from one row of normal scores."""
+    ratio = spread_ratio(n - 1, scores[0])
+    stds = std * ratio if sampling else std / ratio
+    return mean + (std if sampling else stds) / n**0.5 * scores[1], stds
+
+
+def spread_ratio(dof: int, scores: Floats) -> Floats:
     """sqrt(χ²/dof) at normal scores. A table is 100 times faster, and right to one part in 1e6."""
     table = _log_spread_table(dof)
     position = (scores.clip(-_SCORES, _SCORES) + _SCORES) * (_STEPS / 2 / _SCORES)

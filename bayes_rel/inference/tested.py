@@ -91,8 +91,7 @@ class Tested(Variable):
         if self._is_conjugate and options.uncertainty != "bootstrap":
             draws = self._summary(options.uncertainty).draw(request)
         elif options.uncertainty == "bootstrap":
-            parametric = options.bootstrap != "nonparametric" and not data.censored
-            draws = sources.by_bootstrap(evidence, nominal, parametric, request)
+            draws = self.resampled(request)
         elif options.uncertainty == "none":
             draws = sources.plugged_in(evidence, nominal, request)
         else:
@@ -110,6 +109,14 @@ class Tested(Variable):
             )
         notices = (*data.notices, *draws.notices, *misfit)
         return replace(draws, facts={**draws.facts, **facts}, notices=notices)
+
+    def resampled(self, request: DrawRequest) -> Draws:
+        """The bootstrap's draws, without the checks of the fit."""
+        from bayes_rel.inference.sources import by_bootstrap
+
+        evidence = self._evidence()
+        parametric = self._options.bootstrap != "nonparametric" and not self._data.censored
+        return by_bootstrap(evidence, self._nominal(evidence), parametric, request)
 
     def left_out(self, seed: int) -> tuple[Floats, Floats, Floats]:
         """For each distinct row: the log predictive density left out, Pareto's k, the count."""

@@ -1,19 +1,18 @@
 """A whole analysis: draw the parameters, and gather what each part of the study finds."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from bayes_rel.errors import at
-from bayes_rel.problem.batch import Space
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, limit_states
-from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.record import Record
-from bayes_rel.propagation.sections import SECTIONS, Request
+from bayes_rel.propagation.sections import SECTIONS, Findings, Request
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.setup import Setup
 from bayes_rel.results.conclusion import flagged
 from bayes_rel.results.result import Result
 
@@ -26,21 +25,27 @@ def run(
 ) -> Result:
     """`source` says where the problem came from, for the record."""
     events, sections = problem._events(), sections or {}
-    draws = draw_all(problem.variables, settings.draws, settings.seed)
-    space = Space.of(draws, problem._correlations, problem.constants)
-    record = Record(space.rows, list(space.copula.notices))
-    variables = {
-        name: record.add_variable(name, d, settings.confidence)
-        for name, d in draws.items()
-        if d.uncertain or "n" in d.facts
-    }
-    record.notices += [n.about(name) for name, d in draws.items() for n in d.notices]
-
-    parts = [limit_states.findings(events, problem, draws, space, settings)] if events else []
+    setup = Setup.of(problem, settings)
+    given = (setup.problem, setup.draws, setup.space, settings)
+    parts = [limit_states.findings(events, *given)] if events else []
     for name, request in sections.items():
         module = importlib.import_module(f"bayes_rel.propagation.{SECTIONS[name].module}")
         with at(name), working_on(name):
-            parts.append(module.findings(request, problem, draws, space, settings))
+            parts.append(module.findings(request, *given))
+    asked = {name: request.describe() for name, request in sections.items()}
+    return gathered("run", setup, parts, source | problem._describe() | asked)
+
+
+def gathered(
+    command: str, setup: Setup, parts: Sequence[Findings], inputs: dict[str, Any]
+) -> Result:
+    problem, settings = setup.problem, setup.settings
+    record = Record(setup.space.rows, setup.notices)
+    variables = {
+        name: record.add_variable(name, d, settings.confidence)
+        for name, d in setup.draws.items()
+        if d.uncertain or "n" in d.facts
+    }
     if any(part.uncertain for part in parts):
         record.notices += bounds.enough_draws(settings.draws, settings.confidence)
     found: dict[str, Any] = {}
@@ -57,6 +62,4 @@ def run(
         **found,
         "limit_states": found.get("limit_states", {}),
     }
-    asked = {name: request.describe() for name, request in sections.items()}
-    inputs = source | problem._describe() | asked | {"analysis": asdict(settings)}
-    return record.result("run", body, settings, inputs)
+    return record.result(command, body, settings, inputs | {"analysis": asdict(settings)})

@@ -11,18 +11,29 @@ from bayes_rel.errors import at
 from bayes_rel.progress import working_on
 
 
-def draw_all(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, Draws]:
+def draw_all(
+    variables: Mapping[str, Variable],
+    count: int,
+    seed: int,
+    kept: Mapping[str, Draws] | None = None,
+) -> dict[str, Draws]:
+    draws, kept = {}, kept or {}
+    for name, request in requests(variables, count, seed).items():
+        with at(f"variables.{name}"), working_on(name):
+            draws[name] = kept[name] if name in kept else variables[name].draw(request)
+    return draws
+
+
+def requests(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, DrawRequest]:
     scores = normal_scores(sum(v.dimension for v in variables.values()), count, seed)
     partners = {name: name if v.partner is None else id(v.partner) for name, v in variables.items()}
     groups = list(dict.fromkeys(partners.values()))
-    draws, used = {}, 0
+    found, used = {}, 0
     for name, variable in variables.items():
         lag = groups.index(partners[name]) / len(groups)
-        request = DrawRequest(scores[used : used + variable.dimension], seed, lag)
+        found[name] = DrawRequest(scores[used : used + variable.dimension], seed, lag)
         used += variable.dimension
-        with at(f"variables.{name}"), working_on(name):
-            draws[name] = variable.draw(request)
-    return draws
+    return found
 
 
 def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:

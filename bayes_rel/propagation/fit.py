@@ -75,6 +75,10 @@ class Fit(Result, Variable):
     def dimension(self) -> int:
         return self._tested.dimension
 
+    @property
+    def source(self) -> Variable:
+        return self._tested
+
     def describe(self) -> dict[str, Any]:
         return self._tested.describe() | {"seed": self._settings.seed}
 

@@ -1,0 +1,1 @@
+"""Simulated test campaigns of one variable, refitted many at a time."""

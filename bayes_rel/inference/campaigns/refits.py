@@ -1,0 +1,63 @@
+"""What a variable that is known from tests can do with simulated ones."""
+
+from typing import NamedTuple, Protocol
+
+import jax
+import numpy as np
+from jax import Array
+
+from bayes_rel.distributions.family import Marginal
+from bayes_rel.distributions.variable import DrawRequest, Draws
+from bayes_rel.errors import InputError
+from bayes_rel.runtime import block_of, compiled
+
+MOST_SIMULATED = 200_000
+_COLUMNS = 128
+
+
+class Campaigns(NamedTuple):
+    """Some campaigns of one variable, to be simulated and refitted."""
+
+    truth: Marginal  # a row for each campaign
+    tests: int
+    added: bool  # whether the new tests join those in hand, or take their place
+    scores: np.ndarray  # standard normal, (SCORES, campaigns, draws)
+    rng: np.random.Generator
+
+
+SCORES = 2
+
+
+class Refits(NamedTuple):
+    marginal: Marginal  # each array is (campaigns, draws, ...)
+    fitted: np.ndarray  # false where the program would refuse such results
+    settled: np.ndarray  # false where the sampler did not finish
+
+
+class Testable(Protocol):
+    @property
+    def n(self) -> int: ...
+
+    def refit(self, campaigns: Campaigns) -> Refits: ...
+
+    def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
+        """The rows that `total` tests would give, if they showed just what those in hand do."""
+
+
+def simulated(campaigns: Campaigns) -> np.ndarray:
+    """Test results, (campaigns, tests). More tests leave the first ones as they were."""
+    if campaigns.tests > MOST_SIMULATED:
+        raise InputError(
+            f"{campaigns.tests:,} tests are too many to simulate; the limit is {MOST_SIMULATED:,}. "
+            'So many leave little doubt: set uncertainty = "none" for this variable.'
+        )
+    (rng,) = campaigns.rng.spawn(1)
+    u = rng.standard_normal((campaigns.tests, campaigns.scores.shape[1]))
+    starts = range(0, len(u), _COLUMNS)
+    x = np.hstack([_values(campaigns.truth, block_of(u, start, _COLUMNS).T) for start in starts])
+    return x[:, : len(u)]
+
+
+@compiled
+def _values(truth: Marginal, u: Array) -> Array:
+    return jax.vmap(lambda row, u: row.from_normal(u))(truth, u)

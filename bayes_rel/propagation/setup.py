@@ -1,0 +1,39 @@
+"""What every analysis starts from: a problem with its parameters drawn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayes_rel.distributions.variable import Draws
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Space
+from bayes_rel.problem.problem import Problem
+from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.settings import Settings
+
+
+@dataclass(frozen=True)
+class Setup:
+    problem: Problem
+    settings: Settings
+    draws: Mapping[str, Draws]
+    space: Space
+
+    @classmethod
+    def of(
+        cls, problem: Problem, settings: Settings, kept: Mapping[str, Draws] | None = None
+    ) -> "Setup":
+        """`kept` holds the draws of some variables, made with the same settings."""
+        draws = draw_all(problem.variables, settings.draws, settings.seed, kept)
+        space = Space.of(draws, problem._correlations, problem.constants)
+        return cls(problem, settings, draws, space)
+
+    def at(self, constants: Mapping[str, float]) -> "Setup":
+        """With other values of some constants, and the same random numbers."""
+        moved, old = self.problem._at(constants), self.problem.variables
+        kept = {name: self.draws[name] for name, v in moved.variables.items() if v is old[name]}
+        return Setup.of(moved, self.settings, kept)
+
+    @property
+    def notices(self) -> list[Notice]:
+        own = [notice.about(name) for name, d in self.draws.items() for notice in d.notices]
+        return [*self.space.copula.notices, *own]
