@@ -27,6 +27,7 @@ from bayes_rel.propagation.entry import analyze, analyze_responses, progressive_
 from bayes_rel.propagation.fit import fit
 from bayes_rel.propagation.life import life
 from bayes_rel.results.result import load_result
+from bayes_rel.solvers.solver import Solver
 from bayes_rel.study.shipped import models
 from bayes_rel.study.study import load_study
 from bayes_rel.version import __version__
@@ -46,6 +47,7 @@ __all__ = [
     "Lognormal",
     "Normal",
     "Problem",
+    "Solver",
     "Uniform",
     "Weibull",
     "__version__",

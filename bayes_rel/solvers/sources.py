@@ -1,0 +1,80 @@
+"""What a script leans on, found by reading it and never by running it."""
+
+import ast
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+_SCRIPTS = {".py", ".sh", ".bash", ".bat", ".ps1", ".pl", ".rb", ".js", ".jl", ".r", ".m", ".tcl"}
+_LONGEST_READ = 20_000_000  # bytes
+
+
+def is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (`is_file` raises on long names)
+
+
+def is_script(path: Path) -> bool:
+    return path.suffix.lower() in _SCRIPTS or _head(path).startswith(b"#!")
+
+
+def modules_of(script: Path, roots: Sequence[Path]) -> Iterator[Path]:
+    """The files that a Python script imports from its own folder or from `roots`."""
+    if script.suffix != ".py" and not re.match(rb"#!.*python", _head(script)):
+        return
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(script.read_bytes())
+    except (OSError, SyntaxError, ValueError, RecursionError):
+        return
+    for node in ast.walk(tree):
+        places, names = [script.parent, *roots], []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            places = list(script.parents[node.level - 1 : node.level]) if node.level else places
+        for name in names:
+            for place in places:
+                yield from module_files(name, place)
+
+
+def module_files(name: str, place: Path) -> list[Path]:
+    """A module's file, or all the code of its package."""
+    top = name.partition(".")[0]
+    if not top.isidentifier():
+        return []
+    files = [place / f"{top}.py", *place.glob(f"{top}.*so"), *place.glob(f"{top}.*pyd")]
+    if (place / top).is_dir() and not is_file(place / top / "pyvenv.cfg"):
+        files += [f for f in (place / top).rglob("*") if f.suffix in (".py", ".so", ".pyd")]
+    return sorted(filter(is_file, files))
+
+
+def mentions_of(file: Path, home: Path) -> Iterator[Path]:
+    """The files, beside it or in `home`, whose names stand in a script or a deck."""
+    if b"\0" in _head(file) or file.stat().st_size > _LONGEST_READ:
+        return
+    text = file.read_bytes().decode("utf-8", "replace")
+    quoted = re.findall(r"""(?=["']([^"'\n\0]{1,200})["'])""", text)
+    bare = re.findall(r"(?<![\w./~-])[\w./~-]{0,200}\.[A-Za-z]\w*", text)
+    # A name may follow a variable, as in $HERE/mesh.inp.
+    names = {tail for name in {*quoted, *bare} for tail in (name, name.lstrip("/"))}
+    names |= {name.partition("/")[2] for name in names}
+    if file.suffix == ".m":  # MATLAB and Octave call a file by its stem
+        names |= {f"{word}.m" for word in re.findall(r"[A-Za-z]\w*", text)}
+    for name in sorted(names):
+        for place in dict.fromkeys((file.parent, home)):
+            path = Path(os.path.normpath(place / name))
+            if (not Path(name).anchor or path.is_relative_to(place)) and is_file(path):
+                yield path
+            elif name.isidentifier() and name in quoted and (place / name).is_dir():
+                yield from module_files(name, place)  # a folder put on the import path
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(200)
+    except OSError:
+        return b""

@@ -1,0 +1,23 @@
+"""A study's `[solvers.NAME]` table."""
+
+from pathlib import Path
+from typing import Any
+
+from bayes_rel import checks
+from bayes_rel.errors import InputError
+from bayes_rel.solvers.solver import KEYS, Solver
+
+
+def read_solver(name: str, table: Any, folder: Path, allow_code: bool) -> Solver:
+    """The solver of a study in `folder`. Nothing of the user's is read, imported or run here."""
+    for key in ("inputs", "outputs"):
+        if key not in checks.table(table, KEYS):
+            raise InputError(f'it has no {key}. List their names, as in {key} = ["a", "b"].')
+    solver = Solver(name=name, folder=folder, **table)
+    if allow_code is not True:
+        what = solver.function or " ".join(map(str, solver.command or ()))
+        raise InputError(
+            f"this would run {checks.shown(what)} on your machine. If you trust the study, add "
+            "--allow-code (in Python, allow_code=True)."
+        )
+    return solver
