@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any, Protocol
 
 from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.loop import Loop
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 
@@ -105,6 +106,10 @@ class Event:
         formulas += [f for _, f in self.definitions]
         return bool(self.parents) or any(f.branches for f in formulas)
 
+    @property
+    def loops(self) -> dict[str, Loop]:
+        return {name: f for name, f in self.definitions if isinstance(f, Loop)}
+
     def mode(self, name: str) -> "Event":
         modes, definitions = dict(self.limit_states), dict(self.definitions)
         return Event.of(name, modes, definitions, self.variables, self.constants, self.parents)
@@ -147,9 +152,15 @@ class Event:
     def _sides(self, inputs: Mapping[str, Any], xp: ModuleType) -> list[tuple[str, list[Any]]]:
         """Each mode's capacity and demand, or its g alone."""
         values, constants = self.values(inputs, xp), self._steady()
+
+        def side(formula: Formula) -> Any:
+            value = formula(values, xp, constants)
+            for name in self.loops:  # a formula could hide the NaN of one that has no solution
+                value = xp.where(xp.isnan(values[name][..., 0]), xp.nan, value)
+            return value
+
         return [
-            (name, [formula(values, xp, constants) for formula in mode.formulas])
-            for name, mode in self.limit_states
+            (name, [side(formula) for formula in mode.formulas]) for name, mode in self.limit_states
         ]
 
 

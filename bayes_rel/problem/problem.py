@@ -10,9 +10,10 @@ from bayes_rel import checks
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.correlation import read_correlations
+from bayes_rel.problem.coupling import described, read_definitions
 from bayes_rel.problem.dependence import Scope
 from bayes_rel.problem.event import Event, Formula, LimitState
-from bayes_rel.problem.reading import Written, read_formula, read_limit_state, read_named
+from bayes_rel.problem.reading import Written, read_limit_state, read_named
 from bayes_rel.problem.system import Rule, parse_rule
 
 SYSTEM = "system"
@@ -41,6 +42,7 @@ class Problem:
         *,
         constants: Mapping[str, float] | None = None,
         definitions: Mapping[str, Written] | None = None,
+        coupled: Mapping[str, Written] | None = None,
         correlations: Sequence[Mapping[str, Any]] = (),
         system: str = "any",
         title: str = "",
@@ -53,9 +55,7 @@ class Problem:
         self.constants = read_named("constants", constants, known, checks.number)
         self._as_given = read_named("variables", variables, known, _variable)
         self.variables = self._bound(list(definitions) if isinstance(definitions, Mapping) else [])
-        self._definitions = read_named(
-            "definitions", definitions, known, lambda f: read_formula(f, known)
-        )
+        self._definitions = read_definitions(definitions, coupled, known)
         self._limit_states = {} if limit_states is None else _limit_states(limit_states, known)
         self._names = known
         self._correlations = read_correlations(correlations, self.variables)
@@ -125,7 +125,7 @@ class Problem:
             "constants": dict(self.constants),
             "variables": {name: v.describe() for name, v in self.variables.items()},
             "correlations": [asdict(c) | {"between": list(c.between)} for c in self._correlations],
-            "definitions": {name: formula.text for name, formula in self._definitions.items()},
+            **described(self._definitions),
             "limit_states": {name: mode.describe() for name, mode in self._limit_states.items()},
             "system": {"failure": self._system_text},
         }

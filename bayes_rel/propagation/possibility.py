@@ -1,16 +1,18 @@
-"""How likely a conditional variable's parameters are to be impossible, beside the Pf found.
+"""How likely parameters are to be impossible, or a coupling to have no solution, beside Pf.
 
 Samples count such points as failures, but a search for a design point need never meet one.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, Notice
 from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.event import Event, LimitState
+from bayes_rel.problem.loop import Loop, Unknown
 from bayes_rel.propagation.bounds import draws_of, quantiles
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.probe import POINTS, margins, to_x
@@ -18,7 +20,8 @@ from bayes_rel.reliability.probe import POINTS, margins, to_x
 _SERIOUS, _NOTED = 1e-2, 1e-5  # as shares of Pf
 _SPREAD = 4.0
 _BLOCKS = 8
-_MOST_ROWS = 512
+_MOST_ROWS, _MOST_LOOP_ROWS = 512, 33
+_RARE = "That is too rare to change the figures by 1%."
 _MEND = "Keep it in range with max(), or give its parents families that stay in range."
 
 
@@ -32,31 +35,81 @@ def refuse_impossible_medians(batch: Batch) -> None:
 def impossible_parameters(
     batch: Batch, pf: np.ndarray | None, settings: Settings
 ) -> tuple[list[Notice], int]:
-    """A warning if that matters beside `pf` in each row, and the evaluations spent."""
-    if not batch.event.parents:
-        return [], 0
-    batch = replace(batch, event=batch.event.parameters_alone(), levels=None, units=None)
+    """Warnings where that, or a coupling, matters beside `pf` in each row; and their cost."""
+    notices, spent = [], 0
+    batch = replace(batch, levels=None, units=None)
+    if batch.event.parents:
+        alone = replace(batch, event=batch.event.parameters_alone())
+        risk = _risk(alone, pf, settings, _MOST_ROWS)
+        notices, spent = _impossible(alone, risk), risk.evaluations
+    for name, loop in batch.event.definitions:
+        if isinstance(loop, Loop):
+            alone = replace(batch, event=_loop_alone(batch.event, name))
+            risk = _risk(alone, pf, settings, _MOST_LOOP_ROWS)
+            notices, spent = notices + _unsolved(alone, loop, risk), spent + risk.evaluations
+    return notices, spent
+
+
+class _Risk(NamedTuple):
+    """Of a NaN, in the row where it tells most."""
+
+    share: float  # of Pf
+    chance: float
+    row: int
+    point: np.ndarray
+    evaluations: int
+
+    @property
+    def text(self) -> str:
+        return f"a probability of about {self.chance:.1g}{' in some draws' * bool(self.row)}"
+
+
+def _risk(batch: Batch, pf: np.ndarray | None, settings: Settings, most_rows: int) -> _Risk:
     rng = np.random.default_rng([7, settings.seed])
     pf = np.ones(len(batch)) if pf is None else np.nan_to_num(pf)
-    rows = batch.take(np.arange(min(len(batch), _MOST_ROWS)))
+    rows = batch.take(np.arange(min(len(batch), most_rows)))
     chance, points = _chance(rows, rng, 1)
     chance[:1], points[:1] = _chance(batch.take(0), rng, _BLOCKS)
-    spent = POINTS * (len(rows) + _BLOCKS)
 
     pf = pf[: len(rows)] + 1e-300
     moved = quantiles(draws_of(pf + chance), [settings.confidence])[0]
     at_bound = moved / quantiles(draws_of(pf), [settings.confidence])[0] - 1
     share = max(chance[0] / pf[0], at_bound, draws_of(chance).mean() / draws_of(pf).mean())
     row = 0 if chance[0] / pf[0] > min(share / 2, _SERIOUS) else int(chance.argmax())
-    if share < _NOTED or not (cause := _cause(batch.take(row), points[row])):
-        return [], spent
-    serious = bool(share > _SERIOUS)
+    return _Risk(float(share), chance[row], row, points[row], POINTS * (len(rows) + _BLOCKS))
+
+
+def _impossible(batch: Batch, risk: _Risk) -> list[Notice]:
+    if risk.share < _NOTED or not (cause := _cause(batch.take(risk.row), risk.point)):
+        return []
+    serious = risk.share > _SERIOUS
+    message = f"The parameters of {cause[0]} are impossible with {risk.text}: {cause[1]}. "
+    return [Notice("impossible_parameters", message + (_MEND if serious else _RARE), serious)]
+
+
+def _loop_alone(event: Event, name: str) -> Event:
+    """The event that is NaN where this loop has no solution."""
+    unknown = {"g": LimitState(Unknown("", name, 0))}
+    definitions = dict(event.definitions)
+    alone = Event.of("g", unknown, definitions, event.variables, event.constants, event.parents)
+    return alone if alone.variables else replace(alone, variables=event.variables)
+
+
+def _unsolved(batch: Batch, loop: Loop, risk: _Risk) -> list[Notice]:
+    if risk.share < _NOTED:
+        return []
+    x = to_x(batch.take(risk.row), risk.point[None])[0]
+    serious = risk.share > _SERIOUS
     message = (
-        f"The parameters of {cause[0]} are impossible with a probability of about "
-        f"{chance[row]:.1g}{' in some draws' * bool(row)}: {cause[1]}. "
-        + (_MEND if serious else "That is too rare to change the figures by 1%.")
+        f"The coupling of {loop.text} does not converge with {risk.text}, such as where "
+        f"{_listed(dict(zip(batch.event.variables, x, strict=True)))}. "
     )
-    return [Notice("impossible_parameters", message, serious)], spent
+    mend = (
+        "Samples count that as failure, and a search for a design point may not see it. Either "
+        "the feedback runs away there (a gain of 1 or more), or its formulas are not a number, or "
+        "the start under [coupled] is too far off."
+    )
+    return [Notice("coupling_not_converged", message + (mend if serious else _RARE), serious)]
 
 
 def _chance(batch: Batch, rng: np.random.Generator, blocks: int) -> tuple[np.ndarray, np.ndarray]:

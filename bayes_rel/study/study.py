@@ -22,7 +22,16 @@ from bayes_rel.study.toml_file import override, read_toml
 from bayes_rel.study.variables import read_variable
 
 _NAMED = ("constants", "variables", "definitions")
-_SECTIONS = ("title", *_NAMED, "correlations", "limit_states", "system", *SECTIONS, "analysis")
+_SECTIONS = (
+    "title",
+    *_NAMED,
+    "coupled",
+    "correlations",
+    "limit_states",
+    "system",
+    *SECTIONS,
+    "analysis",
+)
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,7 @@ def _problem(content: dict[str, Any], path: Path) -> Problem:
         None if not limit_states and content.keys() & SECTIONS else limit_states,
         constants=content.get("constants"),
         definitions=content.get("definitions"),
+        coupled=content.get("coupled"),
         correlations=content.get("correlations", ()),
         system=system.get("failure", "any"),
         title=content.get("title", path.stem),

@@ -77,7 +77,7 @@ def test_data_are_found_beside_the_study(write, data):
         ('"normal"', '"Normal"', 'variables.R, family: .*Did you mean "normal"'),
         ("k = 1.0", 'k = "1.0"', "constants.k: .*without quotes"),
         ("k = 1.0", "k = 1.0\nR = 2", "variables.R: this name is in constants too"),
-        ("k*S", "k*load", 'definitions.load: "load" is not a variable, a constant or an earlier'),
+        ("k*S", "k*load", r"definitions.load: load depends on itself.*under \[coupled\]"),
         ("R - load", "R - laod", 'limit_states.margin, g: .*Did you mean "load"'),
         ("R - load", "R < load", "this is a condition"),
         ("R - load", "k - 2", "no random variable enters"),
