@@ -32,3 +32,10 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """For steps that repeat too often to be worth a word."""
+    with listening(lambda task, share: None):
+        yield

@@ -1,0 +1,96 @@
+"""The level at which a bound must be taken, for it to hold as often as it claims."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.errors import Notice
+from bayes_rel.inference.campaigns.testable import known_from_tests
+from bayes_rel.problem.event import Event
+from bayes_rel.propagation.campaigns.ranks import SIDES, Ranking, Ranks, rank_truth
+from bayes_rel.propagation.campaigns.simulation import draws_for
+from bayes_rel.propagation.gauge import choose_gauge
+from bayes_rel.propagation.setup import Setup
+
+_STREAM = 1
+_MISSES, _MOST_CAMPAIGNS = 150, 10_000  # campaigns in which the bound fails, and all of them
+_FEWEST_MISSES = 10
+_BEYOND, _FEWEST_BEYOND = 8, 2  # draws of one campaign beyond the corrected bound
+_MOST_DRAWS, _MOST_SAMPLED_DRAWS = 8192, 1024
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Of one event."""
+
+    ranks: Ranks
+    draws: int
+    method: str
+
+    def level(self, side: str, confidence: float) -> float:
+        """The share of the draws that this side's bound must leave on its safe side."""
+        tail = float(np.quantile(getattr(self.ranks, side), 1 - confidence, method="weibull"))
+        return 1 - min(max(tail, 0.5 / self.draws), 1 - 0.5 / self.draws)
+
+    def confidence(self, level: float) -> float:
+        """How often the lower bound at a level holds."""
+        return float(self.ranks.held("lower", 1 - level).mean())
+
+    def describe(self, confidence: float) -> dict[str, Any]:
+        count = len(self.ranks.lost)
+        return {side: self.level(side, confidence) for side in SIDES} | {
+            "campaigns": count,
+            "draws": self.draws,
+            "method": self.method,
+            "coverage_error": math.sqrt(confidence * (1 - confidence) / count),
+        }
+
+    def notices(self, confidence: float) -> list[Notice]:
+        tails = {side: 1 - self.level(side, confidence) for side in SIDES}
+        notices = self.ranks.notices({"lower": tails["lower"]})
+        if len(self.ranks.lost) * (1 - confidence) < _FEWEST_MISSES:
+            message = (
+                f"{len(self.ranks.lost):,} simulated campaigns are too few to calibrate a "
+                f"{100 * confidence:g}% bound. Lower the confidence, or remove calibrated."
+            )
+            notices.append(Notice("too_few_campaigns", message))
+        elif tails["lower"] * self.draws < _FEWEST_BEYOND:
+            message = (
+                "Even the worst draws miss the true β too often, so no level makes this bound "
+                'hold. Use uncertainty = "posterior", or lower the confidence.'
+            )
+            notices.append(Notice("calibration_out_of_reach", message))
+        elif tails["upper"] * self.draws < 1:
+            message = (
+                "The optimistic bound (upper on β, lower on Pf) cannot be fully calibrated, and "
+                "may hold less often than it claims. The cautious one is not affected."
+            )
+            notices.append(Notice("rough_optimistic_level", message, serious=False))
+        return notices
+
+
+def find_levels(setup: Setup, events: Mapping[str, Event]) -> tuple[dict[str, Levels], Ranking]:
+    """For those of the events that a tested variable enters. There must be one."""
+    settings, tested = setup.settings, set(known_from_tests(setup.problem.variables))
+    gauges = {
+        name: choose_gauge(event, setup.space, settings)
+        for name, event in events.items()
+        if tested & set(event.variables)
+    }
+    tail = 1 - settings.confidence
+    count = min(math.ceil(round(_MISSES / tail, 6)), _MOST_CAMPAIGNS)
+    most = _MOST_SAMPLED_DRAWS if any(g.sampled for g in gauges.values()) else _MOST_DRAWS
+    draws = min(draws_for(tail, gauges), most)
+    while True:
+        ranking = rank_truth(setup, gauges, count, draws, _STREAM)
+        levels = {
+            name: Levels(ranks, draws, gauges[name].settings.method)
+            for name, ranks in ranking.ranks.items()
+        }
+        least = min(1 - own.level("lower", settings.confidence) for own in levels.values())
+        if least * draws >= _BEYOND or draws == most:
+            return levels, ranking
+        draws = min(2 ** math.ceil(math.log2(1.5 * _BEYOND / least)), most)

@@ -1,0 +1,112 @@
+"""β for very many sets of parameters, by the cheapest estimator that follows the study's method.
+
+The sampling methods look for failure regions and check themselves in every call, which is too slow
+to repeat thousands of times. So they are run on a few draws, and a cheaper estimator takes their
+place if it tells those draws apart as they do.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rel.problem.batch import Batch, Space
+from bayes_rel.problem.event import Event
+from bayes_rel.propagation import by_importance
+from bayes_rel.propagation.claim import Meter, prepared
+from bayes_rel.propagation.outcome import method_of
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.exploration import Survey
+from bayes_rel.runtime import one_blas_thread
+
+APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm")
+
+_ROWS, _SAMPLES = 128, 8192  # of the reference
+_SCATTER, _FLOOR = 0.15, 0.01  # what may be left unexplained: of β's own scatter, and in β
+_ERROR, _MOST_SAMPLES = 0.1, 4096  # of one row's Pf by importance sampling
+
+
+class Reading(NamedTuple):
+    beta: np.ndarray  # NaN where there is none
+    evaluations: int
+
+
+@dataclass(frozen=True)
+class Gauge:
+    event: Event
+    settings: Settings  # with the method that is run
+    survey: Survey | None = None  # the failure regions, for importance sampling
+    line: tuple[float, float] = (0.0, 1.0)  # from its β to that of the study's method
+    nominal: float | None = None  # β in the first row, which shows the noise that all rows share
+
+    @property
+    def sampled(self) -> bool:
+        return self.settings.method not in APPROXIMATIONS
+
+    def __call__(self, space: Space, stream: int = 0) -> Reading:
+        beta, spent = self.of(Batch.of(self.event, space), stream)
+        return Reading(np.broadcast_to(beta, space.rows), spent)
+
+    def of(self, batch: Batch, stream: int = 0) -> Reading:
+        if self.survey is None:
+            settings = replace(self.settings, seed=self.settings.seed + stream)
+            solution = method_of(settings).probability(batch, settings)
+            beta, spent = solution.beta, solution.evaluations
+        else:
+            beta, spent = _around(self.survey, batch, self.settings, stream)
+        if self.nominal is not None and np.isfinite(beta[0]):
+            beta = beta + (self.nominal - beta[0])
+        return Reading(self.line[0] + self.line[1] * beta, spent)
+
+
+def choose_gauge(event: Event, space: Space, settings: Settings, first_order: bool = True) -> Gauge:
+    """Without `first_order`, FORM may not stand in for a sampling method."""
+    batch = Batch.of(event, space)
+    if settings.method in APPROXIMATIONS:
+        return Gauge(event, settings)
+    batch = batch.take(np.arange(min(len(batch), _ROWS)))
+    thorough = Gauge(event, replace(settings, method="auto", samples=None))
+    reference = Gauge(event, replace(settings, method="auto", samples=_SAMPLES)).of(batch).beta
+    if first_order:
+        form = Gauge(event, replace(settings, method="form"))
+        if line := _line(form.of(batch).beta, reference):
+            return replace(form, line=line)
+    with one_blas_thread():
+        survey = by_importance.survey_nominal(*prepared(batch, settings, 1), Meter())
+    if not survey.regions:
+        return thorough
+    samples = math.ceil(min(survey.inefficiency / _ERROR**2, _MOST_SAMPLES))
+    sampling = replace(settings, method="importance", samples=max(samples, 1))
+    around = Gauge(event, sampling, survey, nominal=float(reference[0]))
+    if _agrees(around, batch, reference):
+        return around
+    around = replace(around, settings=replace(sampling, samples=_MOST_SAMPLES))
+    return around if _agrees(around, batch, reference) else thorough
+
+
+def _agrees(gauge: Gauge, batch: Batch, reference: np.ndarray) -> bool:
+    """Whether it finds the reference without being shifted to it."""
+    beta = replace(gauge, nominal=None).of(batch).beta
+    return bool(_line(beta, reference)) and abs(beta[0] - reference[0]) < 0.1
+
+
+def _line(beta: np.ndarray, reference: np.ndarray) -> tuple[float, float] | None:
+    """The straight line from one to the other, if there is one."""
+    # Where failure is next to impossible, estimators differ and nothing depends on them.
+    matters = reference < np.nanmedian(reference) + 3
+    x, y = beta[matters], reference[matters]
+    if not len(x) or not np.isfinite(x + y).all():
+        return None
+    slope = float(np.cov(x, y)[0, 1] / x.var(ddof=1)) if np.ptp(x) > _FLOOR else 1.0
+    left = y - slope * x
+    if slope <= 0 or left.std() > max(_SCATTER * y.std(), _FLOOR):
+        return None
+    return float(left.mean()), slope
+
+
+@one_blas_thread()
+def _around(survey: Survey, batch: Batch, settings: Settings, stream: int) -> Reading:
+    rng, meter = np.random.default_rng([7, stream, settings.seed]), Meter()
+    claim = by_importance.claim_beta(prepared(batch, settings, 1)[0], survey, settings, rng, meter)
+    return Reading(claim.values, meter.evaluations)
