@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import bayes_rel
 from bayes_rel import checks
-from bayes_rel.cli import life_options, options
+from bayes_rel.cli import campaigns, life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
@@ -168,6 +168,10 @@ def life(
     given |= life_options.parameters(parameter or [])
     families = life_options.families(family or [])
     carry_out(lambda: bayes_rel.life(data, families, **given), life_text, as_json, out)
+
+
+app.command()(campaigns.plan)
+app.command()(campaigns.calibrate)
 
 
 @app.command()

@@ -41,7 +41,7 @@ def analyze(
 
     >>> analyze(problem, confidence=0.95, seed=1).to_dict()["limit_states"]["margin"]["pf"]
     """
-    if not _checked(problem)._limit_states:
+    if not checked(problem)._limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
     given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
     given |= {"target_pf": target_pf, "seed": seed}
@@ -123,17 +123,17 @@ def _section_alone(
     name: str, asked: Mapping[str, Any], problem: Problem, given: Mapping[str, Any]
 ) -> Result:
     table = {key: value for key, value in asked.items() if value is not None}
-    sections = read_sections({name: table}, _checked(problem))
+    sections = read_sections({name: table}, checked(problem))
     return start(_bare(problem), Settings().overridden(given), {}, sections)
 
 
 def _bare(problem: Problem) -> Problem:
-    bare = copy.copy(_checked(problem))
+    bare = copy.copy(checked(problem))
     bare._limit_states = {}
     return bare
 
 
-def _checked(problem: Any) -> Problem:
+def checked(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(
             f"{checks.shown(problem)} is not a Problem. For a study, use load_study(...).run(), "

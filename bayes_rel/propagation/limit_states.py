@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from bayes_rel.problem.batch import Batch, Space
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.problem import SYSTEM, Problem
 from bayes_rel.progress import working_on
+from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
 from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
 from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.setup import Setup
 from bayes_rel.propagation.solution import Solution, Sufficiency
 from bayes_rel.propagation.system_details import with_system_details
 from bayes_rel.propagation.weight_change import weight_change
@@ -29,38 +32,41 @@ def findings(
     space: Space,
     settings: Settings,
 ) -> Findings:
+    calibration = Calibration.of(Setup(problem, settings, draws, space), events)
     method = method_of(settings)
     sufficiency = extrapolated_sufficiency if settings.extrapolate_psf else method.sufficiency
     solutions: dict[str, Solution] = {}
     factors: dict[str, Sufficiency] = {}
     for name, event in events.items():
-        batch = Batch.of(event, space)
+        batch, leveled = Batch.of(event, space), calibration.settings_for(name)
         is_system = name == SYSTEM and len(events) > 1
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
-            solution = solved(batch, settings)
+            solution = solved(batch, leveled)
             if is_system:
                 solution = coherent_probability(event.rule, solutions, solution)
-                solve = functools.partial(method.probability, settings=settings)
+                solve = functools.partial(method.probability, settings=leveled)
                 solution = with_system_details(
-                    batch, solutions, solution, solve, settings.confidence
+                    batch, solutions, solution, solve, leveled.confidence
                 )
-            solutions[name] = by_family(solution, batch, problem, draws, settings)
+            solutions[name] = by_family(solution, batch, problem, draws, leveled)
             if settings.target_pf and event.has_safety_factor:
-                factor = sufficiency(batch, settings, settings.target_pf)
+                factor = sufficiency(batch, leveled, settings.target_pf)
                 if is_system:
                     factor = coherent_sufficiency(event.rule, factors, factor)
                 factors[name] = factor
 
-    outcomes, notices = {}, []
+    outcomes, notices = {}, list(calibration.notices)
     saved: dict[str, np.ndarray] = {}
     for name, solution in solutions.items():
-        outcomes[name] = outcome(solution, factors.get(name), settings)
+        outcomes[name] = outcome(solution, factors.get(name), calibration.settings_for(name))
+        psf = factors[name].psf if name in factors else None
+        outcomes[name] = calibration.completed(name, outcomes[name], solution.beta, psf)
         saved |= {f"pf_{name}": solution.pf, f"beta_{name}": solution.beta}
         own = list(solution.notices)
-        if name in factors:
-            saved[f"psf_{name}"] = psf = factors[name].psf
+        if psf is not None:
+            saved[f"psf_{name}"] = psf
             outcomes[name] |= factors[name].details | weight_change(
-                psf, events[name].modes, settings
+                psf, events[name].modes, calibration.settings_for(name)
             )
             own += [*factors[name].notices, *_unloaded(factors[name])]
         notices += [notice.about(name) for notice in own]
@@ -73,6 +79,12 @@ def findings(
     body = {SYSTEM: outcomes.pop(SYSTEM)} if len(outcomes) > 1 else {}
     uncertain = any(len(solution.beta) > 1 for solution in solutions.values())
     return Findings(body | {"limit_states": outcomes}, sentence, uncertain, notices, saved)
+
+
+def outcomes_of(found: Findings) -> dict[str, Any]:
+    """Of every limit state, and then of the system if there is one."""
+    system = {SYSTEM: found.body[SYSTEM]} if SYSTEM in found.body else {}
+    return dict(found.body["limit_states"]) | system
 
 
 def _unloaded(factor: Sufficiency) -> list[Notice]:

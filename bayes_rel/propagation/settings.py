@@ -34,6 +34,8 @@ class Settings:
     target_pf: float | None = None
     seed: int = 0
     propagation: str = "nested"
+    calibrated: bool = False
+    derivatives: bool = False
     linearization: str = "x"  # the space in which AMV and AMV+ take g to be linear
     sorm_formula: str = "hohenbichler"
     extrapolate_psf: bool = False
@@ -99,6 +101,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "target_pf": lambda value: checks.between(value, 0, 1, 1e-3),
     "seed": lambda value: checks.whole(value, 0),
     "propagation": lambda value: checks.choice(value, ["nested"]),
+    "calibrated": _switch,
+    "derivatives": _switch,
     "linearization": lambda value: checks.choice(value, ["x", "u"]),
     "sorm_formula": lambda value: checks.choice(value, SORM_FORMULAS),
     "extrapolate_psf": _switch,

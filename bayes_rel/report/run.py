@@ -1,6 +1,6 @@
 """The result of a study as a few short tables and one sentence."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bayes_rel.report.details import detail_tables
 from bayes_rel.report.progressive import progressive_text
@@ -25,7 +25,8 @@ _SECTIONS = {
 """The paragraphs for each optional part of the document."""
 
 
-def run_text(document: Document) -> str:
+def run_text(document: Document, further: Sequence[str] = ()) -> str:
+    """`further` paragraphs, of the commands that build on a run, come before the warnings."""
     outcomes = dict(document["limit_states"])
     outcomes |= {"system": document["system"]} if "system" in document else {}
     outcomes |= {"collapse": document["progressive"]} if "progressive" in document else {}
@@ -46,11 +47,25 @@ def run_text(document: Document) -> str:
         results += (
             f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
         )
+    results += _calibrated(outcomes, document["confidence"])
     parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
     parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
     for key, text in _SECTIONS.items():
         parts += text(document) if key in document else []
-    return page([*parts, *warning_lines(document), document["conclusion"]])
+    return page([*parts, *further, *warning_lines(document), document["conclusion"]])
+
+
+def _calibrated(outcomes: Mapping[str, Document], confidence: float) -> str:
+    levels = [
+        f"{o['calibration']['lower']:.1%} ({name})"
+        for name, o in outcomes.items()
+        if "calibration" in o
+    ]
+    sentence = (
+        f"Calibrated: to hold {percent(confidence)} of the time in simulated campaigns, the bounds "
+        f"were taken at the level {', '.join(levels)}."
+    )
+    return f"\n{wrapped(sentence)}" if levels else ""
 
 
 def _how_checked(outcomes: Mapping[str, Document]) -> str:

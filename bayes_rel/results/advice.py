@@ -30,9 +30,10 @@ def plan_conclusion(plans: Mapping[str, Mapping[str, Any]], advice: Mapping[str,
     if not forecasts:
         return "No further test can be shown to raise this bound."
     best = max(forecasts, key=forecasts.__getitem__)
+    spread = plans[name][best]["spread"]
     return (
         f"Test {best} next: {advice['tests']:,} more can be expected to move the bound on β from "
-        f"{advice['today'][name]:.2f} to {forecasts[best]:.2f} (± {plans[name][best]['spread']:.2f})."
+        f"{advice['today'][name]:.2f} to {forecasts[best]:.2f} (± {spread:.2f})."
     )
 
 

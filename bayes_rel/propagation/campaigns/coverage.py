@@ -19,7 +19,7 @@ from bayes_rel.propagation.gauge import choose_gauge
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
-from bayes_rel.results.conclusion import coverage_conclusion
+from bayes_rel.results.advice import coverage_conclusion
 from bayes_rel.results.result import Result
 
 _STREAM = 2

@@ -26,7 +26,9 @@ def calibrate(
 
     >>> calibrate(problem, repetitions=1000).to_dict()["coverage"]["margin"]["lower"]
     """
-    return start_calibrate(checked(problem), Settings().overridden(analysis), {}, repetitions, truth)
+    return start_calibrate(
+        checked(problem), Settings().overridden(analysis), {}, repetitions, truth
+    )
 
 
 def plan(

@@ -58,7 +58,9 @@ class Forecaster:
             if np.mean(lost) > _LOST * tail or np.isnan(bound).any():
                 self._note([_not_found(name, float(np.mean(lost)))])
             # Campaigns with the same random numbers share an error that is no part of the spread.
-            sums, counts = (np.bincount(patterns[usable], w, _PATTERNS) for w in (bound[usable], None))
+            sums, counts = (
+                np.bincount(patterns[usable], w, _PATTERNS) for w in (bound[usable], None)
+            )
             shared = sums / np.maximum(counts, 1) - sums.sum() / max(counts.sum(), 1)
             found[name] = (bound - shared[patterns] + self._offsets[name])[simulated.fitted]
         return found

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.errors import Notice
-from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.event import Event
-from bayes_rel.propagation.campaigns.ranks import SIDES, Ranking, Ranks, rank_truth
+from bayes_rel.propagation.campaigns.ranks import SIDES, Ranks, rank_truth
 from bayes_rel.propagation.campaigns.simulation import draws_for
 from bayes_rel.propagation.gauge import choose_gauge
 from bayes_rel.propagation.setup import Setup
@@ -72,14 +71,12 @@ class Levels:
         return notices
 
 
-def find_levels(setup: Setup, events: Mapping[str, Event]) -> tuple[dict[str, Levels], Ranking]:
-    """For those of the events that a tested variable enters. There must be one."""
-    settings, tested = setup.settings, set(known_from_tests(setup.problem.variables))
-    gauges = {
-        name: choose_gauge(event, setup.space, settings)
-        for name, event in events.items()
-        if tested & set(event.variables)
-    }
+def find_levels(
+    setup: Setup, events: Mapping[str, Event]
+) -> tuple[dict[str, Levels], list[Notice]]:
+    """For events that a tested variable enters."""
+    settings = setup.settings
+    gauges = {name: choose_gauge(event, setup.space, settings) for name, event in events.items()}
     tail = 1 - settings.confidence
     count = min(math.ceil(round(_MISSES / tail, 6)), _MOST_CAMPAIGNS)
     most = _MOST_SAMPLED_DRAWS if any(g.sampled for g in gauges.values()) else _MOST_DRAWS
@@ -92,5 +89,5 @@ def find_levels(setup: Setup, events: Mapping[str, Event]) -> tuple[dict[str, Le
         }
         least = min(1 - own.level("lower", settings.confidence) for own in levels.values())
         if least * draws >= _BEYOND or draws == most:
-            return levels, ranking
+            return levels, ranking.notices
         draws = min(2 ** math.ceil(math.log2(1.5 * _BEYOND / least)), most)

@@ -72,7 +72,9 @@ def _forecasts(
 ) -> dict[str, dict[str, Any]]:
     repeated, found = forecaster.repeated(tests, after), {}
     for name, each in after.items():
-        estimate = bounds.estimate(np.r_[repeated[name], each], forecaster.setup.settings.confidence)
+        estimate = bounds.estimate(
+            np.r_[repeated[name], each], forecaster.setup.settings.confidence
+        )
         found[name] = {
             "expected_beta_lower": estimate["mean"],
             "spread": _spread(each),

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.errors import Notice
+from bayes_rel.errors import InputError, Notice
 from bayes_rel.inference.campaigns.testable import testables
 from bayes_rel.propagation.campaigns.rows import picked, rearranged
 from bayes_rel.propagation.campaigns.simulation import Simulation
 from bayes_rel.propagation.gauge import Gauge
 from bayes_rel.propagation.setup import Setup
+
+SIDES = ("lower", "upper")
 
 _PATTERNS, _HELD = 64, 2**18  # sets of random numbers, and their draws in all
 _TIE = 1e-5  # in β
@@ -83,6 +85,12 @@ def rank_truth(
     patterns = np.arange(count) % max(1, min(_PATTERNS, _HELD // draws))
     simulation = Simulation(setup, gauges, truth, tests, False, draws, patterns, stream)
     found = simulation.run(functools.partial(_ranks, true, rng.random(count)))
+    if not found.fitted.any():
+        raise InputError(
+            "no simulated campaign gave results that can be fitted, such as enough failures. "
+            "Raise repetitions, add tests, or give the parameters a prior.",
+            ("variables",),
+        )
     ranks = {name: Ranks(*(side[found.fitted] for side in r)) for name, r in found.events.items()}
     spent = round(found.evaluations.sum())
     return Ranking(ranks, int(found.fitted.sum()), draws, spent, found.notices())

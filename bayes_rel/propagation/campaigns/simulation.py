@@ -116,7 +116,9 @@ class Simulation:
             else:
                 place = list(setup.draws).index(name)
                 rng = np.random.default_rng([self.stream, place, start, setup.settings.seed])
-                asked = Campaigns(truth, int(tests), self.added, self._scores[name][:, patterns], rng)
+                asked = Campaigns(
+                    truth, int(tests), self.added, self._scores[name][:, patterns], rng
+                )
                 with at(f"variables.{name}"):
                     refits, *flags = self._testables[name].refit(asked)
                 fitted, settled = fitted & flags[0], settled & flags[1]

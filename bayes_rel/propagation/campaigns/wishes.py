@@ -66,7 +66,9 @@ def require_tests(problem: Problem) -> None:
 
 def tests_enter(problem: Problem) -> bool:
     modes, tested = problem._limit_states, set(known_from_tests(problem.variables))
-    return any(tested & set(problem._event(m, modes, problem._definitions).variables) for m in modes)
+    return any(
+        tested & set(problem._event(m, modes, problem._definitions).variables) for m in modes
+    )
 
 
 def read_repetitions(value: Any) -> int:

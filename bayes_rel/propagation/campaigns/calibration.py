@@ -1,0 +1,74 @@
+"""`calibrated = true`: taking each event's bounds at the levels that simulation found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayes_rel.errors import Notice
+from bayes_rel.inference.campaigns.testable import known_from_tests
+from bayes_rel.problem.event import Event
+from bayes_rel.progress import working_on
+from bayes_rel.propagation import bounds
+from bayes_rel.propagation.campaigns.levels import Levels, find_levels
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.setup import Setup
+
+_NOTHING_TESTED = Notice(
+    "not_calibrated",
+    "calibrated = true changes nothing here, since no variable that enters is known from tests "
+    "that can be simulated.",
+    serious=False,
+)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Without `levels`, it changes nothing."""
+
+    settings: Settings
+    levels: Mapping[str, Levels] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(cls, setup: Setup, events: Mapping[str, Event]) -> "Calibration":
+        settings, tested = setup.settings, set(known_from_tests(setup.problem.variables))
+        if not settings.calibrated:
+            return cls(settings)
+        entered = {name: e for name, e in events.items() if tested & set(e.variables)}
+        if not entered:
+            return cls(settings, notices=(_NOTHING_TESTED,))
+        with working_on("calibration"):
+            levels, notices = find_levels(setup, entered)
+        for name, own in levels.items():
+            notices += [notice.about(name) for notice in own.notices(settings.confidence)]
+        highest = max(own.level("lower", settings.confidence) for own in levels.values())
+        if highest > settings.confidence:
+            notices += [n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)]
+        return cls(settings, levels, tuple(notices))
+
+    def settings_for(self, name: str, side: str = "lower") -> Settings:
+        """The settings with which one side of an event's bounds is found."""
+        if name not in self.levels:
+            return self.settings
+        level = self.levels[name].level(side, self.settings.confidence)
+        return replace(self.settings, confidence=level)
+
+    def completed(
+        self, name: str, outcome: dict[str, Any], beta: np.ndarray, psf: np.ndarray | None
+    ) -> dict[str, Any]:
+        """An outcome that was found at the cautious level, with its other side put right."""
+        if name not in self.levels:
+            return outcome
+        level = self.settings_for(name, "upper").confidence
+        upper = bounds.estimate(beta, level)["upper"]
+        changes = {
+            "beta": outcome["beta"] | {"upper": upper},
+            "pf": outcome["pf"] | {"lower": float(ndtr(-upper))},
+            "calibration": self.levels[name].describe(self.settings.confidence),
+        }
+        if psf is not None:
+            changes["psf"] = outcome["psf"] | {"upper": bounds.estimate(psf, level)["upper"]}
+        return outcome | changes
