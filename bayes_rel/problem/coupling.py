@@ -97,7 +97,7 @@ def _check_order(
                 loop = "itself" if early == name else f"{early}, which depends on it in turn"
                 cause = (
                     f"{name} depends on {loop}. If that is meant, name {early} under [coupled] "
-                    f'with a value to start from: {early} = 1 (in Python, coupled={{"{early}": 1}}).'
+                    f'with a start: {early} = 1 (in Python, coupled={{"{early}": 1}}).'
                 )
             raise InputError(cause, (f"definitions.{name}",))
         waiting.remove(name)
