@@ -25,14 +25,16 @@ _MOST_CASES = 256
 _POINTS, _BLOCK = 512, 64
 
 
-def system_beta(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+def system_beta(
+    rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int = _POINTS
+) -> np.ndarray:
     """The system's β, which is NaN where a mode's is."""
     known = np.where(np.isnan(beta), 0, beta)
-    system = -special.ndtri(system_pf(rule, known, correlation))
+    system = -special.ndtri(system_pf(rule, known, correlation, count))
     if len(failing := np.flatnonzero(system < -1)):
         # Near 1, a probability has no digits left for its complement.
         system[failing] = special.ndtri(
-            system_pf(_dual(rule), -known[failing], correlation[failing])
+            system_pf(_dual(rule), -known[failing], correlation[failing], count)
         )
     return np.where(np.isnan(beta).any(axis=1), np.nan, system)
 
@@ -44,17 +46,22 @@ def _dual(rule: Rule) -> Rule:
     return Gate("&" if rule.sign == "|" else "|", tuple(map(_dual, rule.parts)))
 
 
-def system_pf(rule: Rule, beta: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-    """`beta` is (rows, modes) and `correlation` (rows, modes, modes), in the rule's order."""
+def system_pf(
+    rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int = _POINTS
+) -> np.ndarray:
+    """`beta` is (rows, modes) and `correlation` (rows, modes, modes), in the rule's order.
+
+    `count` points, a power of two, take each integral.
+    """
     signs = _cases(rule)
-    points = qmc.Sobol(beta.shape[1], scramble=False).random(_POINTS).T + 0.5 / _POINTS
-    beta = np.clip(beta, -REACH, REACH)
+    points = qmc.Sobol(beta.shape[1], scramble=False).random(count).T + 0.5 / count
+    beta, size = np.clip(beta, -REACH, REACH), _BLOCK * _POINTS // count
 
     def block(start: int) -> np.ndarray:
-        rows = block_of(beta, start, _BLOCK), block_of(correlation, start, _BLOCK)
+        rows = block_of(beta, start, size), block_of(correlation, start, size)
         return np.asarray(sum(_case(*rows, case, points) for case in signs))
 
-    pf = np.concatenate(list(in_parallel(block, range(0, len(beta), _BLOCK))))
+    pf = np.concatenate(list(in_parallel(block, range(0, len(beta), size))))
     return np.minimum(pf[: len(beta)], 1.0)
 
 

@@ -1,0 +1,81 @@
+"""What a design asks for: `[design]` in a study."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from bayes_rel.problem.event import Formula
+
+STRATEGIES = ("pma", "ria", "sequential", "sora", "decoupled", "single_loop", "response_surface")
+"""Each is a module of `strategies`."""
+
+FRONTS = ("epsilon", "weighted", "goals")
+
+
+class Range(NamedTuple):
+    lower: float
+    upper: float
+    start: float
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How far a limit state's PSF, at the probability of `beta`, lies above its lower bound."""
+
+    limit_state: str
+    beta: float = math.nan  # until the settings are known
+
+    @property
+    def text(self) -> str:
+        return f"PSF gap of {self.limit_state}"
+
+
+@dataclass(frozen=True)
+class Objective:
+    quantity: Formula | Gap
+    sign: int  # 1 to minimize, -1 to maximize
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """β is at least `beta`, where a safety factor of `psf` or less counts as failure."""
+
+    limit_state: str
+    beta: float
+    on: str
+    psf: float | None = None
+
+    @property
+    def text(self) -> str:
+        return f"{self.limit_state} ({self.on})"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A deterministic constraint, which holds where `margin` is not below 0."""
+
+    text: str
+    margin: Formula
+
+
+@dataclass(frozen=True)
+class Design:
+    variables: Mapping[str, Range]
+    objectives: tuple[Objective, ...]
+    reliabilities: tuple[Reliability, ...]
+    conditions: tuple[Condition, ...]
+    strategy: str  # or "auto"
+    front: str
+    points: int
+    more_tests: tuple[float, ...]  # multiples of the tests in hand
+    written: Mapping[str, Any]  # for the record
+
+    def nominal(self) -> "Design":
+        """The design that takes the fitted parameters as true."""
+        taken = tuple(replace(each, on="nominal") for each in self.reliabilities)
+        return replace(self, reliabilities=taken)
+
+    def starting(self, values: Mapping[str, float]) -> "Design":
+        ranges = {name: r._replace(start=values[name]) for name, r in self.variables.items()}
+        return replace(self, variables=ranges)
