@@ -8,7 +8,7 @@ from bayes_rel.optimization.constraints import completed
 from bayes_rel.optimization.reading import read_design
 from bayes_rel.optimization.spec import Design
 from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
-from bayes_rel.propagation.entry import _checked
+from bayes_rel.propagation.entry import checked
 from bayes_rel.propagation.sections import Request
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
@@ -43,7 +43,7 @@ def design(
     table |= {"minimize": minimize, "maximize": maximize, "strategy": strategy}
     table |= {"front": front, "points": points, "more_tests": more_tests}
     given = {key: value for key, value in table.items() if value is not None}
-    asked = read_design(given, _checked(problem))
+    asked = read_design(given, checked(problem))
     return start_design(problem, asked, Settings().overridden(analysis), {})
 
 

@@ -8,7 +8,6 @@ from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.optimization.constraints import limit_state_named, read_constraint
 from bayes_rel.optimization.spec import (
     FRONTS,
-    STRATEGIES,
     Condition,
     Design,
     Gap,
@@ -51,8 +50,6 @@ def read_design(table: Any, problem: Problem) -> Design:
         hint = nearest(name, problem.constants) if problem.constants else "Add it to them."
         raise InputError(f"this is not one of the constants. {hint}", (f"variables.{name}",))
     constraints = _constraints(table.get("constraints"), problem)
-    with at("strategy"):
-        strategy = checks.choice(table.get("strategy", "auto"), ("auto", *STRATEGIES))
     with at("front"):
         front = checks.choice(table.get("front", FRONTS[0]), FRONTS)
     with at("points"):
@@ -64,12 +61,12 @@ def read_design(table: Any, problem: Problem) -> Design:
         _objectives(table, problem),
         tuple(c for each in constraints for c in each if isinstance(c, Reliability)),
         tuple(c for each in constraints for c in each if isinstance(c, Condition)),
-        strategy,
+        "auto",
         front,
         points,
         tuple(sorted(multiples)),
         _recorded(table),
-    )
+    ).by(table.get("strategy"))
     for key in ("front", "points"):
         if key in table and len(design.objectives) == 1:
             raise InputError("this is for two objectives. Add one, or remove it.", (key,))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from bayes_rel import checks
+from bayes_rel.errors import at
 from bayes_rel.problem.event import Formula
 
 STRATEGIES = ("pma", "ria", "sequential", "sora", "decoupled", "single_loop", "response_surface")
@@ -70,6 +72,13 @@ class Design:
     points: int
     more_tests: tuple[float, ...]  # multiples of the tests in hand
     written: Mapping[str, Any]  # for the record
+
+    def by(self, strategy: Any) -> "Design":
+        """With another strategy, unless that is None."""
+        if strategy is None:
+            return self
+        with at("strategy"):
+            return replace(self, strategy=checks.choice(strategy, ("auto", *STRATEGIES)))
 
     def nominal(self) -> "Design":
         """The design that takes the fitted parameters as true."""
