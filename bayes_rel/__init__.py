@@ -23,7 +23,14 @@ from bayes_rel.inference.named import (
 from bayes_rel.inference.posterior import from_posterior
 from bayes_rel.inference.summary import from_summary
 from bayes_rel.problem.problem import Problem
-from bayes_rel.propagation.entry import analyze, analyze_responses, progressive_failure, sensitivity
+from bayes_rel.propagation.campaigns.entry import calibrate, plan
+from bayes_rel.propagation.entry import (
+    analyze,
+    analyze_responses,
+    progressive_failure,
+    sensitivity,
+    sweep,
+)
 from bayes_rel.propagation.fit import fit
 from bayes_rel.propagation.life import life
 from bayes_rel.results.result import load_result
@@ -53,6 +60,7 @@ __all__ = [
     "__version__",
     "analyze",
     "analyze_responses",
+    "calibrate",
     "fit",
     "from_posterior",
     "from_summary",
@@ -60,6 +68,8 @@ __all__ = [
     "load_result",
     "load_study",
     "models",
+    "plan",
     "progressive_failure",
     "sensitivity",
+    "sweep",
 ]

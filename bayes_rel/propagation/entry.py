@@ -119,6 +119,15 @@ def sensitivity(
     return _section_alone("sensitivity", asked, problem, given)
 
 
+def sweep(problem: Problem, constant: str, values: Sequence[float], **analysis: Any) -> Result:
+    """As `analyze`, and again at each of the `values` of one constant, on the same draws.
+
+    >>> sweep(problem, "w", [2.4, 2.6, 2.8]).to_dict()["sweep"]["points"]
+    """
+    sections = read_sections({"sweep": {"constant": constant, "values": values}}, checked(problem))
+    return start(problem, Settings().overridden(analysis), {}, sections)
+
+
 def _section_alone(
     name: str, asked: Mapping[str, Any], problem: Problem, given: Mapping[str, Any]
 ) -> Result:

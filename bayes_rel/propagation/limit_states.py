@@ -14,6 +14,7 @@ from bayes_rel.problem.problem import SYSTEM, Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
+from bayes_rel.propagation.derivatives import derivatives
 from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
 from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
 from bayes_rel.propagation.sections import Findings
@@ -69,6 +70,13 @@ def findings(
                 psf, events[name].modes, calibration.settings_for(name)
             )
             own += [*factors[name].notices, *_unloaded(factors[name])]
+        if settings.derivatives:
+            setup = Setup(problem, calibration.settings_for(name), draws, space)
+            with working_on(name):
+                slopes = derivatives(setup, events[name], outcomes[name]["beta"])
+            outcomes[name]["derivatives"] = slopes.figures
+            outcomes[name]["evaluations"] += slopes.evaluations
+            own += slopes.notices
         notices += [notice.about(name) for notice in own]
     if settings.target_pf and not factors:
         message = "target_pf asks for the PSF, which needs a capacity and a demand in place of g."

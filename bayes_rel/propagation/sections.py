@@ -11,6 +11,7 @@ from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.quantities import Quantities
 from bayes_rel.problem.response import Responses
 from bayes_rel.problem.structure import Structure
+from bayes_rel.problem.sweep import Sweep
 
 
 class Request(Protocol):
@@ -28,6 +29,7 @@ SECTIONS = {
     "progressive": Section(Structure.read, "progressive"),
     "responses": Section(Responses.read, "responses"),
     "sensitivity": Section(Quantities.read, "sensitivity"),
+    "sweep": Section(Sweep.read, "sweep"),
 }
 
 

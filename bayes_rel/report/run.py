@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from bayes_rel.report.changes import derivatives_text, sweep_text
 from bayes_rel.report.details import detail_tables
 from bayes_rel.report.progressive import progressive_text
 from bayes_rel.report.responses import response_tables
@@ -9,6 +10,8 @@ from bayes_rel.report.sensitivity import sensitivity_text
 from bayes_rel.report.text import (
     Document,
     diagnostics_text,
+    figure,
+    outcomes_in,
     page,
     percent,
     table,
@@ -21,14 +24,14 @@ _SECTIONS = {
     "progressive": progressive_text,
     "responses": response_tables,
     "sensitivity": sensitivity_text,
+    "sweep": sweep_text,
 }
 """The paragraphs for each optional part of the document."""
 
 
 def run_text(document: Document, further: Sequence[str] = ()) -> str:
     """`further` paragraphs, of the commands that build on a run, come before the warnings."""
-    outcomes = dict(document["limit_states"])
-    outcomes |= {"system": document["system"]} if "system" in document else {}
+    outcomes = outcomes_in(document)
     outcomes |= {"collapse": document["progressive"]} if "progressive" in document else {}
     settings = document["inputs"]["analysis"]
     uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
@@ -50,6 +53,7 @@ def run_text(document: Document, further: Sequence[str] = ()) -> str:
     results += _calibrated(outcomes, document["confidence"])
     parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
     parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
+    parts += derivatives_text(document)
     for key, text in _SECTIONS.items():
         parts += text(document) if key in document else []
     return page([*parts, *further, *warning_lines(document), document["conclusion"]])
@@ -96,7 +100,7 @@ def _family_bounds(document: Document, outcomes: Mapping[str, Document]) -> list
             for family, weight in (fit["weights"].items() if using else ())
         ]
         if rows:
-            rows.append(["mixed", "", *(_figure(o, "pf", "upper") for o in using.values())])
+            rows.append(["mixed", "", *(figure(o, "pf", "upper") for o in using.values())])
             caption = (
                 f"The {percent(document['confidence'])} bound on Pf by the family of {variable}:"
             )
@@ -119,20 +123,11 @@ def _outcomes(outcomes: Mapping[str, Document], confidence: float, uncertain: bo
     errors = {"error": "sampling error", "draws_error": "draws error"}
     errors = {k: v for k, v in errors.items() if any(o[k] is not None for o in outcomes.values())}
     rows = [
-        [name, *(_figure(o, *column[1:]) for column in columns), *(_error(o[k]) for k in errors)]
+        [name, *(figure(o, *column[1:]) for column in columns), *(_error(o[k]) for k in errors)]
         for name, o in outcomes.items()
     ]
     headings = [heading.split()[0] if len(columns) > 4 else heading for heading in errors.values()]
     return table(["limit state", *(c[0] for c in columns), *(f"± {h}" for h in headings)], rows)
-
-
-def _figure(outcome: Document, quantity: str, key: str) -> str:
-    if (value := outcome.get(quantity, {}).get(key)) is None:
-        return "-"
-    is_ceiling = {"lower": "upper"}.get(key, key) in outcome.get("unresolved", ())
-    if quantity == "pf":
-        return "<" * (is_ceiling or value < 1e-300) + probability_text(value, 3)
-    return ">" * (is_ceiling and quantity == "beta") + f"{value:.3f}"
 
 
 def _error(share: float | None) -> str:

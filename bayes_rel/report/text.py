@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from bayes_rel.results.conclusion import probability_text
+
 Document = Mapping[str, Any]
 
 _WIDTH = 96
@@ -27,6 +29,21 @@ def diagnostics_text(d: Document) -> str:
 def warning_lines(document: Document) -> list[str]:
     label = "Note" if document["trusted"] else "Warning"
     return ["\n".join(wrapped(f"{label}: {w['message']}", "  ") for w in document["warnings"])]
+
+
+def outcomes_in(document: Document) -> dict[str, Document]:
+    """Of every limit state, and then of the system if there is one."""
+    system = {"system": document["system"]} if "system" in document else {}
+    return dict(document["limit_states"]) | system
+
+
+def figure(outcome: Document, quantity: str, key: str) -> str:
+    if (value := outcome.get(quantity, {}).get(key)) is None:
+        return "-"
+    is_ceiling = {"lower": "upper"}.get(key, key) in outcome.get("unresolved", ())
+    if quantity == "pf":
+        return "<" * (is_ceiling or value < 1e-300) + probability_text(value, 3)
+    return ">" * (is_ceiling and quantity == "beta") + f"{value:.3f}"
 
 
 def number(value: float | None, spec: str = ".5g") -> str:

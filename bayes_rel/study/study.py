@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel import checks
+from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.problem import Problem
+from bayes_rel.propagation.campaigns.entry import start_calibrate, start_plan
+from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS, Wishes
 from bayes_rel.propagation.entry import start
 from bayes_rel.propagation.sections import SECTIONS, Request, read_sections
 from bayes_rel.propagation.settings import Settings
@@ -30,6 +33,7 @@ _SECTIONS = (
     "limit_states",
     "system",
     *SECTIONS,
+    "plan",
     "analysis",
 )
 
@@ -40,6 +44,7 @@ class Study:
     _settings: Settings
     _source: dict[str, Any]
     _sections: Mapping[str, Request]
+    _plan: Mapping[str, Any]
 
     def run(
         self,
@@ -59,6 +64,25 @@ class Study:
         with at(self._source["study"]):
             return start(self.problem, settings, self._source, self._sections)
 
+    def plan(self, **given: Any) -> Result:
+        """As `bayes_rel.plan`. Each keyword overrides that key of `[plan]` or `[analysis]`."""
+        asked = {key: given.pop(key, None) for key in PLAN_KEYS}
+        settings = self._settings.overridden(given)
+        with at(self._source["study"]):
+            return start_plan(self.problem, settings, self._source, self._plan, asked)
+
+    def calibrate(
+        self,
+        *,
+        repetitions: int | None = None,
+        truth: Mapping[str, Variable] | None = None,
+        **analysis: Any,
+    ) -> Result:
+        """As `bayes_rel.calibrate`. The other keywords override the keys of `[analysis]`."""
+        settings = self._settings.overridden(analysis)
+        with at(self._source["study"]):
+            return start_calibrate(self.problem, settings, self._source, repetitions, truth)
+
 
 def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read and check a TOML file, or a shipped study by its name.
@@ -77,7 +101,9 @@ def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
         settings = Settings().overridden(analysis, "analysis.")
         source = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
         problem = _problem(content, path)
-        return Study(problem, settings, source, read_sections(content, problem))
+        with at("plan"):
+            Wishes.read(plan := content.get("plan", {}), problem)
+        return Study(problem, settings, source, read_sections(content, problem), plan)
 
 
 def _locate(name: str) -> Path:

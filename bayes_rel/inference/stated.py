@@ -1,0 +1,33 @@
+"""The numbers that a user stated for a variable, and the variable with one of them changed."""
+
+from typing import Any
+
+from bayes_rel.distributions.variable import Variable
+from bayes_rel.inference.declared import Declared
+from bayes_rel.inference.summary import Summary
+
+Path = tuple[str, ...]  # a parameter, or a parameter of the judgement of one
+
+
+def is_stated(variable: Variable) -> bool:
+    """Whether its draws follow smoothly from its stated numbers, with no sampler between."""
+    return isinstance(variable, Declared | Summary)
+
+
+def stated_numbers(variable: Any) -> dict[Path, float]:
+    numbers: dict[Path, float] = {}
+    for key, parameter in variable._parameters.items():
+        if isinstance(parameter, float):
+            numbers[key,] = parameter
+        elif isinstance(parameter, Declared):
+            numbers |= {(key, *path): value for path, value in stated_numbers(parameter).items()}
+    return numbers
+
+
+def restated(variable: Any, path: Path, value: float) -> Variable:
+    key, *rest = path
+    changed = restated(variable._parameters[key], tuple(rest), value) if rest else value
+    parameters = variable._parameters | {key: changed}
+    if isinstance(variable, Summary):
+        return Summary(variable._spec.name, parameters, variable._n, variable._uncertainty)
+    return Declared(variable._spec.name, parameters)

@@ -1,0 +1,67 @@
+"""The values that one constant is to take in turn: `[sweep]` in a study."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import checks
+from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
+
+_KEYS = ("constant", "values", "lower", "upper", "points")
+_POINTS, _MOST_POINTS = 11, 1000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    constant: str
+    values: tuple[float, ...]
+
+    @classmethod
+    def read(cls, table: Any, problem: Problem) -> "Sweep":
+        table = checks.table(table, _KEYS)
+        if not problem._limit_states:
+            raise InputError(NO_LIMIT_STATE, ("limit_states",))
+        with at("constant"):
+            if "constant" not in table:
+                raise InputError('this is missing. Name one, such as constant = "w".')
+            if not isinstance(name := table["constant"], str) or name not in problem.constants:
+                hint = nearest(name, problem.constants) if problem.constants else "Define it."
+                raise InputError(f"{checks.shown(name)} is not one of the constants. {hint}")
+        sweep = cls(name, _listed(table) if "values" in table else _spaced(table))
+        for value in sweep.values:
+            with at(sweep.label(value)):
+                problem._at({name: value})
+        return sweep
+
+    def label(self, value: float) -> str:
+        return f"{self.constant} = {value:.10g}"
+
+    def describe(self) -> dict[str, Any]:
+        return {"constant": self.constant, "values": list(self.values)}
+
+
+def _listed(table: Any) -> tuple[float, ...]:
+    if table.keys() & {"lower", "upper", "points"}:
+        raise InputError("give either values, or lower and upper with points. Remove one.")
+    with at("values"):
+        values = table["values"]
+        values = values.tolist() if hasattr(values, "tolist") else values
+        if not isinstance(values, list | tuple | range) or not 0 < len(values) <= _MOST_POINTS:
+            raise InputError(f"give a list of 1 to {_MOST_POINTS:,} numbers, such as [2.4, 2.6].")
+        return tuple(map(checks.number, values))
+
+
+def _spaced(table: Any) -> tuple[float, ...]:
+    ends = []
+    for key in ("lower", "upper"):
+        with at(key):
+            if key not in table:
+                raise InputError("this is missing. Give lower and upper, or a list of values.")
+            ends.append(checks.number(table[key]))
+    if not 0 < ends[1] - ends[0] < np.inf:
+        raise InputError("lower must be below upper. Swap or correct them.")
+    with at("points"):
+        points = checks.whole(table.get("points", _POINTS), 2, _MOST_POINTS)
+    return tuple(float(f"{value:.15g}") for value in np.linspace(ends[0], ends[1], points))
