@@ -34,6 +34,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/fitting.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
 	$(BIN)/python benchmarks/life.py
+	$(BIN)/python benchmarks/workers.py
 
 $(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes-rel needs Python 3.11 or later: make PYTHON=python3.12 ...")'

@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayes_rel.cache import cache_folder
+from bayes_rel.dispatch import dispatcher
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -108,6 +109,28 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     finally:
         for future in waiting:
             future.cancel()
+
+
+def spread(
+    function: Callable[[T], R], blocks: Sequence[T], *, threads: bool = False, fewest: int = 2
+) -> Iterator[R]:
+    """`map`, in order, on the cluster where the user has asked for one.
+
+    Without one it is a plain loop, or with `threads` it is `in_parallel`. So it is for under
+    `fewest` blocks, and for work that reaches a solver or cannot be pickled. The results are the
+    same either way, provided that each depends on its block alone, seed included, and that
+    `function` changes nothing outside itself.
+    """
+    cluster = dispatcher.get() if len(blocks) >= fewest else None
+    results = cluster and cluster.spread(functools.partial(_on_worker, function), blocks)
+    return results or (in_parallel if threads else map)(function, blocks)
+
+
+def _on_worker(function: Callable[[T], R], block: T) -> R:
+    """A worker's thread has one core. The others belong to other workers."""
+    _thread.is_worker = True
+    _thread_pools().limit(limits=1, user_api="blas")
+    return function(block)
 
 
 @contextmanager

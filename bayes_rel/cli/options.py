@@ -23,6 +23,15 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, as in constants.w=2.7. Repeatable."),
 ]
+AllowCode = Annotated[
+    bool, Option("--allow-code", help="Let the study run its solver commands and functions.")
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Spread the work over this many local workers.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+]
 Sheet = Annotated[str | None, Option(metavar="S", help="The sheet of a workbook.")]
 Status = Annotated[str | None, Option(metavar="C", help="The column of censoring.")]
 Count = Annotated[str | None, Option(metavar="C", help="The column of repeats.")]

@@ -10,6 +10,7 @@ import bayes_rel
 from bayes_rel.cli import options
 from bayes_rel.cli.console import carry_out
 from bayes_rel.results.result import Result
+from bayes_rel.solvers.workers import takes_workers
 from bayes_rel.study.study import Study
 from bayes_rel.study.toml_file import parse_assignment
 
@@ -29,15 +30,19 @@ def study_command(text: Callable[[Any], str]) -> Callable[[Work], Callable[..., 
             samples: options.Samples = None,
             seed: options.Seed = None,
             assignments: options.Set = None,
+            allow_code: options.AllowCode = False,
+            workers: options.Workers = None,
+            scheduler: options.Scheduler = None,
             out: options.Out = None,
             as_json: options.Json = False,
             **own: Any,
         ) -> None:
             overrides = dict(map(parse_assignment, assignments or []))
-            loaded: Study = bayes_rel.load_study(study, overrides)
+            loaded: Study = bayes_rel.load_study(study, overrides, allow_code=allow_code)
             analysis = {"method": method, "confidence": confidence, "draws": draws}
             analysis |= {"samples": samples, "seed": seed}
-            carry_out(lambda: work(loaded, analysis, **own), text, as_json, out)
+            spread = takes_workers(lambda: work(loaded, analysis, **own))
+            carry_out(lambda: spread(workers=workers, scheduler=scheduler), text, as_json, out)
 
         # Typer reads the options from the signature.
         first, *shared, _ = inspect.signature(command).parameters.values()

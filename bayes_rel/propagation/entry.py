@@ -11,6 +11,7 @@ from bayes_rel.problem.reading import Written
 from bayes_rel.propagation.sections import Request, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
+from bayes_rel.solvers.workers import takes_workers
 
 _OF_RESPONSES = (
     "method",
@@ -23,6 +24,7 @@ _OF_RESPONSES = (
 )
 
 
+@takes_workers
 def analyze(
     problem: Problem,
     *,
@@ -48,6 +50,7 @@ def analyze(
     return start(problem, Settings().overridden(given | analysis), {})
 
 
+@takes_workers
 def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis: Any) -> Result:
     """The distribution of each response: from levels to probabilities, back, or as a whole curve.
 
@@ -62,6 +65,7 @@ def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis
     return _section_alone("responses", asked, _bare(problem), checks.table(analysis, _OF_RESPONSES))
 
 
+@takes_workers
 def progressive_failure(
     problem: Problem,
     members: Mapping[str, Written | Mapping[str, Written]] | Sequence[str],
@@ -94,6 +98,7 @@ def progressive_failure(
     return _section_alone("progressive", asked, _bare(problem), given | {"seed": seed})
 
 
+@takes_workers
 def sensitivity(
     problem: Problem,
     of: Written | Sequence[Written] | Mapping[str, Written] | None = None,

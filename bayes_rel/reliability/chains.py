@@ -15,17 +15,19 @@ from jax import Array, lax
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from bayes_rel import runtime
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
 from bayes_rel.reliability.fusion import once
 from bayes_rel.reliability.switches import switches
-from bayes_rel.runtime import compiled, in_parallel
+from bayes_rel.runtime import compiled
 
 T = TypeVar("T")
 
 CHAINS, STEPS = 128, 8
 STATES = CHAINS * STEPS
 _TABLE = 2**16
+_WORTH_SENDING = 16  # blocks; fewer are done before a cluster has heard of them
 _ACCEPTED, _GAIN = 0.45, 1.6
 
 
@@ -115,9 +117,8 @@ def by_blocks(
     """`work(rows, rng)` on as many rows at a time as the chains take."""
     size = _block(batch.dimension)
     blocks = [np.arange(i, min(i + size, len(batch))) for i in range(0, len(batch), size)]
-    return in_parallel(
-        lambda job: work(*job), list(zip(blocks, rng.spawn(len(blocks)), strict=True))
-    )
+    jobs = list(zip(blocks, rng.spawn(len(blocks)), strict=True))
+    return runtime.spread(lambda job: work(*job), jobs, threads=True, fewest=_WORTH_SENDING)
 
 
 def resampled(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:

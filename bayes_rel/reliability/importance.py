@@ -11,12 +11,13 @@ from bayes_rel.problem.batch import Batch
 from bayes_rel.reliability.mixture import CHUNK, Mixtures, Scores
 from bayes_rel.reliability.probe import values_at
 from bayes_rel.reliability.simulation import Simulation
-from bayes_rel.runtime import in_parallel
+from bayes_rel.runtime import spread
 
 T = TypeVar("T")
 
 _HELD = 2**18  # numbers in one piece of work, which then stays in the CPU's cache
 _ENOUGH_CHUNKS = 16  # for their scatter to give the error
+_WORTH_SENDING = 128  # pieces; fewer are done before a cluster has heard of them
 
 
 class Tally(NamedTuple):
@@ -122,6 +123,5 @@ def _pieces(
         return rows, use(rows, u, values, part.log_weights(u))
 
     blocks = [slice(start, start + height) for start in range(0, len(batch), height)]
-    return in_parallel(
-        piece, [(first, rows) for first in range(0, chunks, depth) for rows in blocks]
-    )
+    jobs = [(first, rows) for first in range(0, chunks, depth) for rows in blocks]
+    return spread(piece, jobs, threads=True, fewest=_WORTH_SENDING)

@@ -15,12 +15,13 @@ from scipy.special import ndtri
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
 from bayes_rel.progress import announce
-from bayes_rel.runtime import compiled, in_parallel
+from bayes_rel.runtime import compiled, spread
 
 CHUNK = 16384
 _TILE = 4096  # rows times samples in one pass of the inner loop; it stays in the CPU's cache
 _NAN = 2.0**20  # what a NaN adds to a tally, so that one sum holds both counts
 _MOST_KEPT = 2**23  # safety factors held at once
+_WORTH_SENDING = 2**24  # evaluations; fewer are done before a cluster has heard of them
 
 
 class Counts(NamedTuple):
@@ -38,7 +39,8 @@ def count_failures(batch: Batch, samples: int, seed: int, first: int = 0) -> Cou
 
     failed, undefined = np.zeros((2, len(batch)))
     starts = range(first, samples, CHUNK)
-    for done, tallies in enumerate(in_parallel(tally, starts), 1):
+    fewest = max(_WORTH_SENDING // (len(batch) * CHUNK), 2)
+    for done, tallies in enumerate(spread(tally, starts, threads=True, fewest=fewest), 1):
         failed += tallies % _NAN
         undefined += tallies // _NAN
         announce("Monte Carlo", done / len(starts))
@@ -55,7 +57,9 @@ def ranked_factors(batch: Batch, samples: int, seed: int, ranks: np.ndarray) -> 
     size = max(1, min(512, _MOST_KEPT // (2 * int(ranks.max()) + CHUNK)))
     groups = np.array_split(np.arange(len(batch)), -(-len(batch) // size))
     found = []
-    for factors in in_parallel(lambda g: _smallest(batch.take(g), samples, seed, ranks), groups):
+    for factors in spread(
+        lambda g: _smallest(batch.take(g), samples, seed, ranks), groups, threads=True
+    ):
         found.append(factors)
         announce("Monte Carlo for the PSF", len(found) / len(groups))
     return np.concatenate(found)

@@ -2,12 +2,8 @@
 
 import base64
 import dis
-import functools
 import hashlib
-import os
-import site
 import sys
-import sysconfig
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
@@ -16,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.errors import InputError
+from bayes_rel.solvers.pickling import CannotSend, dumps, is_installed
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, PurePath)
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__")
@@ -29,7 +26,6 @@ class Survey:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.modules: set[ModuleType] = set()  # the user's own
         self._seen: dict[int, tuple[int, Any]] = {}
         self._opaque = False
         try:
@@ -39,23 +35,14 @@ class Survey:
         self.fingerprint = None if self._opaque else hashlib.sha256(text.encode()).hexdigest()
 
     def source(self) -> dict[str, Any]:
-        """What `host.py` loads it from. The user's modules go by value, needing no shared disk."""
-        import cloudpickle
-
-        names = cloudpickle.list_registry_pickle_by_value()
-        added = [m for m in self.modules if m.__name__ not in names and m.__name__ in sys.modules]
+        """What `host.py` loads it from."""
         try:
-            for module in added:
-                cloudpickle.register_pickle_by_value(module)
-            pickled = cloudpickle.dumps(self.function)
-        except Exception as error:
+            pickled = dumps(self.function)
+        except CannotSend as error:
             raise InputError(
                 f"the function cannot be sent to another process ({error}). Put it in a file and "
                 'name it as "file.py:name", or do without workers, timeout and environment.'
             ) from error
-        finally:
-            for module in added:
-                cloudpickle.unregister_pickle_by_value(module)
         path = [str(Path(entry).absolute()) for entry in sys.path]
         return {"pickled": base64.b64encode(pickled).decode(), "path": path}
 
@@ -87,15 +74,15 @@ class Survey:
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
         if isinstance(value, ModuleType):
-            if not self._is_own(value.__name__):
+            if not _is_own(value.__name__):
                 return [value.__name__, str(getattr(value, "__version__", ""))]
             return [(k, v) for k, v in vars(value).items() if not k.startswith("__")]
         if isinstance(value, FunctionType):
-            if not self._is_own(value.__module__) and "<locals>" not in value.__code__.co_qualname:
+            if not _is_own(value.__module__) and "<locals>" not in value.__code__.co_qualname:
                 return [value.__module__, value.__qualname__]
             return self._of_function(value)
         if isinstance(value, type):
-            if not self._is_own(value.__module__):
+            if not _is_own(value.__module__):
                 return [value.__module__, value.__qualname__]
             members = [(k, v) for k, v in vars(value).items() if k not in _BOOKKEEPING]
             code = [(k, v) for k, v in members if not k.startswith("__") or callable(v)]
@@ -127,16 +114,13 @@ class Survey:
         names = dict.fromkeys(name for kind, name in used if kind in ("LOAD_GLOBAL", "LOAD_NAME"))
         reached = [(n, function.__globals__[n]) for n in names if n in function.__globals__]
         for name in (name for kind, name in used if kind == "IMPORT_NAME"):
-            self._opaque |= not _is_installed(name.partition(".")[0])
+            self._opaque |= not is_installed(name.partition(".")[0])
         defaults = function.__defaults__, function.__kwdefaults__
         return [function.__code__, defaults, vars(function), *cells, *reached]
 
-    def _is_own(self, name: str | None) -> bool:
-        if name and _is_installed(name):
-            return False
-        if name in sys.modules and name != "__main__":
-            self.modules.add(sys.modules[name])
-        return True
+
+def _is_own(module: str | None) -> bool:
+    return not (module and is_installed(module))
 
 
 def _instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
@@ -144,24 +128,3 @@ def _instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
         yield instruction.opname, instruction.argval
         if isinstance(instruction.argval, CodeType):
             yield from _instructions(instruction.argval)
-
-
-def _is_installed(name: str) -> bool:
-    import importlib.util
-
-    if name.partition(".")[0] in sys.stdlib_module_names:
-        return True
-    if name in sys.modules:
-        file = getattr(sys.modules[name], "__file__", None)
-    else:
-        spec = importlib.util.find_spec(name) if name.isidentifier() else None
-        file = spec and spec.origin
-    return (
-        name != "__main__" and bool(file) and os.path.realpath(str(file)).startswith(_libraries())
-    )
-
-
-@functools.cache
-def _libraries() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("purelib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.realpath(folder) + os.sep for folder in folders)

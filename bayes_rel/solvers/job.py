@@ -82,7 +82,7 @@ class Job:
         except RunFailed as failure:
             kept = last
             host = "" if self.contents is None else f" on {socket.gethostname()}"
-            said = tail(_end_of(folder / STDERR)) or tail(_end_of(folder / STDOUT))
+            said = end_of(folder / STDERR) or end_of(folder / STDOUT)
             return Fault(inputs, str(failure), said, f"{folder}{host}")
         finally:
             (processes.keep_folder if kept else processes.remove_folder)(folder)
@@ -170,10 +170,10 @@ def tail(text: str) -> str:
     return "\n".join(lines[-12:])
 
 
-def _end_of(log: Path) -> str:
+def end_of(log: Path) -> str:
     try:
         with log.open("rb") as stream:
             stream.seek(max(0, log.stat().st_size - 8000))
-            return text_of(stream.read())
+            return tail(text_of(stream.read()))
     except OSError:
         return ""

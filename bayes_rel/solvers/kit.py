@@ -26,6 +26,11 @@ class File:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
             return cls(digest, stream.tell(), os.access(path, os.X_OK))
 
+    def begins(self, path: Path) -> bool:
+        """Whether `path` holds this, with or without more after it."""
+        with path.open("rb") as stream:
+            return hashlib.sha256(stream.read(self.size)).hexdigest() == self.digest
+
 
 @dataclass(frozen=True)
 class Kit:
@@ -46,7 +51,8 @@ class Kit:
 
     def is_at(self, home: Path) -> bool:
         try:
-            return all(File.of(home / name) == file for name, file in self.declared.items())
+            same = all(File.of(home / name) == file for name, file in self.declared.items())
+            return same and all(file.begins(home / name) for name, file in self.mentioned.items())
         except OSError:
             return False
 

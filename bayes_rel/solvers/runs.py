@@ -1,6 +1,7 @@
 """A solver as a function of many points: from the store where it can be, else run in parallel."""
 
 import queue
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -16,11 +17,12 @@ from bayes_rel.solvers import host
 from bayes_rel.solvers.callables import Survey
 from bayes_rel.solvers.fault import Fault, RunFailed, outputs_of
 from bayes_rel.solvers.job import Outcome, tail
+from bayes_rel.solvers.pool import Pool, Submit
 from bayes_rel.solvers.preparation import identity, prepare
 from bayes_rel.solvers.solver import Solver
 from bayes_rel.solvers.store import Store
 from bayes_rel.solvers.watch import Watch
-from bayes_rel.solvers.workers import Submit, current_workers
+from bayes_rel.solvers.workers import current_workers
 
 Point = tuple[float, ...]
 
@@ -48,8 +50,14 @@ class Runs:
         facts = identity(solver, self._job, fingerprint) if is_known else None
         self._store = Store(facts, solver.outputs)
         self._watch = Watch(self._job.kit)
+        # Threads, JAX's among them, do not inherit the choice of workers.
+        self._first_workers, self._turn = current_workers(), threading.Lock()
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        with self._turn:
+            return self._outputs(points)
+
+    def _outputs(self, points: np.ndarray) -> np.ndarray:
         # Adding 0 makes -0.0 and 0.0 one point.
         rows = np.asarray(points, float).reshape(-1, len(self.solver.inputs)) + 0.0
         asked = [tuple(row) for row in rows.tolist()]
@@ -126,13 +134,16 @@ class Runs:
     def _run(self, points: list[Point]) -> None:
         waiting, running = deque(points), dict[Future[Outcome], Point]()
         finished, submit = queue.SimpleQueue[Future[Outcome]](), None
+        workers = current_workers()
+        if workers.count is None and workers.are_here and not self._first_workers.is_closed:
+            workers = self._first_workers
         with ExitStack() as stack:
             stack.callback(self._salvage, running)
             while waiting or running:
                 done = 1 - (len(waiting) + len(running)) / len(points)
-                announce(f"solver {self.solver.name}, {len(points)} runs", done)
+                announce(workers.delay or f"solver {self.solver.name}, {len(points)} runs", done)
                 for _ in range(len(waiting)):
-                    if len(running) >= current_workers().room or not finished.empty():
+                    if len(running) >= workers.room or not finished.empty():
                         break
                     inputs = self._inputs(point := waiting.popleft())
                     if not self._store.claim(inputs):
@@ -140,7 +151,7 @@ class Runs:
                     elif self._recall(point):
                         self._store.claim(inputs, release=True)
                     else:
-                        submit = submit or stack.enter_context(self._running())
+                        submit = submit or stack.enter_context(self._running(workers))
                         running[future := submit(inputs, self._numbers[point])] = point
                         future.add_done_callback(finished.put)
                 with suppress(queue.Empty):
@@ -164,8 +175,8 @@ class Runs:
                     self._keep(point, outputs)
 
     @contextmanager
-    def _running(self) -> Iterator[Submit]:
-        workers, solver = current_workers(), self.solver
+    def _running(self, workers: Pool) -> Iterator[Submit]:
+        solver = self.solver
         if self._survey and not self._job.source:
             is_apart = solver.timeout or solver.environment or workers.count or not workers.are_here
             if not is_apart:

@@ -4,8 +4,20 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, at
 from bayes_rel.solvers.solver import KEYS, Solver
+
+
+def read_solvers(tables: Any, folder: Path, allow_code: bool) -> dict[str, Solver]:
+    with at("solvers"):
+        tables = checks.table(tables)
+        if loose := [key for key in KEYS if not isinstance(tables.get(key, {}), dict)]:
+            raise InputError(f"{loose[0]} belongs to a named solver. Write [solvers.NAME].")
+    solvers = {}
+    for name, table in tables.items():
+        with at(f"solvers.{name}"):
+            solvers[name] = read_solver(name, table, folder, allow_code)
+    return solvers
 
 
 def read_solver(name: str, table: Any, folder: Path, allow_code: bool) -> Solver:

@@ -1,6 +1,5 @@
 """Noticing that a solver's files change while it runs."""
 
-import hashlib
 from pathlib import Path
 
 from bayes_rel.errors import InputError
@@ -30,10 +29,8 @@ class Watch:
                     "Run the study again. If the solver itself writes the file, end its name "
                     "with .log."
                 )
-            if name in self.files and stamp and stamp[0] > file.size:
-                with path.open("rb") as stream:
-                    if hashlib.sha256(stream.read(file.size)).hexdigest() == file.digest:
-                        del self.files[name]
+            if name in self.files and stamp and stamp[0] > file.size and file.begins(path):
+                del self.files[name]
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

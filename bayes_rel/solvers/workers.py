@@ -1,82 +1,69 @@
-"""Where runs take place: in processes on this machine, or on a Dask cluster."""
+"""Choosing where work takes place: in processes on this machine, or on a Dask cluster."""
 
-import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any
+import functools
+import importlib.util
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
 
 from bayes_rel import checks
+from bayes_rel.dispatch import dispatcher
 from bayes_rel.errors import InputError, at
-from bayes_rel.solvers.job import Job, Outcome
+from bayes_rel.solvers.cluster import JoinedCluster, OwnCluster
+from bayes_rel.solvers.pool import Pool
 
-Submit = Callable[[dict[str, float], int], Future[Outcome]]
-"""Starts the run at some inputs, which has a number."""
-
-
-def cores() -> int:
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return count or 1
+R = TypeVar("R")
 
 
-class Workers:
-    """Runs on this machine, each in a process that a thread of ours waits for."""
-
-    are_here = True
-
-    def __init__(self, count: int | None = None) -> None:
-        self.count = count  # None where the user has not said
-
-    @property
-    def room(self) -> int:
-        """How many runs to have under way."""
-        return self.count or cores()
-
-    @contextmanager
-    def running(self, job: Job) -> Iterator[Submit]:
-        """Runs that are under way at the end are ended."""
-        stop = threading.Event()
-        with ThreadPoolExecutor(self.room) as pool:
-            try:
-                yield lambda inputs, number: pool.submit(job.run, inputs, number, stop.is_set)
-            finally:
-                stop.set()
-
-    def spread(self, function: Callable[[Any], Any], blocks: Sequence[Any]) -> Iterator[Any]:
-        return map(function, blocks)
-
-    def close(self) -> None:
-        pass
-
-
-_workers: ContextVar[Workers | None] = ContextVar("workers", default=None)
-
-
-def current_workers() -> Workers:
-    return _workers.get() or Workers()
+def current_workers() -> Pool:
+    return chosen if isinstance(chosen := dispatcher.get(), Pool) else Pool()
 
 
 @contextmanager
-def working_with(*, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
-    """Spread the work inside over that many local workers, or over the Dask cluster at an address.
+def working_with(*, workers: int | None = None, scheduler: Any = None) -> Iterator[None]:
+    """Spread the work inside over that many local workers, or over a Dask cluster that runs.
 
-    >>> with working_with(workers=8):
-    ...     result = study.run()
+    `scheduler` is that cluster's address, the cluster itself, or a `distributed.Client` of it.
     """
     if workers is None and scheduler is None:
         yield
         return
+    with closing(_chosen(workers, scheduler)) as chosen:
+        token = dispatcher.set(chosen)
+        try:
+            yield
+        finally:
+            dispatcher.reset(token)
+
+
+def takes_workers(function: Callable[..., R]) -> Callable[..., R]:
+    """Give a public function the keywords `workers` and `scheduler`."""
+
+    @functools.wraps(function)
+    def call(*args: Any, workers: int | None = None, scheduler: Any = None, **kwargs: Any) -> R:
+        with working_with(workers=workers, scheduler=scheduler):
+            return function(*args, **kwargs)
+
+    signature = inspect.signature(function)
+    both = [*signature.parameters.values(), *inspect.signature(working_with).parameters.values()]
+    vars(call)["__signature__"] = signature.replace(parameters=sorted(both, key=lambda p: p.kind))
+    return call
+
+
+def _chosen(workers: Any, scheduler: Any) -> Pool:
     if workers is not None and scheduler is not None:
         raise InputError(
             "workers starts a cluster here, and scheduler joins one that runs. Give one of the two."
         )
-    with at("workers"):
-        chosen = Workers(checks.whole(workers, 1, 1024))
-    token = _workers.set(chosen)
-    try:
-        yield
-    finally:
-        _workers.reset(token)
-        chosen.close()
+    has_dask = importlib.util.find_spec("distributed") is not None
+    if scheduler is None:
+        with at("workers"):
+            count = checks.whole(workers, 1, 1024)
+        return OwnCluster(count) if has_dask and count > 1 else Pool(count)
+    with at("scheduler"):
+        if not has_dask:
+            raise InputError(
+                "joining a cluster needs Dask. Install it with: pip install 'bayes-rel[cluster]'."
+            )
+        return JoinedCluster(scheduler)

@@ -20,6 +20,8 @@ from bayes_rel.propagation.entry import start
 from bayes_rel.propagation.sections import SECTIONS, Request, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
+from bayes_rel.solvers.table import read_solvers
+from bayes_rel.solvers.workers import takes_workers
 from bayes_rel.study.shipped import shipped_studies
 from bayes_rel.study.toml_file import override, read_toml
 from bayes_rel.study.variables import read_variable
@@ -29,6 +31,7 @@ _SECTIONS = (
     "title",
     *_NAMED,
     "coupled",
+    "solvers",
     "correlations",
     "limit_states",
     "system",
@@ -46,6 +49,7 @@ class Study:
     _sections: Mapping[str, Request]
     _plan: Mapping[str, Any]
 
+    @takes_workers
     def run(
         self,
         *,
@@ -84,10 +88,16 @@ class Study:
             return start_calibrate(self.problem, settings, self._source, repetitions, truth)
 
 
-def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(
+    study: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    allow_code: bool = False,
+) -> Study:
     """Read and check a TOML file, or a shipped study by its name.
 
-    `overrides` maps dotted keys to values, as `--set` does.
+    `overrides` maps dotted keys to values, as `--set` does. A study with solvers runs code on this
+    machine, and is refused without `allow_code`.
 
     >>> load_study("cantilever_beam", {"constants.w": 2.7}).run(seed=1)
     """
@@ -100,7 +110,7 @@ def load_study(study: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
             analysis = checks.table(content.get("analysis", {}), vars(Settings()))
         settings = Settings().overridden(analysis, "analysis.")
         source = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
-        problem = _problem(content, path)
+        problem = _problem(content, path, allow_code)
         with at("plan"):
             Wishes.read(plan := content.get("plan", {}), problem)
         return Study(problem, settings, source, read_sections(content, problem), plan)
@@ -134,7 +144,7 @@ def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             )
 
 
-def _problem(content: dict[str, Any], path: Path) -> Problem:
+def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
     with at("variables"):
         entries = checks.table(content.get("variables", {}))
     variables = {}
@@ -150,6 +160,7 @@ def _problem(content: dict[str, Any], path: Path) -> Problem:
                 raise InputError(
                     f"{key} belongs to a named limit state. Write [limit_states.NAME]."
                 )
+    solvers = read_solvers(content.get("solvers", {}), path.parent, allow_code)
     return Problem(
         variables,
         None if not limit_states and content.keys() & SECTIONS else limit_states,
@@ -159,4 +170,5 @@ def _problem(content: dict[str, Any], path: Path) -> Problem:
         correlations=content.get("correlations", ()),
         system=system.get("failure", "any"),
         title=content.get("title", path.stem),
+        **({"solvers": solvers} if solvers else {}),
     )

@@ -1,0 +1,190 @@
+"""Runs and blocks of work on a Dask cluster: one that we start, or one that we join."""
+
+import functools
+import json
+import math
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from bayes_rel import checks
+from bayes_rel.errors import InputError
+from bayes_rel.progress import announce
+from bayes_rel.solvers import processes, remote
+from bayes_rel.solvers.fault import Fault
+from bayes_rel.solvers.job import Job, Outcome, end_of
+from bayes_rel.solvers.pickling import CannotSend, dumps
+from bayes_rel.solvers.pool import Pool, Submit
+from bayes_rel.solvers.tasks import Tasks
+
+_PATIENCE = 5  # seconds in which a scheduler must answer
+_TASKS_EACH = 4  # for each thread, so that the slowest leaves the others idle only briefly
+_START = (
+    "import json, sys; sys.path[:], count, folder = json.loads(input()); "
+    "from bayes_rel.solvers.local_cluster import serve; serve(count, folder)"
+)
+
+
+class Cluster(Pool):
+    def __init__(self, count: int | None = None) -> None:
+        super().__init__(count)
+        self._ending = ExitStack()
+        self._parcels: dict[int, tuple[Job, Any]] = {}
+
+    @property
+    def tasks(self) -> Tasks:
+        raise NotImplementedError
+
+    @contextmanager
+    def running(self, job: Job) -> Iterator[Submit]:
+        if id(job) not in self._parcels:
+            parcel = self.tasks.parcel(dumps(job if self.are_here else job.packed()))
+            self._parcels[id(job)] = job, parcel
+        parcel = self._parcels[id(job)][1]
+
+        def submit(inputs: dict[str, float], number: int) -> Future[Outcome]:
+            lost = Fault(inputs, "took its worker down each time, perhaps for want of memory")
+            return self.tasks.submit(remote.run, *parcel, inputs, number, if_lost=lost)
+
+        try:
+            yield submit
+        finally:
+            self.tasks.cancel()
+
+    def spread(self, function: Callable[[Any], Any], blocks: Sequence[Any]) -> Iterator[Any] | None:
+        try:
+            work = dumps(function)
+            size = math.ceil(len(blocks) / (_TASKS_EACH * self._threads()))
+            groups = [dumps(blocks[i : i + size]) for i in range(0, len(blocks), size)]
+        except CannotSend:
+            return None
+        return self._gathered(self.tasks.parcel(work), groups)
+
+    def close(self) -> None:
+        super().close()
+        self._ending.close()
+
+    def _threads(self) -> int:
+        return self.room
+
+    def _gathered(self, parcel: Any, groups: list[bytes]) -> Iterator[Any]:
+        futures = [self.tasks.submit(remote.compute, *parcel, group) for group in groups]
+        try:
+            for future in futures:
+                while not wait([future], 0.5).done:
+                    if self.delay:
+                        announce(self.delay)
+                yield from future.result()
+        finally:
+            self.tasks.cancel(futures)
+
+    def _connect(self, target: Any) -> Any:
+        from distributed import Client
+
+        client = Client(target, timeout=_PATIENCE, set_as_default=False, direct_to_workers=False)
+        self._ending.callback(_quietly, client.close, _PATIENCE)
+        return client
+
+
+class OwnCluster(Cluster):
+    """Started when first needed, in a process of its own, which does not outlive ours."""
+
+    @functools.cached_property
+    def tasks(self) -> Tasks:
+        announce(f"starting {self.count} workers")
+        folder = processes.new_folder("cluster-")
+        self._ending.callback(processes.remove_folder, folder)
+        with (folder / "log").open("wb") as log:
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
+            process: Any = processes.start([sys.executable, "-P", "-c", _START], **pipes)
+        self._ending.enter_context(process)
+        self._ending.callback(processes.end, process)
+        process.stdin.write(json.dumps([sys.path, self.count, str(folder)], default=str).encode())
+        process.stdin.write(b"\n")
+        process.stdin.flush()
+        import distributed  # noqa: F401 (loads while the cluster starts)
+
+        if not (address := process.stdout.readline().decode().strip()):
+            raise ConnectionError(f"the workers did not start:\n{end_of(folder / 'log')}")
+        return Tasks(self._connect(address))
+
+
+class JoinedCluster(Cluster):
+    are_here = False
+
+    def __init__(self, scheduler: Any) -> None:
+        super().__init__()
+        self._counted = -math.inf, 0
+        try:
+            self._client = self._joined(scheduler)
+        except BaseException:
+            self.close()
+            raise
+        self._ending.callback(_quietly, self._forget)
+
+    @functools.cached_property
+    def tasks(self) -> Tasks:
+        return Tasks(self._client)
+
+    @property
+    def room(self) -> int:
+        return 4096  # the scheduler queues them, and an adaptive cluster grows by what it sees
+
+    @property
+    def delay(self) -> str:
+        return "" if self._present() else "waiting for a worker to join the cluster"
+
+    def _threads(self) -> int:
+        return max(self._present(), 8)
+
+    def _present(self) -> int:
+        if time.monotonic() - self._counted[0] > 5:
+            with suppress(Exception):  # a scheduler that is gone shows in the tasks
+                self._counted = time.monotonic(), sum(self._client.nthreads().values())
+        return self._counted[1]
+
+    def _joined(self, scheduler: Any) -> Any:
+        is_client = hasattr(scheduler, "run_on_scheduler")
+        if not is_client and not hasattr(scheduler, "scheduler_address"):
+            _check_address(scheduler)
+        try:
+            client = scheduler if is_client else self._connect(scheduler)
+            remote.check_version(client.run_on_scheduler(remote.version), "the scheduler")
+        except ImportError:
+            raise remote.not_installed("the scheduler") from None
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, TypeError) as error:
+            cause = str(error.__cause__ or error).rpartition(": ")[2] or "no answer"
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({cause}). Start one with "
+                '"dask scheduler", and give the address that it prints.'
+            ) from None
+        return client
+
+    def _forget(self) -> None:
+        """Let the workers end the processes of our functions, and remove our files."""
+        if self._parcels:
+            keys = [parcel[0] for _, parcel in self._parcels.values()]
+            self._client.run(remote.forget, keys, on_error="ignore", callback_timeout=_PATIENCE)
+
+
+def _check_address(address: Any) -> None:
+    form = r"([a-z]+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})"
+    found = re.fullmatch(form, address) if isinstance(address, str) else None
+    if not found or not 0 < int(found[3]) < 2**16:
+        raise InputError(
+            f"{checks.shown(address)} is not an address. Give the one that the scheduler prints, "
+            "as in tcp://HOST:PORT."
+        )
+
+
+def _quietly(action: Callable[..., Any], *arguments: Any) -> None:
+    """Tidying up after a cluster that is gone must not hide a result, or the first error."""
+    with suppress(Exception):
+        action(*arguments)
