@@ -22,6 +22,7 @@ from bayes_rel.inference.named import (
 )
 from bayes_rel.inference.posterior import from_posterior
 from bayes_rel.inference.summary import from_summary
+from bayes_rel.optimization.entry import design
 from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.campaigns.entry import calibrate, plan
 from bayes_rel.propagation.entry import (
@@ -61,6 +62,7 @@ __all__ = [
     "analyze",
     "analyze_responses",
     "calibrate",
+    "design",
     "fit",
     "from_posterior",
     "from_summary",

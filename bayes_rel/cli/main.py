@@ -13,6 +13,7 @@ import bayes_rel
 from bayes_rel import checks
 from bayes_rel.cli import campaigns, life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
+from bayes_rel.cli.design import design
 from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
@@ -61,6 +62,9 @@ def _program(
 def run(study: Study, analysis: dict[str, Any]) -> Result:
     """Fit the tests, propagate their doubt, and print the bounds."""
     return study.run(**analysis)
+
+
+app.command()(design)
 
 
 @app.command()

@@ -12,6 +12,9 @@ from typing import Any
 from bayes_rel import checks
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.optimization.entry import start_design
+from bayes_rel.optimization.reading import read_design, with_design_variables
+from bayes_rel.optimization.spec import Design
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.campaigns.entry import start_calibrate, start_plan
@@ -37,6 +40,7 @@ _SECTIONS = (
     "system",
     *SECTIONS,
     "plan",
+    "design",
     "analysis",
 )
 
@@ -48,6 +52,7 @@ class Study:
     _source: dict[str, Any]
     _sections: Mapping[str, Request]
     _plan: Mapping[str, Any]
+    _design: Design | None
 
     @takes_workers
     def run(
@@ -87,6 +92,14 @@ class Study:
         with at(self._source["study"]):
             return start_calibrate(self.problem, settings, self._source, repetitions, truth)
 
+    @takes_workers
+    def design(self, *, strategy: str | None = None, **analysis: Any) -> Result:
+        """Find the best design. The keywords override keys of `[design]` and `[analysis]`."""
+        settings = self._settings.overridden(analysis)
+        with at(self._source["study"]):
+            asked = self._design and self._design.by(strategy)
+            return start_design(self.problem, asked, settings, self._source, self._sections)
+
 
 def load_study(
     study: str | os.PathLike[str],
@@ -109,11 +122,15 @@ def load_study(
         with at("analysis"):
             analysis = checks.table(content.get("analysis", {}), vars(Settings()))
         settings = Settings().overridden(analysis, "analysis.")
-        source = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
+        source: dict[str, Any] = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
+        content["constants"] = with_design_variables(content, overrides or {})
         problem = _problem(content, path, allow_code)
         with at("plan"):
             Wishes.read(plan := content.get("plan", {}), problem)
-        return Study(problem, settings, source, read_sections(content, problem), plan)
+        with at("design"):
+            design = read_design(content["design"], problem) if "design" in content else None
+        source |= {"design": design.written} if design else {}
+        return Study(problem, settings, source, read_sections(content, problem), plan, design)
 
 
 def _locate(name: str) -> Path:
