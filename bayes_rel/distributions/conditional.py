@@ -45,6 +45,9 @@ class Conditional(Marginal):
     def to_normal(self, x: Array) -> Array:
         raise TypeError("a conditional variable has no marginal: use `given`, or `Margin.to_u`")
 
+    def log_pdf(self, x: Array) -> Array:
+        raise TypeError("a conditional variable has no marginal: use `given`")
+
     @property
     def costly(self) -> bool:
         """A table serves only where the parents leave the shape as it is."""
@@ -86,3 +89,6 @@ class _Checked(Marginal):
 
     def to_normal(self, x: Array) -> Array:
         return jnp.where(self.possible, self.member.to_normal(x), jnp.nan)
+
+    def log_pdf(self, x: Array) -> Array:
+        return jnp.where(self.possible, self.member.log_pdf(x), -jnp.inf)

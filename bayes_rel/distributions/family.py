@@ -29,6 +29,9 @@ class Marginal(ABC):
     @abstractmethod
     def to_normal(self, x: Array) -> Array: ...
 
+    @abstractmethod
+    def log_pdf(self, x: Array) -> Array: ...
+
     @property
     def costly(self) -> bool:
         """Whether `from_normal` needs a root search, so that methods should use `fast()`."""
@@ -45,9 +48,6 @@ class Family(Marginal):
     def from_moments(cls, *moments: Array) -> Self:
         """The member with the values that the catalog lists as this family's `moments`."""
         raise TypeError(f"{cls.__name__} is not fixed by its mean and standard deviation")
-
-    @abstractmethod
-    def log_pdf(self, x: Array) -> Array: ...
 
     @abstractmethod
     def log_cdf(self, x: Array) -> Array: ...

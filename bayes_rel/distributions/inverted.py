@@ -92,6 +92,9 @@ class Searched(Marginal):
     def to_normal(self, x: Array) -> Array:
         return self.family.to_normal(x)
 
+    def log_pdf(self, x: Array) -> Array:
+        return self.family.log_pdf(x)
+
 
 @jax.custom_jvp
 def _link_quantile(family: InvertedFamily, u: Array) -> Array:
@@ -146,3 +149,6 @@ class Tabulated(Marginal):
 
     def to_normal(self, x: Array) -> Array:
         return self.family.to_normal(x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.family.log_pdf(x)

@@ -23,6 +23,9 @@ class Mixture(Marginal):
     def to_normal(self, x: Array) -> Array:
         return self._chosen("to_normal", [x] * len(self.members))
 
+    def log_pdf(self, x: Array) -> Array:
+        return self._chosen("log_pdf", [x] * len(self.members))
+
     @property
     def costly(self) -> bool:
         return any(member.costly for member in self.members)

@@ -30,6 +30,7 @@ class Copula:
     names: tuple[str, ...]
     matrix: np.ndarray  # (rows, names, names), with one row if no draw changes it
     notices: tuple[Notice, ...] = ()
+    stated: tuple[Correlation, ...] = ()
 
     def among(self, variables: Sequence[str]) -> np.ndarray:
         """The matrices of any variables, correlated or not."""
@@ -61,7 +62,8 @@ def nataf(correlations: Sequence[Correlation], marginals: Mapping[str, Marginal]
     if (impossible := least < 1e-12).any():
         shrink = np.where(impossible, _EDGE / (1 - np.minimum(least, 0)), 1)[:, None, None]
         matrix = shrink * matrix + (1 - shrink) * np.eye(len(names))
-    return Copula(names, matrix, _notices(float(np.mean(adjusted | impossible))))
+    notices = _notices(float(np.mean(adjusted | impossible)))
+    return Copula(names, matrix, notices, tuple(correlations))
 
 
 def _notices(share: float) -> tuple[Notice, ...]:

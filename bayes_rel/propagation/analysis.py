@@ -47,7 +47,7 @@ def gathered(
         if d.uncertain or "n" in d.facts
     }
     if any(part.uncertain for part in parts):
-        record.notices += bounds.enough_draws(settings.draws, settings.confidence)
+        record.notices += bounds.enough_draws(settings.draws, settings.highest_confidence)
     found: dict[str, Any] = {}
     for part in parts:
         record.add_draws(part.draws)

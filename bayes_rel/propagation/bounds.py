@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from bayes_rel.errors import Notice
+from bayes_rel.propagation.settings import MOST_DRAWS
 
 Estimate = dict[str, float]
 
@@ -91,17 +92,29 @@ def draws_error(beta: np.ndarray, confidence: float) -> float:
         return math.nan
     window = min(tail / 2, 0.05)
     low, bound, high = quantiles(draws, [tail - window, tail, tail + window])
-    beyond = draws[: len(draws) // _BATCHES * _BATCHES].reshape(_BATCHES, -1) < bound
-    scatter = beyond.mean(axis=1).std(ddof=1) / math.sqrt(_BATCHES)
-    return float(scatter) * (float(log_ndtr(-low)) - float(log_ndtr(-high))) / (2 * window)
+    rise = float(log_ndtr(-low)) - float(log_ndtr(-high))
+    return share_error(draws < bound) * rise / (2 * window)
+
+
+def share_error(holds: np.ndarray) -> float:
+    """The standard error of the share of the draws in which something holds."""
+    if len(holds) < _BATCHES:
+        return math.nan
+    batches = holds[: len(holds) // _BATCHES * _BATCHES].reshape(_BATCHES, -1)
+    return float(batches.mean(axis=1).std(ddof=1) / math.sqrt(_BATCHES))
 
 
 def enough_draws(draws: int, confidence: float) -> list[Notice]:
     beyond = round(draws * (1 - confidence), 6)
     if beyond >= _ENOUGH_BEYOND:
         return []
+    wanted = math.ceil(round(100 / (1 - confidence), 3))
+    mend = f"Set draws to {wanted} or more."
+    if wanted > MOST_DRAWS:
+        highest = 100 * (1 - _ENOUGH_BEYOND / MOST_DRAWS)
+        mend = f"The most draws allowed, {MOST_DRAWS}, serve a confidence up to {highest:g}%."
     message = (
-        f"Only {beyond:.2g} of the {draws} draws lie beyond a {100 * confidence:g}% bound, which "
-        f"leaves it rough. Set draws to {math.ceil(round(100 / (1 - confidence), 3))} or more."
+        f"Only {beyond:.2g} of the {draws} draws lie beyond a {100 * confidence:.10g}% bound, "
+        f"which leaves it rough. {mend}"
     )
     return [Notice("few_draws", message, beyond < _FEWEST_BEYOND)]

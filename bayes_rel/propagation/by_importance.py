@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri_exp
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.progress import announce
@@ -107,7 +106,9 @@ def claim_beta(
 
         def group(rows: np.ndarray) -> Estimates:
             own = np.random.default_rng(seed)
-            return _betas(*importance.probabilities(batch.take(rows), mixtures(rows), chunks, own))
+            return Estimates.of_sides(
+                *importance.probabilities(batch.take(rows), mixtures(rows), chunks, own)
+            )
 
         return _by_groups(group, rows, _numbers(regions, batch))
 
@@ -176,17 +177,8 @@ def _refined(
     found = Refinement(lambda rows, n: estimate(rows, int(min(n, most))), len(batch), effort)
     if settings.samples is None or settings.method == "auto":
         found.remove_common_noise()
-        found.sharpen_figures(settings.confidence, of_beta)
+        found.sharpen_figures(settings, of_beta)
     return found
-
-
-def _betas(failed: importance.Tally, safe: importance.Tally, undefined: np.ndarray) -> Estimates:
-    """Whichever side is the rarer is estimated, which keeps β accurate below 0 as well."""
-    flipped = (safe.log_p < np.minimum(failed.log_p, np.log(0.5))) & (failed.log_p > np.log(0.25))
-    with np.errstate(all="ignore"):
-        beta = np.where(flipped, ndtri_exp(safe.log_p), -ndtri_exp(np.minimum(failed.log_p, -1e-3)))
-        mirrored = np.where(np.isinf(safe.error), 0, safe.error / np.expm1(-safe.log_p))
-    return Estimates.of_beta(beta, np.where(flipped, mirrored, failed.error), undefined)
 
 
 def _factors(

@@ -107,7 +107,7 @@ def _effort(batch: Batch, settings: Settings, cost: float) -> Effort:
 
 def _claim(batch: Batch, found: Refinement, target: float | None, settings: Settings) -> Claim:
     if settings.samples is None or settings.method == "auto":
-        found.sharpen_figures(settings.confidence, target is None)
+        found.sharpen_figures(settings, target is None)
     elif len(batch) > 1:
         found.sharpen_row(0, 0.05, 0.05)
     return Claim(_NAME, batch, found, target, None)

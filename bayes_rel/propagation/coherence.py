@@ -29,6 +29,8 @@ def simple_bounds(rule: Rule, modes: Mapping[str, Solution]) -> Range:
 
 
 def coherent_probability(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
+    if not system.has_draws:
+        return system  # the limits hold draw by draw
     if "samples" in system.details and all(
         mode.details.get("samples") == system.details["samples"] for mode in modes.values()
     ):

@@ -1,33 +1,57 @@
 """One event by the chosen method, and its outcome as the document states it."""
 
 import importlib
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
 from bayes_rel.distributions.variable import Draws
+from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds
+from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.family_bounds import family_bounds
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.propagation.settings import METHODS, Settings
+from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
+from bayes_rel.propagation.schemes.nested import method_of
+from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
 
+__all__ = ["by_family", "method_of", "outcome", "scheme_of", "solved", "sufficient", "unsaved"]
 
-def method_of(settings: Settings) -> ModuleType:
-    return importlib.import_module(f"bayes_rel.propagation.{METHODS[settings.method]}")
+
+def scheme_of(batch: Batch, settings: Settings) -> ModuleType:
+    """Where no draw changes the event there is nothing to propagate, and the method does all."""
+    name = settings.propagation if len(batch) > 1 else "nested"
+    return importlib.import_module(f"bayes_rel.propagation.schemes.{name}")
 
 
 def solved(batch: Batch, settings: Settings) -> Solution:
     refuse_impossible_medians(batch)
-    solution: Solution = method_of(settings).probability(batch, settings)
+    solution: Solution = scheme_of(batch, settings).probability(batch, settings)
     notices, spent = impossible_parameters(batch, solution.pf, settings)
-    return replace(
-        solution, notices=(*notices, *solution.notices), evaluations=solution.evaluations + spent
+    notices += [*solution.notices, *statements.requirement_notices(solution, settings)]
+    return replace(solution, notices=tuple(notices), evaluations=solution.evaluations + spent)
+
+
+def sufficient(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    if settings.extrapolate_psf:
+        return extrapolated_sufficiency(batch, settings, target)
+    factor: Sufficiency = scheme_of(batch, settings).sufficiency(batch, settings, target)
+    return factor
+
+
+def unsaved(solutions: Mapping[str, Solution], settings: Settings) -> list[Notice]:
+    message = (
+        f'propagation = "{settings.propagation}" finds bounds without finding each draw, so the '
+        "saved draws hold the parameters but no Pf, β or PSF. To have those, use "
+        'propagation = "nested".'
     )
+    ranked = not all(solution.has_draws for solution in solutions.values())
+    return [Notice("no_draws", message, serious=False)] * ranked
 
 
 def by_family(
@@ -42,7 +66,7 @@ def by_family(
     for mixed in (name for name in batch.event.variables if draws[name].families):
         with working_on(f"by family of {mixed}"):
             families[mixed], cost = family_bounds(
-                method_of(settings),
+                scheme_of(batch, settings),
                 batch.event,
                 batch.space,
                 problem._correlations,
@@ -60,13 +84,20 @@ def outcome(solution: Solution, factor: Sufficiency | None, settings: Settings) 
     pf = bounds.pf_estimate(beta, solution.pf)
     if solution.predictive is not None:
         pf["mean"] = solution.predictive
+    uncertain = len(solution.beta) > 1
+    draws_error = bounds.draws_error(solution.beta, settings.confidence)
     return {
         "method": settings.method,
+        "propagation": settings.propagation if uncertain else "nested",
+        "has_draws": solution.has_draws,
         "pf": pf,
         "beta": beta,
         **({"psf": bounds.estimate(factor.psf, settings.confidence)} if factor else {}),
+        "point_estimates": statements.point_estimates(pf, beta),
+        **statements.at_confidences(solution.beta, factor.psf if factor else None, settings),
+        **statements.requirement(solution, pf["upper"], settings),
         "error": solution.error,
-        "draws_error": bounds.draws_error(solution.beta, settings.confidence),
+        "draws_error": draws_error if solution.has_draws else math.nan,
         "evaluations": solution.evaluations + (factor.evaluations if factor else 0),
         **solution.details,
     }

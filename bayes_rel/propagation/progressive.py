@@ -42,6 +42,7 @@ def findings(
     notices = _unserved(settings)
     if settings.method not in _SAMPLING:
         settings = replace(settings, method="auto")
+    settings = replace(settings, propagation="nested")
     rng = np.random.default_rng([8, settings.seed])
     batch = _prepared(structure, Batch.of(structure.event(problem), space), rng)
     solution = by_family(solved(batch, settings), batch, problem, draws, settings)
@@ -100,6 +101,9 @@ def _unserved(settings: Settings) -> list[Notice]:
             'cannot serve. "auto" was used for it.'
         )
         notices.append(Notice("method_replaced", message, serious=False))
+    if settings.propagation != "nested":
+        message = f'propagation = "{settings.propagation}" serves limit states, and not a cascade.'
+        notices.append(Notice("method_replaced", f'{message} "nested" was used for it.', False))
     if settings.target_pf:
         notices.append(Notice("no_psf", "The PSF is found for limit states only.", serious=False))
     return notices

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import further_shares
+from bayes_rel.reliability.importance import Tally
 
 _WITNESSES = 32
 _CHEAP = 0.03  # of the budget
@@ -26,6 +29,19 @@ class Estimates(NamedTuple):
         with np.errstate(all="ignore"):
             noise = error * np.exp(log_ndtr(-beta) + beta**2 / 2) * math.sqrt(2 * math.pi)
         return cls(beta, np.where(np.isfinite(beta), noise, np.inf), error, undefined)
+
+    @classmethod
+    def of_sides(cls, failed: Tally, safe: Tally, undefined: np.ndarray) -> "Estimates":
+        """Whichever side is the rarer is estimated, which keeps β accurate below 0 as well."""
+        flipped = (safe.log_p < np.minimum(failed.log_p, np.log(0.5))) & (
+            failed.log_p > np.log(0.25)
+        )
+        with np.errstate(all="ignore"):
+            beta = np.where(
+                flipped, ndtri_exp(safe.log_p), -ndtri_exp(np.minimum(failed.log_p, -1e-3))
+            )
+            mirrored = np.where(np.isinf(safe.error), 0, safe.error / np.expm1(-safe.log_p))
+        return cls.of_beta(beta, np.where(flipped, mirrored, failed.error), undefined)
 
     @classmethod
     def of_quantile(
@@ -75,6 +91,13 @@ class Refinement:
         self._efforts = np.full(rows, effort.first)
         self.found = Estimates(*map(np.array, estimate(np.arange(rows), effort.first)))
 
+    @classmethod
+    def final(cls, found: Estimates) -> "Refinement":
+        """Estimates that cannot be sharpened."""
+        return cls(
+            lambda rows, effort: found, len(found.value), Effort(1, 1, 0, (0,) * 3, (0,) * 3)
+        )
+
     def remove_common_noise(self) -> None:
         """Rows that share samples are all off the same way. A few sharper rows show how far."""
         value, noise, error, _ = self.found
@@ -89,7 +112,8 @@ class Refinement:
         off = (np.stack(again, axis=1).ravel() - value[witnesses]) / noise[witnesses]
         value[rows] += noise[rows] * np.clip(np.nan_to_num(off), -4, 4).mean()
 
-    def sharpen_figures(self, confidence: float, of_beta: bool) -> None:
+    def sharpen_figures(self, settings: Settings, of_beta: bool) -> None:
+        confidence = settings.confidence
         nominal, bound, others = zip(self._effort.aims, self._effort.needs, strict=True)
         self.sharpen_row(0, *nominal)
         if len(self._efforts) == 1:
@@ -100,6 +124,8 @@ class Refinement:
         if of_beta:
             self._sharpen_mean()
         stages = [(0.5, others), (confidence, others), (1 - confidence, others)]
+        further = further_shares(self.found.value, settings, of_beta)
+        stages += [(share, goal) for share in further for goal in (others, bound)]
         for share, goal in [*stages, (1 - confidence, bound)]:
             for _ in range(5):
                 if not self._sharpen(self._contenders(share), *goal, goal is bound):

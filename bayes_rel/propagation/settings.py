@@ -1,7 +1,7 @@
 """The settings of an analysis, checked without loading JAX."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,13 @@ METHODS = {
 }
 """Each method's module in this package, with its `probability` and `sufficiency`."""
 
+SCHEMES: dict[str, Collection[str]] = {
+    "nested": METHODS,
+}
+"""Each scheme, which is a module of `schemes`, with the methods that it can serve."""
+
 SORM_FORMULAS = ("breitung", "hohenbichler", "tvedt")
+MOST_DRAWS = 10**6
 _FEWEST_TO_EXTRAPOLATE = 5000
 
 
@@ -29,6 +35,8 @@ _FEWEST_TO_EXTRAPOLATE = 5000
 class Settings:
     method: str = "auto"
     confidence: float = 0.95
+    confidences: tuple[float, ...] = ()  # further ones
+    required_pf: float | None = None
     draws: int = 4000
     samples: int | None = None  # for each draw; None lets the method choose
     target_pf: float | None = None
@@ -41,6 +49,10 @@ class Settings:
     extrapolate_psf: bool = False
     weight_exponent: float | dict[str, float] | None = None  # or one for each limit state
 
+    @property
+    def highest_confidence(self) -> float:
+        return max((self.confidence, *self.confidences))
+
     def overridden(self, given: Mapping[str, Any], prefix: str = "") -> "Settings":
         """These settings with the given ones in their place. None leaves one as it is."""
         changes = {}
@@ -52,6 +64,20 @@ class Settings:
 
     def check(self, limit_states: Collection[str]) -> None:
         """Refuse keys that do not go with each other or with the problem, once all are known."""
+        if self.method not in (served := SCHEMES[self.propagation]):
+            others = (f'"{name}"' for name, own in SCHEMES.items() if self.method in own)
+            raise InputError(
+                f'"{self.propagation}" cannot be done by method = "{self.method}". Choose the '
+                f"method from {', '.join(served)}; or keep it, and set propagation to "
+                f"{' or '.join(others)}.",
+                ("analysis.propagation",),
+            )
+        if self.extrapolate_psf and self.propagation != "nested":
+            raise InputError(
+                f'this samples every draw afresh, which propagation = "{self.propagation}" is '
+                "meant to avoid. Remove one of the two.",
+                ("analysis.extrapolate_psf",),
+            )
         for key in ("extrapolate_psf", "weight_exponent"):
             if getattr(self, key) and not self.target_pf:
                 raise InputError(
@@ -77,6 +103,12 @@ def _confidence(value: Any) -> float:
     return float(value)
 
 
+def _confidences(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{checks.shown(value)} is not a list. Give one such as [0.9, 0.99].")
+    return tuple(sorted(set(map(_confidence, value))))
+
+
 def _switch(value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{checks.shown(value)} will not do. Give true or false, without quotes.")
@@ -96,11 +128,13 @@ def _exponents(value: Any) -> float | dict[str, float]:
 _READERS: dict[str, Callable[[Any], Any]] = {
     "method": lambda value: checks.choice(value, METHODS),
     "confidence": _confidence,
-    "draws": lambda value: checks.whole(value, 1, 1e6),
+    "confidences": _confidences,
+    "required_pf": lambda value: checks.between(value, 0, 1, 1e-3),
+    "draws": lambda value: checks.whole(value, 1, MOST_DRAWS),
     "samples": lambda value: checks.whole(value, 1, 1e11),
     "target_pf": lambda value: checks.between(value, 0, 1, 1e-3),
     "seed": lambda value: checks.whole(value, 0),
-    "propagation": lambda value: checks.choice(value, ["nested"]),
+    "propagation": lambda value: checks.choice(value, SCHEMES),
     "calibrated": _switch,
     "derivatives": _switch,
     "linearization": lambda value: checks.choice(value, ["x", "u"]),

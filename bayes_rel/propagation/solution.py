@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayes_rel.errors import Notice
-from bayes_rel.propagation.bounds import near_bound
+from bayes_rel.propagation.bounds import draws_of, near_bound
+from bayes_rel.propagation.settings import Settings
 
 _UNDEFINED_MATTERS = 0.01
 
@@ -29,6 +30,7 @@ class Solution:
     notices: tuple[Notice, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
     predictive: float | None = None  # the mean Pf, where it is not the mean of `pf`
+    has_draws: bool = True  # if not, the rows after the first are only evenly spaced quantiles
 
     @cached_property
     def pf(self) -> np.ndarray:
@@ -48,6 +50,14 @@ class Sufficiency:
 def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
     """The draws around the lower bound on β or on the PSF."""
     return near_bound(values, 1 - confidence, max(1, len(values) // 200))
+
+
+def further_shares(beta: np.ndarray, settings: Settings, of_beta: bool = True) -> list[float]:
+    """The shares of the draws below the values that `confidences` and `required_pf` ask about."""
+    shares = [1 - confidence for confidence in settings.confidences]
+    if settings.required_pf and of_beta:
+        shares.append(float(np.mean(draws_of(beta) < -ndtri(settings.required_pf))))
+    return [share for share in shares if 0 < share < 1]
 
 
 def undefined_notices(share: np.ndarray, beta: np.ndarray, confidence: float) -> list[Notice]:

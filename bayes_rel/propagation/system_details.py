@@ -29,6 +29,8 @@ def with_system_details(
     from the mode's own Pf unless it is neither enough for the system's failure nor needed for it.
     Then `solve` is asked for the probability that both fail.
     """
+    if not system.has_draws:
+        return system
     event, shares, spent = batch.event, {}, 0
     for name in event.modes:
         if not _fails(event, set(event.modes) - {name}):

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 
-from bayes_rel.report.text import Document, number, percent, table
+from bayes_rel.report.text import Document, number, outcomes_in, percent, table
 from bayes_rel.results.conclusion import probability_text
 
 
 def detail_tables(document: Document) -> list[str]:
     """A captioned table for each kind of detail that the outcomes of a run have."""
-    outcomes = dict(document["limit_states"])
-    outcomes |= {"system": document["system"]} if "system" in document else {}
+    outcomes = outcomes_in(document)
     parts = [
         ("Pf at the nominal parameters, by formula:", _formulas(outcomes)),
         (

@@ -7,6 +7,7 @@ from bayes_rel.report.details import detail_tables
 from bayes_rel.report.progressive import progressive_text
 from bayes_rel.report.responses import response_tables
 from bayes_rel.report.sensitivity import sensitivity_text
+from bayes_rel.report.statements import statement_tables
 from bayes_rel.report.text import (
     Document,
     diagnostics_text,
@@ -52,6 +53,7 @@ def run_text(document: Document, further: Sequence[str] = ()) -> str:
         )
     results += _calibrated(outcomes, document["confidence"])
     parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
+    parts += statement_tables(outcomes, uncertain)
     parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
     parts += derivatives_text(document)
     for key, text in _SECTIONS.items():

@@ -22,6 +22,13 @@ def ceiling_text(pf: float) -> str:
     return probability_text(math.ceil(pf / step - 1e-9) * step)
 
 
+def share_text(share: float) -> str:
+    """A confidence, rounded down. No number of draws makes one certain."""
+    if not 0.001 <= share <= 0.999:
+        return "over 99.9%" if share > 0.5 else "under 0.1%"
+    return f"{math.floor(1000 * share + 1e-9) / 10:.1f}%"
+
+
 def conclusion(
     outcome: Mapping[str, Any], confidence: float, uncertain: bool, trusted: bool
 ) -> str:
@@ -43,6 +50,12 @@ def conclusion(
     else:
         sentence = (
             f"The failure probability is {figure('nominal')}, taking every parameter as exact."
+        )
+    if (asked := outcome.get("requirement")) and not math.isnan(pf["upper"]):
+        sentence += (
+            f" The requirement of {asked['pf']:g} is {'met' if asked['met'] else 'not met'}"
+            + f": the confidence in it is {share_text(asked['confidence'])}" * uncertain
+            + "."
         )
     return flagged(sentence, trusted)
 

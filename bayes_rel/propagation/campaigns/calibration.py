@@ -11,7 +11,7 @@ from bayes_rel.errors import Notice
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.event import Event
 from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds
+from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.campaigns.levels import Levels, find_levels
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
@@ -43,9 +43,9 @@ class Calibration:
         with working_on("calibration"):
             levels, notices = find_levels(setup, entered)
         for name, own in levels.items():
-            notices += [notice.about(name) for notice in own.notices(settings.confidence)]
-        highest = max(own.level("lower", settings.confidence) for own in levels.values())
-        if highest > settings.confidence:
+            notices += [notice.about(name) for notice in own.notices(settings.highest_confidence)]
+        highest = max(own.level("lower", settings.highest_confidence) for own in levels.values())
+        if highest > settings.highest_confidence:
             notices += [n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)]
         return cls(settings, levels, tuple(notices))
 
@@ -71,4 +71,8 @@ class Calibration:
         }
         if psf is not None:
             changes["psf"] = outcome["psf"] | {"upper": bounds.estimate(psf, level)["upper"]}
+        own = self.levels[name]
+        changes |= statements.at_confidences(beta, psf, self.settings, own.level)
+        if (asked := outcome.get("requirement")) and np.isfinite(asked["confidence"]):
+            changes["requirement"] = asked | {"confidence": own.confidence(asked["confidence"])}
         return outcome | changes
