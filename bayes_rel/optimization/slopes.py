@@ -21,6 +21,8 @@ from bayes_rel.runtime import compiled
 
 _BLOCK = 1024
 
+_Given = tuple[Array, dict[str, Any]]  # the constants, and the stand-ins for solvers
+
 
 def tangents_at(site: Site, batch: Batch, u: np.ndarray) -> Tangent:
     """One evaluation in each row. `by_x` runs over the variables and then the design's."""
@@ -48,7 +50,7 @@ class Quantity:
         event, names = self._event, site.ground.coordinates.names
         constants = np.array([site.constants[name] for name in event.constants], float)
         means = self._means(site.space) if event.variables else np.zeros(0)
-        sides, by_x = _value(event, means, constants, names=names)
+        sides, by_x = _value(event, means, (constants, event.stand_ins), names=names)
         self.evaluations += bool(event.variables)
         gradient = _chained(site, event, by_x[None], self._means)[0, 0]
         if not np.isfinite(sides[0]) or np.isnan(gradient).any():
@@ -74,9 +76,9 @@ def _chained(
     return np.asarray(gradient)
 
 
-def _sides(event: Event, x: Array, constants: Array, names: tuple[str, ...], how: Any) -> Any:
+def _sides(event: Event, x: Array, given: _Given, names: tuple[str, ...], how: Any) -> Any:
     """Capacity and demand with their Jacobian. Other constants get no derivative: it may be NaN."""
-    held = dict(zip(event.constants, constants, strict=True))
+    held = dict(zip(event.constants, given[0], strict=True)) | given[1]
 
     def sides(point: Array) -> tuple[Array, Array]:
         free = dict(zip((*event.variables, *names), point, strict=True))
@@ -94,15 +96,15 @@ def _tangents_of(g: Margin, count: Array, u: Array, names: tuple[str, ...]) -> A
     def row(g: Margin, u: Array) -> tuple[Array, ...]:
         how = functools.partial(derivative, g)
         x = g.to_x(u)
-        sides, by_x = _sides(g.event, x, g.constants, names, how)
+        sides, by_x = _sides(g.event, x, (g.constants, g.stand_ins), names, how)
         by_u, _ = how(lambda u: (by_x[:, : len(x)] @ g.to_x(u), None))(u)
         return x, sides, by_u, by_x
 
     return g.each(row, u)
 
 
-def _value_of(event: Event, x: Array, constants: Array, names: tuple[str, ...]) -> Any:
-    return _sides(event, x, constants, names, functools.partial(jax.jacfwd, has_aux=True))
+def _value_of(event: Event, x: Array, given: _Given, names: tuple[str, ...]) -> Any:
+    return _sides(event, x, given, names, functools.partial(jax.jacfwd, has_aux=True))
 
 
 @compiled

@@ -35,7 +35,7 @@ class Space:
         correlations: Sequence[Correlation],
         constants: Mapping[str, float],
     ) -> "Space":
-        marginals = {name: _made_fast(d.marginal) for name, d in draws.items()}
+        marginals = {name: made_fast(d.marginal) for name, d in draws.items()}
         varying = frozenset(name for name, d in draws.items() if d.uncertain)
         rows = max(map(_length, marginals.values()))
         return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
@@ -107,7 +107,7 @@ class Batch:
     @cached_property
     def _margin(self) -> Margin:
         space, event = self.space, self.event
-        shared: dict[str, Any] = {}
+        shared: dict[str, Any] = event.stand_ins
         own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
         for name in event.variables:
             if name in space.varying:
@@ -133,7 +133,7 @@ def _joined(parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
 
 
-def _made_fast(family: Marginal) -> Marginal:
+def made_fast(family: Marginal) -> Marginal:
     if not family.costly:
         return family
     rows, block = _length(family), 32

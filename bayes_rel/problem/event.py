@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.loop import Loop
+from bayes_rel.problem.outputs import Output, overruled, standing, verdict_of
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 
@@ -79,6 +80,8 @@ class Event:
         for name, formula in reversed(list(definitions.items())):
             if name in used:
                 used.update(formula.names)
+        outputs = [f for name, f in definitions.items() if name in used and isinstance(f, Output)]
+        used.update(verdict_of(output.solver) for output in outputs)
         parents = list(parents)
         for name, its_parents in reversed(parents):
             if name in used:
@@ -109,6 +112,18 @@ class Event:
     @property
     def loops(self) -> dict[str, Loop]:
         return {name: f for name, f in self.definitions if isinstance(f, Loop)}
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return {name: f for name, f in self.definitions if isinstance(f, Output)}
+
+    @property
+    def stand_ins(self) -> dict[str, Any]:
+        """The further inputs that compiled code needs."""
+        return {output.key: output.stand_in for output in self.outputs.values()}
+
+    def standing(self, stand_ins: Mapping[str, Any]) -> "Event":
+        return replace(self, definitions=tuple(standing(dict(self.definitions), stand_ins).items()))
 
     def mode(self, name: str) -> "Event":
         modes, definitions = dict(self.limit_states), dict(self.definitions)
@@ -159,9 +174,16 @@ class Event:
                 value = xp.where(xp.isnan(values[name][..., 0]), xp.nan, value)
             return value
 
-        return [
-            (name, [side(formula) for formula in mode.formulas]) for name, mode in self.limit_states
-        ]
+        def both(name: str, mode: LimitState) -> list[Any]:
+            sides = [side(formula) for formula in mode.formulas]
+            if any(output.forced for output in self.outputs.values()):
+                # Where two solvers fail and are read differently, failure has the last word.
+                for output in sorted(self.mode(name).outputs.values(), key=lambda o: -o.forced):
+                    if output.forced:
+                        sides = overruled(sides, values[output.name], output.forced, xp)
+            return sides
+
+        return [(name, both(name, mode)) for name, mode in self.limit_states]
 
 
 def _margin(level: Any, xp: ModuleType, capacity: Any, demand: Any = None) -> Any:

@@ -26,7 +26,8 @@ class Margin:
     """g(u) for a block of rows, each a set of parameters, or for one of them.
 
     Marginals, the copula's Cholesky factor and the safety level are in `own` where they differ
-    by row, and in `shared` where they do not. Calling needs a single row: see `row` and `each`.
+    by row, and in `shared` where they do not, as are the stand-ins for solvers' outputs. Calling
+    needs a single row: see `row` and `each`.
     """
 
     event: Event = field(metadata={"static": True})
@@ -39,6 +40,10 @@ class Margin:
     @property
     def dimension(self) -> int:
         return len(self.event.variables)
+
+    @property
+    def stand_ins(self) -> dict[str, Any]:
+        return {key: self.shared[key] for key in self.event.stand_ins}
 
     def row(self, index: Array | int) -> "Margin":
         return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
@@ -67,11 +72,15 @@ class Margin:
 
     def of_x(self, x: Array) -> Array:
         """g at the variables' own values."""
+        return self._of_inputs(self.named(x))
+
+    def named(self, x: Iterable[Array]) -> dict[str, Any]:
+        """These values of the variables, with the constants and the stand-ins, by name."""
         names = (*self.event.variables, *self.event.constants)
-        return self._of_inputs(dict(zip(names, (*x, *self.constants), strict=True)))
+        return dict(zip(names, (*x, *self.constants), strict=True)) | self.stand_ins
 
     def inputs(self, u: Array) -> dict[str, Array]:
-        """The variables and the constants, by name."""
+        """The variables, the constants and the stand-ins, by name."""
         return self._inputs(self.prepare(u))
 
     def safety_factor(self, prepared: list[Array]) -> Array:
@@ -103,7 +112,7 @@ class Margin:
                 x[name] = self._given(name, x).from_normal(x[name])
             elif name in self.own and not self._waits_for_row(name):
                 x[name] = self.own[name].from_reduced(x[name])
-        return x | dict(zip(self.event.constants, self.constants, strict=True))
+        return self.named(x.values())
 
     def _of_inputs(self, inputs: dict[str, Array]) -> Array:
         g = self.event.margin(inputs, self._get(LEVEL), self.units, jnp)

@@ -13,8 +13,10 @@ from bayes_rel.problem.correlation import read_correlations
 from bayes_rel.problem.coupling import described, read_definitions
 from bayes_rel.problem.dependence import Scope
 from bayes_rel.problem.event import Event, Formula, LimitState
+from bayes_rel.problem.outputs import Output, read_solvers, with_outputs
 from bayes_rel.problem.reading import Written, read_limit_state, read_named
 from bayes_rel.problem.system import Rule, parse_rule
+from bayes_rel.solvers.solver import Solver
 
 SYSTEM = "system"
 
@@ -27,7 +29,8 @@ class Problem:
     A limit state is an expression or a JAX function with named arguments, which fails where it
     is not above 0; or `{"capacity": ..., "demand": ...}`, which also gives it a safety factor.
     The other arguments are written as in a study. Limit states may be left out of a problem that
-    is only for `progressive_failure` or `sensitivity`.
+    is only for `progressive_failure` or `sensitivity`. The outputs of each `Solver` in `solvers`
+    are names that expressions and functions may use.
 
     >>> problem = Problem(
     ...     variables={"R": from_summary(mean=9, std=0.6, n=10), "S": Normal(mean=5, std=0.8)},
@@ -43,6 +46,7 @@ class Problem:
         constants: Mapping[str, float] | None = None,
         definitions: Mapping[str, Written] | None = None,
         coupled: Mapping[str, Written] | None = None,
+        solvers: Mapping[str, Solver] | None = None,
         correlations: Sequence[Mapping[str, Any]] = (),
         system: str = "any",
         title: str = "",
@@ -55,7 +59,9 @@ class Problem:
         self.constants = read_named("constants", constants, known, checks.number)
         self._as_given = read_named("variables", variables, known, _variable)
         self.variables = self._bound(list(definitions) if isinstance(definitions, Mapping) else [])
-        self._definitions = read_definitions(definitions, coupled, known)
+        self._solvers = read_solvers(solvers, known)
+        written = read_definitions(definitions, coupled, known)
+        self._definitions = with_outputs(written, self._solvers, known)
         self._limit_states = {} if limit_states is None else _limit_states(limit_states, known)
         self._names = known
         self._correlations = read_correlations(correlations, self.variables)
@@ -121,11 +127,13 @@ class Problem:
         return definitions
 
     def _describe(self) -> dict[str, Any]:
+        solvers = {name: solver._describe() for name, solver in self._solvers.items()}
         return {
             "constants": dict(self.constants),
             "variables": {name: v.describe() for name, v in self.variables.items()},
             "correlations": [asdict(c) | {"between": list(c.between)} for c in self._correlations],
-            **described(self._definitions),
+            **described({n: f for n, f in self._definitions.items() if not isinstance(f, Output)}),
+            **({"solvers": solvers} if solvers else {}),
             "limit_states": {name: mode.describe() for name, mode in self._limit_states.items()},
             "system": {"failure": self._system_text},
         }

@@ -169,9 +169,7 @@ def _unmapped(g: Margin, count: Array, x: Array) -> Array:
 @compiled
 def _sides(g: Margin, count: Array, x: Array) -> tuple[Array, Array]:
     def sides(x: Array) -> tuple[Array, Array]:
-        inputs = dict(
-            zip((*g.event.variables, *g.event.constants), (*x, *g.constants), strict=True)
-        )
+        inputs = g.named(x)
 
         def margin(level: Array) -> Array:
             return jnp.asarray(g.event.margin(inputs, level, None, jnp), float)

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.gamma import Gamma
 from bayes_rel.distributions.mixture import Mixture
-from bayes_rel.problem.batch import Space, _made_fast
+from bayes_rel.problem.batch import Space, made_fast
 from bayes_rel.problem.nataf import nataf
 from bayes_rel.propagation.setup import Setup
 
@@ -58,12 +58,12 @@ def _tabulated(marginal: Marginal) -> Marginal:
     if isinstance(marginal, Mixture):
         return Mixture(marginal.index, tuple(map(_tabulated, marginal.members)))
     if not isinstance(marginal, Gamma):
-        return _made_fast(marginal)
+        return made_fast(marginal)
     first, logs = marginal.shape[0], np.log(marginal.shape / marginal.shape[0])
     step = min(logs.std() / _STEPS, 0.01) or 1
     steps, which = np.unique(np.round(logs / step), return_inverse=True)
     shapes: Any = first * np.exp(steps * step)
-    tables: Any = picked(_made_fast(Gamma(shapes, 1 + 0 * shapes)), which)
+    tables: Any = picked(made_fast(Gamma(shapes, 1 + 0 * shapes)), which)
     family = Gamma(shapes[which], marginal.scale * (marginal.shape / shapes[which]))
     tabulated: Marginal = replace(tables, family=family)
     return tabulated
