@@ -20,7 +20,7 @@ from bayes_rel.propagation.solution import (
     undefined_notices,
 )
 from bayes_rel.reliability.mixture import Mixtures
-from bayes_rel.reliability.probe import with_units
+from bayes_rel.reliability.probe import POINTS, with_units
 
 _TOO_ROUGH = 0.2
 
@@ -114,9 +114,11 @@ class Claim:
         return [Notice("too_few_samples", message)] * bool(errors[where] > _TOO_ROUGH)
 
 
-def prepared(batch: Batch, settings: Settings, stream: int) -> tuple[Batch, np.random.Generator]:
+def prepared(
+    batch: Batch, settings: Settings, stream: int, points: int = POINTS
+) -> tuple[Batch, np.random.Generator]:
     rng = np.random.default_rng([stream, settings.seed])
     if batch.levels is None and batch.event.has_safety_factor:
         # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
         batch = batch.at(1.0)
-    return with_units(batch, rng), rng
+    return with_units(batch, rng, points), rng

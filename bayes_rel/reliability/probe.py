@@ -16,7 +16,7 @@ _BLOCK = 512
 
 
 def margins(batch: Batch, u: np.ndarray) -> np.ndarray:
-    """g in every row, at the `POINTS` columns of `u`."""
+    """g in every row, at the columns of `u`, which are a multiple of `LINE`."""
     return values_at(batch, np.broadcast_to(u, (len(batch), *u.shape)))
 
 
@@ -43,14 +43,14 @@ def to_u(batch: Batch, x: np.ndarray, reach: float) -> np.ndarray:
     return np.asarray(batch.map(_to_u, _BLOCK, [x], [reach]))
 
 
-def with_units(batch: Batch, rng: np.random.Generator) -> Batch:
+def with_units(batch: Batch, rng: np.random.Generator, points: int = POINTS) -> Batch:
     """A system with each mode measured in its own spread, so that none drowns the others."""
     if len(batch.event.modes) == 1:
         return batch
     units = []
     for name in batch.event.modes:
         mode = batch.take(0).mode(name)
-        g = margins(mode, rng.standard_normal((mode.dimension, POINTS)))[0]
+        g = margins(mode, rng.standard_normal((mode.dimension, points)))[0]
         g = g[np.isfinite(g)] if np.isfinite(g).any() else np.ones(1)
         low, high = np.quantile(g, [0.16, 0.84])
         units.append((high - low) / 2 or abs(high) or 1.0)

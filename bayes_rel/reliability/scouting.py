@@ -44,7 +44,7 @@ def scout(row: Batch, rng: np.random.Generator, hints: np.ndarray) -> Sightings:
     groups = [*(x.failures for x in scouts), hints]
     starts = [np.zeros((1, row.dimension)), rng.standard_normal((15, row.dimension))]
     starts += [rng.permutation(group)[:16] for group in groups]
-    found = _searched(row, np.concatenate(starts))
+    found = searched(row, np.concatenate(starts))
     spent = len(scouts) * POINTS + int(found.evaluations.sum())
 
     seen = np.concatenate([found.u[found.converged], *groups])
@@ -68,11 +68,11 @@ def scout(row: Batch, rng: np.random.Generator, hints: np.ndarray) -> Sightings:
             starts.append(strays[:128])
             spent += cost
         if starts:
-            more = _searched(row, np.concatenate(starts)[:1024])
+            more = searched(row, np.concatenate(starts)[:1024])
             found = DesignPoints(*map(np.concatenate, zip(found, more, strict=True)))
             spent += int(more.evaluations.sum())
         spent += int(runs.evaluations.sum())
-    return Sightings(_distinct(found), sample, pilots, strays, hot, log_pf, spent)
+    return Sightings(distinct_points(found), sample, pilots, strays, hot, log_pf, spent)
 
 
 def typical_log_pf(pilots: Pilots) -> float:
@@ -84,11 +84,11 @@ def typical_log_pf(pilots: Pilots) -> float:
     return max(found)
 
 
-def _searched(row: Batch, starts: np.ndarray) -> DesignPoints:
+def searched(row: Batch, starts: np.ndarray) -> DesignPoints:
     return form.search(row.take(np.zeros(len(starts), int)), starts, 1e-3, _PATIENCE)
 
 
-def _distinct(found: DesignPoints) -> DesignPoints:
+def distinct_points(found: DesignPoints) -> DesignPoints:
     distance = np.where(found.converged, np.abs(found.beta), np.inf)
     left = np.argsort(distance, kind="stable")
     left = left[distance[left] < min(distance.min() + _FAR, 4 * REACH)]
