@@ -15,8 +15,7 @@ from bayes_rel.progress import working_on
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.coherence import coherent_probability, coherent_sufficiency
 from bayes_rel.propagation.derivatives import derivatives
-from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
-from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
+from bayes_rel.propagation.outcome import by_family, outcome, scheme_of, solved, sufficient, unsaved
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
@@ -34,8 +33,6 @@ def findings(
     settings: Settings,
 ) -> Findings:
     calibration = Calibration.of(Setup(problem, settings, draws, space), events)
-    method = method_of(settings)
-    sufficiency = extrapolated_sufficiency if settings.extrapolate_psf else method.sufficiency
     solutions: dict[str, Solution] = {}
     factors: dict[str, Sufficiency] = {}
     for name, event in events.items():
@@ -45,27 +42,28 @@ def findings(
             solution = solved(batch, leveled)
             if is_system:
                 solution = coherent_probability(event.rule, solutions, solution)
-                solve = functools.partial(method.probability, settings=leveled)
+                solve = functools.partial(scheme_of(batch, leveled).probability, settings=leveled)
                 solution = with_system_details(
                     batch, solutions, solution, solve, leveled.confidence
                 )
             solutions[name] = by_family(solution, batch, problem, draws, leveled)
             if settings.target_pf and event.has_safety_factor:
-                factor = sufficiency(batch, leveled, settings.target_pf)
+                factor = sufficient(batch, leveled, settings.target_pf)
                 if is_system:
                     factor = coherent_sufficiency(event.rule, factors, factor)
                 factors[name] = factor
 
-    outcomes, notices = {}, list(calibration.notices)
+    outcomes, notices = {}, [*calibration.notices, *unsaved(solutions, settings)]
     saved: dict[str, np.ndarray] = {}
     for name, solution in solutions.items():
         outcomes[name] = outcome(solution, factors.get(name), calibration.settings_for(name))
         psf = factors[name].psf if name in factors else None
         outcomes[name] = calibration.completed(name, outcomes[name], solution.beta, psf)
-        saved |= {f"pf_{name}": solution.pf, f"beta_{name}": solution.beta}
+        if solution.has_draws:
+            rows = {"pf": solution.pf, "beta": solution.beta, "psf": psf}
+            saved |= {f"{key}_{name}": own for key, own in rows.items() if own is not None}
         own = list(solution.notices)
         if psf is not None:
-            saved[f"psf_{name}"] = psf
             outcomes[name] |= factors[name].details | weight_change(
                 psf, events[name].modes, calibration.settings_for(name)
             )
