@@ -3,7 +3,6 @@
 import functools
 import json
 import math
-import re
 import subprocess
 import sys
 import time
@@ -12,17 +11,16 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from bayes_rel import checks
-from bayes_rel.errors import InputError
 from bayes_rel.progress import announce
 from bayes_rel.solvers import processes, remote
 from bayes_rel.solvers.fault import Fault
 from bayes_rel.solvers.job import Job, Outcome, end_of
+from bayes_rel.solvers.joining import PATIENCE, client_of, joined
 from bayes_rel.solvers.pickling import CannotSend, dumps
 from bayes_rel.solvers.pool import Pool, Submit
 from bayes_rel.solvers.tasks import Tasks
 
-_PATIENCE = 5  # seconds in which a scheduler must answer
+_OWN_PATIENCE = 60  # seconds; our own scheduler is there, however busy the machine
 _TASKS_EACH = 4  # for each thread, so that the slowest leaves the others idle only briefly
 _START = (
     "import json, sys; sys.path[:], count, folder = json.loads(input()); "
@@ -83,13 +81,6 @@ class Cluster(Pool):
         finally:
             self.tasks.cancel(futures)
 
-    def _connect(self, target: Any) -> Any:
-        from distributed import Client
-
-        client = Client(target, timeout=_PATIENCE, set_as_default=False, direct_to_workers=False)
-        self._ending.callback(_quietly, client.close, _PATIENCE)
-        return client
-
 
 class OwnCluster(Cluster):
     """Started when first needed, in a process of its own, which does not outlive ours."""
@@ -111,7 +102,9 @@ class OwnCluster(Cluster):
 
         if not (address := process.stdout.readline().decode().strip()):
             raise ConnectionError(f"the workers did not start:\n{end_of(folder / 'log')}")
-        return Tasks(self._connect(address))
+        client = client_of(address, _OWN_PATIENCE)
+        self._ending.callback(_quietly, client.close, PATIENCE)
+        return Tasks(client)
 
 
 class JoinedCluster(Cluster):
@@ -120,11 +113,9 @@ class JoinedCluster(Cluster):
     def __init__(self, scheduler: Any) -> None:
         super().__init__()
         self._counted = -math.inf, 0
-        try:
-            self._client = self._joined(scheduler)
-        except BaseException:
-            self.close()
-            raise
+        self._client = joined(scheduler)
+        if self._client is not scheduler:
+            self._ending.callback(_quietly, self._client.close, PATIENCE)
         self._ending.callback(_quietly, self._forget)
 
     @functools.cached_property
@@ -148,40 +139,11 @@ class JoinedCluster(Cluster):
                 self._counted = time.monotonic(), sum(self._client.nthreads().values())
         return self._counted[1]
 
-    def _joined(self, scheduler: Any) -> Any:
-        is_client = hasattr(scheduler, "run_on_scheduler")
-        if not is_client and not hasattr(scheduler, "scheduler_address"):
-            _check_address(scheduler)
-        try:
-            client = scheduler if is_client else self._connect(scheduler)
-            remote.check_version(client.run_on_scheduler(remote.version), "the scheduler")
-        except ImportError:
-            raise remote.not_installed("the scheduler") from None
-        except InputError:
-            raise
-        except (OSError, RuntimeError, ValueError, TypeError) as error:
-            cause = str(error.__cause__ or error).rpartition(": ")[2] or "no answer"
-            raise InputError(
-                f"no Dask scheduler answers at {scheduler} ({cause}). Start one with "
-                '"dask scheduler", and give the address that it prints.'
-            ) from None
-        return client
-
     def _forget(self) -> None:
         """Let the workers end the processes of our functions, and remove our files."""
         if self._parcels:
             keys = [parcel[0] for _, parcel in self._parcels.values()]
-            self._client.run(remote.forget, keys, on_error="ignore", callback_timeout=_PATIENCE)
-
-
-def _check_address(address: Any) -> None:
-    form = r"([a-z]+://)?([\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})"
-    found = re.fullmatch(form, address) if isinstance(address, str) else None
-    if not found or not 0 < int(found[3]) < 2**16:
-        raise InputError(
-            f"{checks.shown(address)} is not an address. Give the one that the scheduler prints, "
-            "as in tcp://HOST:PORT."
-        )
+            self._client.run(remote.forget, keys, on_error="ignore", callback_timeout=PATIENCE)
 
 
 def _quietly(action: Callable[..., Any], *arguments: Any) -> None:

@@ -11,7 +11,9 @@ from bayes_rel.solvers.fault import NUMBER, RunFailed, finite
 
 _PLACE = re.compile(r"\{ *(\w+) *(?::([^{}\n]*))?\}")
 # Fixed columns run together where a sign fills the gap: 1.0E+00-2.0E+00.
-_FIELD_END = re.compile(r"[\s,;=:|()\[\]]+|(?<=[eEdD][-+]\d\d)(?=[-+])")
+_FIELD_END = re.compile(r"[\s;=:|()\[\]\"]+|(?<=[eEdD][-+]\d\d)(?=[-+])")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+(\.\d{3})*,\d+([eEdD][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?")
 
 
 def names_in(template: str) -> set[str]:
@@ -78,25 +80,36 @@ def checked_rule(rule: Any) -> dict[str, Any]:
 def find(name: str, rule: Mapping[str, Any], text: str, file: str) -> float:
     """The output `name`, at the last place that fits: solvers write their last increment last."""
     if "pattern" in rule:
-        found = re.findall(rule["pattern"], text, re.MULTILINE)
-        if not found:
+        places = list(re.finditer(rule["pattern"], text, re.MULTILINE))
+        if not places or (last := places[-1])[1] is None:
             raise RunFailed(f"wrote nothing in {file} that fits the pattern of {name}")
-        return finite(name, found[-1])
+        if rest := re.compile(r"(?<=[\d.])[eEdD][-+]?\d+|(?<=\d)\.\d+").match(text, last.end(1)):
+            raise RunFailed(f"wrote {last[1]}{rest[0]}, of which the pattern of {name} takes part")
+        return finite(name, last[1])
     if not rule.keys() & {"after", "line", "field"}:
         found = re.findall(rf"""(?<![\w.-]){name}["']?[ \t]*[=: \t][ \t]*([^\s;}}]+)""", text)
         if not found:
             raise RunFailed(f'wrote no "{name} = NUMBER" in {file}')
-        return finite(name, found[-1].rstrip(","))
+        return finite(name, re.split(r",(?!\d)", found[-1])[0].strip("\"'"))
     if "after" in rule:
         _, mark, text = text.rpartition(rule["after"])
         if not mark:
             raise RunFailed(f'wrote no "{rule["after"]}" in {file}')
     line = rule.get("line", 0) if "after" in rule else rule.get("line", 1) - 1
     lines = text.split("\n")
-    fields = [f for f in _FIELD_END.split(lines[line]) if f] if line < len(lines) else []
+    fields = _fields(lines[line], "after" in rule and not line) if line < len(lines) else []
     if len(fields) < rule.get("field", 1):
         raise RunFailed(f"wrote nothing in {file} at the line and field of {name}")
     return finite(name, fields[rule.get("field", 1) - 1])
+
+
+def _fields(line: str, has_label: bool) -> list[str]:
+    """A comma that may be part of a number is left in it, which is then refused and not misread."""
+    words, fields = [word for word in _FIELD_END.split(line) if word], []
+    for word in words:
+        is_grouped = _THOUSANDS.fullmatch(word) and (has_label or len(words) > 1)
+        fields += [word] if is_grouped or _DECIMAL_COMMA.fullmatch(word) else word.split(",")
+    return [field for field in fields if field]
 
 
 def is_number(text: str) -> bool:

@@ -24,12 +24,13 @@ class Fault:
     reason: str
     error_output: str = ""
     folder: str | None = None
+    mend: str = ""
 
     def __str__(self) -> str:
         point = ", ".join(f"{name} = {value:.6g}" for name, value in self.inputs.items())
         kept = f" Its folder is kept: {self.folder}." if self.folder else ""
         said = f" Its output ends:\n{self.error_output}" if self.error_output else ""
-        return f"At {point} it {self.reason}.{kept}{said}"
+        return f"At {point} it {self.reason}.{self.mend and ' '}{self.mend}{kept}{said}"
 
 
 def finite(name: str, value: Any) -> float:
@@ -39,7 +40,9 @@ def finite(name: str, value: Any) -> float:
     if isinstance(value, str) and re.fullmatch(NUMBER, value.strip()):
         value = float(re.sub(r"[dD]|(?<=[\d.])(?=[-+])", "e", value.strip()))
     if type(value) not in (int, float) or not abs(value) < math.inf or abs(value) > 1e308:
-        raise RunFailed(f"gave {checks.shown(value)} for {name}, which is not a finite number")
+        has_comma = isinstance(value, str) and re.search(r"\d,\d", value)
+        wanted = "a number with a decimal point and no comma" if has_comma else "a finite number"
+        raise RunFailed(f"gave {checks.shown(value)} for {name}, which is not {wanted}")
     return float(value)
 
 

@@ -83,9 +83,22 @@ class Job:
             kept = last
             host = "" if self.contents is None else f" on {socket.gethostname()}"
             said = end_of(folder / STDERR) or end_of(folder / STDOUT)
-            return Fault(inputs, str(failure), said, f"{folder}{host}")
+            return Fault(
+                inputs,
+                str(failure),
+                said,
+                f"{folder}{host}",
+                self._mend(f"{failure} {said}", folder),
+            )
         finally:
             (processes.keep_folder if kept else processes.remove_folder)(folder)
+
+    def _mend(self, complaint: str, folder: Path) -> str:
+        """Unlisted files stay at home, since an old result among them would pass for a new one."""
+        for name in self.kit.mentioned:
+            if name in complaint and not (folder / name).exists():
+                return f'Each run has its own folder: if it reads {name}, add files = ["{name}"].'
+        return ""
 
     def _call(self, inputs: dict[str, float], folder: Path, stopped: processes.Stopped) -> Outcome:
         source, home = dict(self.source), self._home()

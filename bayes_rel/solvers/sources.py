@@ -21,14 +21,7 @@ def is_script(path: Path) -> bool:
 
 def modules_of(script: Path, roots: Sequence[Path]) -> Iterator[Path]:
     """The files that a Python script imports from its own folder or from `roots`."""
-    if script.suffix != ".py" and not re.match(rb"#!.*python", _head(script)):
-        return
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(script.read_bytes())
-    except (OSError, SyntaxError, ValueError, RecursionError):
-        return
-    for node in ast.walk(tree):
+    for node in ast.walk(_parsed(script) or ast.Pass()):
         places, names = [script.parent, *roots], []
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
@@ -55,7 +48,7 @@ def mentions_of(file: Path, home: Path) -> Iterator[Path]:
     """The files, beside it or in `home`, whose names stand in a script or a deck."""
     if b"\0" in _head(file) or file.stat().st_size > _LONGEST_READ:
         return
-    text = file.read_bytes().decode("utf-8", "replace")
+    text = _without_remarks(file)
     quoted = re.findall(r"""(?=["']([^"'\n\0]{1,200})["'])""", text)
     bare = re.findall(r"(?<![\w./~-])[\w./~-]{0,200}\.[A-Za-z]\w*", text)
     # A name may follow a variable, as in $HERE/mesh.inp.
@@ -70,6 +63,27 @@ def mentions_of(file: Path, home: Path) -> Iterator[Path]:
                 yield path
             elif name.isidentifier() and name in quoted and (place / name).is_dir():
                 yield from module_files(name, place)  # a folder put on the import path
+
+
+def _parsed(script: Path) -> ast.AST | None:
+    if script.suffix != ".py" and not re.match(rb"#!.*python", _head(script)):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(script.read_bytes())
+    except (OSError, SyntaxError, ValueError, RecursionError):
+        return None
+
+
+def _without_remarks(file: Path) -> str:
+    """A remark that names the study or its data must not tie the stored runs to those."""
+    if (tree := _parsed(file)) is None:
+        text = file.read_bytes().decode("utf-8", "replace")
+        return re.sub(r"(?m)^[ \t]*(#(?! *include)|\*\*).*", "", text)
+    nodes = list(ast.walk(tree))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    values = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+    return "\n".join(f'"{value}"' for value in values if isinstance(value, str))
 
 
 def _head(path: Path) -> bytes:

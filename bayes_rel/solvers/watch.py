@@ -22,7 +22,6 @@ class Watch:
             path = self._kit.home / name
             if self._stamps.get(name, ()) == (stamp := _stamp(path)):
                 continue
-            self._stamps[name] = stamp
             if name in self._kit.declared and (not stamp or File.of(path).digest != file.digest):
                 raise InputError(
                     f"{path} changed while the solver was running, so its runs would not agree. "
@@ -31,6 +30,7 @@ class Watch:
                 )
             if name in self.files and stamp and stamp[0] > file.size and file.begins(path):
                 del self.files[name]
+            self._stamps[name] = stamp
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

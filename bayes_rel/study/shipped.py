@@ -34,6 +34,8 @@ def models(
         content = tomllib.loads(path.read_text(encoding="utf-8"))
         data = [variable.get("data") for variable in content["variables"].values()]
         names = [entry.get("file") if isinstance(entry, dict) else entry for entry in data]
+        for solver in content.get("solvers", {}).values():
+            names += [solver.get("template"), *solver.get("files", ())]
         files = [path, *(path.parent / file for file in names if isinstance(file, str))]
         if to is not None:
             files = _copy(files, Path(to))
