@@ -35,6 +35,9 @@ def not_converged(search: str, methods: str = '"auto" or "monte_carlo"') -> Caus
     return Cause("not_converged", f"{search} did not converge", f"{mend} Try method = {methods}.")
 
 
+SYSTEM_POINTS = 512  # of the integral that joins the modes of a system
+
+
 class Mode(ABC):
     """One limit state in every row. It keeps its last solution, from which the next one starts."""
 
@@ -105,6 +108,7 @@ class Approximation:
         self.modes = [kind(batch.mode(name) if names[1:] else batch, settings) for name in names]
         self._metric = kind.metric(batch) if len(names) > 1 else np.ones((1, 1, 1))
         self._reported = 0
+        self.points = SYSTEM_POINTS
 
     def probability(self, level: float | None = None) -> Solution:
         announce(self.modes[0].title)
@@ -162,7 +166,7 @@ class Approximation:
         metric = np.nan_to_num(self._metric[rows] if len(self._metric) > 1 else self._metric)
         correlation = a @ metric @ a.transpose(0, 2, 1)
         correlation[:, *np.diag_indices(len(self.modes))] = 1
-        return system_beta(self.batch.event.rule, each, correlation), correlation
+        return system_beta(self.batch.event.rule, each, correlation, self.points), correlation
 
     def _doubts(self, values: np.ndarray) -> list[Notice]:
         if len(self.modes) == 1:

@@ -25,6 +25,7 @@ APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm")
 _ROWS, _SAMPLES = 128, 8192  # of the reference
 _SCATTER, _FLOOR = 0.15, 0.01  # what may be left unexplained: of β's own scatter, and in β
 _ERROR, _MOST_SAMPLES = 0.1, 4096  # of one row's Pf by importance sampling
+_POINTS = 32
 
 
 class Reading(NamedTuple):
@@ -39,6 +40,7 @@ class Gauge:
     survey: Survey | None = None  # the failure regions, for importance sampling
     line: tuple[float, float] = (0.0, 1.0)  # from its β to that of the study's method
     nominal: float | None = None  # β in the first row, which shows the noise that all rows share
+    hurried: bool = False  # whether a system's modes are joined by a coarser integral
 
     @property
     def sampled(self) -> bool:
@@ -49,7 +51,12 @@ class Gauge:
         return Reading(np.broadcast_to(beta, space.rows), spent)
 
     def of(self, batch: Batch, stream: int = 0) -> Reading:
-        if self.survey is None:
+        if not self.sampled:
+            approximation = method_of(self.settings).approximation(batch, self.settings)
+            approximation.points = _POINTS if self.hurried else approximation.points
+            solution = approximation.probability()
+            beta, spent = solution.beta, solution.evaluations
+        elif self.survey is None:
             settings = replace(self.settings, seed=self.settings.seed + stream)
             solution = method_of(settings).probability(batch, settings)
             beta, spent = solution.beta, solution.evaluations
@@ -62,14 +69,14 @@ class Gauge:
 
 def choose_gauge(event: Event, space: Space, settings: Settings, first_order: bool = True) -> Gauge:
     """Without `first_order`, FORM may not stand in for a sampling method."""
-    batch = Batch.of(event, space)
+    batch, settings = Batch.of(event, space), replace(settings, confidences=(), required_pf=None)
     if settings.method in APPROXIMATIONS:
-        return Gauge(event, settings)
+        return Gauge(event, settings, hurried=first_order)
     batch = batch.take(np.arange(min(len(batch), _ROWS)))
     thorough = Gauge(event, replace(settings, method="auto", samples=None))
     reference = Gauge(event, replace(settings, method="auto", samples=_SAMPLES)).of(batch).beta
     if first_order:
-        form = Gauge(event, replace(settings, method="form"))
+        form = Gauge(event, replace(settings, method="form"), hurried=True)
         if line := _line(form.of(batch).beta, reference):
             return replace(form, line=line)
     with one_blas_thread():

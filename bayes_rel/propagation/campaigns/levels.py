@@ -77,7 +77,7 @@ def find_levels(
     """For events that a tested variable enters."""
     settings = setup.settings
     gauges = {name: choose_gauge(event, setup.space, settings) for name, event in events.items()}
-    tail = 1 - settings.confidence
+    tail = 1 - settings.highest_confidence
     count = min(math.ceil(round(_MISSES / tail, 6)), _MOST_CAMPAIGNS)
     most = _MOST_SAMPLED_DRAWS if any(g.sampled for g in gauges.values()) else _MOST_DRAWS
     draws = min(draws_for(tail, gauges), most)
@@ -87,7 +87,7 @@ def find_levels(
             name: Levels(ranks, draws, gauges[name].settings.method)
             for name, ranks in ranking.ranks.items()
         }
-        least = min(1 - own.level("lower", settings.confidence) for own in levels.values())
+        least = min(1 - own.level("lower", settings.highest_confidence) for own in levels.values())
         if least * draws >= _BEYOND or draws == most:
             return levels, ranking.notices
         draws = min(2 ** math.ceil(math.log2(1.5 * _BEYOND / least)), most)

@@ -18,7 +18,7 @@ from bayes_rel.propagation.campaigns.rows import after_nominal, picked, rearrang
 from bayes_rel.propagation.drawing import normal_scores
 from bayes_rel.propagation.gauge import Gauge
 from bayes_rel.propagation.setup import Setup
-from bayes_rel.runtime import block_of, in_parallel, one_blas_thread
+from bayes_rel.runtime import block_of, one_blas_thread, spread
 
 _CAMPAIGNS, _ROWS = 64, 2**15  # in one block, at most
 _DRAWS, _SAMPLED_DRAWS = 512, 128  # for each campaign, at least
@@ -80,7 +80,7 @@ class Simulation:
         # The first block compiles what the others need.
         with unheard():
             parts.append(work(0))
-        for part in in_parallel(work, blocks[1:]):
+        for part in spread(work, blocks[1:], threads=True):
             parts.append(part)
             announce("simulated campaigns", len(parts) / len(blocks))
         joined: Simulated = jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)
