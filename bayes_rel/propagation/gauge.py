@@ -16,11 +16,9 @@ from bayes_rel.problem.event import Event
 from bayes_rel.propagation import by_importance
 from bayes_rel.propagation.claim import Meter, prepared
 from bayes_rel.propagation.outcome import method_of
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.settings import APPROXIMATIONS, Settings
 from bayes_rel.reliability.exploration import Survey
 from bayes_rel.runtime import one_blas_thread
-
-APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm")
 
 _ROWS, _SAMPLES = 128, 8192  # of the reference
 _SCATTER, _FLOOR = 0.15, 0.01  # what may be left unexplained: of β's own scatter, and in β

@@ -21,8 +21,14 @@ METHODS = {
 }
 """Each method's module in this package, with its `probability` and `sufficiency`."""
 
+APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm")
+
 SCHEMES: dict[str, Collection[str]] = {
     "nested": METHODS,
+    "reweight": ("auto", "importance", "monte_carlo"),
+    "local_linear": ("auto", "importance", "monte_carlo"),
+    "response_surface": ("auto", *APPROXIMATIONS, "monte_carlo", "importance", "subset"),
+    "nested_form": ("auto", "form"),
 }
 """Each scheme, which is a module of `schemes`, with the methods that it can serve."""
 

@@ -1,0 +1,59 @@
+"""FORM over the parameters, with β and its sensitivities from one sample in each cycle.
+
+The sensitivities are the score function's, as central differences of the density. The sample is
+spread over the rows of those differences, so they also hold where a variable's ends move.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.propagation.schemes import outer_form
+from bayes_rel.propagation.schemes.outer_search import Inner, Local
+from bayes_rel.propagation.schemes.sampler import Sampler
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.pool import Pool
+from bayes_rel.runtime import one_blas_thread
+
+_AIM = 0.015  # the relative error of Pf in one cycle
+_FEWEST, _MOST, _PLAIN = 2**13, 2**17, 2**20  # samples of one cycle
+
+
+@one_blas_thread()
+def probability(batch: Batch, settings: Settings) -> Solution:
+    sampler = Sampler.of(batch, settings, None, settings.method == "monte_carlo")
+    found = outer_form.probability(
+        sampler.batch, settings, _inner(sampler, settings), sampler.meter
+    )
+    return replace(found, details=sampler.details() | found.details)
+
+
+@one_blas_thread()
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
+    return outer_form.sufficiency(sampler.batch, settings, _inner(sampler, settings), sampler.meter)
+
+
+def _inner(sampler: Sampler, settings: Settings) -> Inner:
+    sampler.refuse_too_many(settings)
+    samples = float(np.clip(sampler.survey.inefficiency / _AIM**2, _FEWEST, _MOST))
+    samples = samples if sampler.survey.regions else min(_PLAIN, sampler.most_samples)
+    seed = int(sampler.rng.integers(2**63))
+
+    def inner(rows: Batch) -> Local:
+        # The same random numbers in every cycle let the search settle.
+        rng = np.random.default_rng(seed)
+        stratum, values = sampler.draw(rows, settings.samples or samples, rng)
+        pool = Pool([stratum], [values])
+        found = sampler.read(pool, centre := rows.take(0))
+        claim = sampler.claim(centre, found)
+        said = claim.sufficiency(settings, 0) if sampler.target else claim.solution(settings, 0, {})
+
+        def model(batch: Batch) -> np.ndarray:
+            return sampler.read(pool, batch).value
+
+        return Local(float(found.value[0]), model, float(found.error[0]), said.notices, {})
+
+    return inner

@@ -1,0 +1,60 @@
+"""FORM over the parameters, around FORM over the variables."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.surface import on_surfaces
+from bayes_rel.propagation import by_form
+from bayes_rel.propagation.approximation import Approximation
+from bayes_rel.propagation.claim import Meter
+from bayes_rel.propagation.schemes import outer_form
+from bayes_rel.propagation.schemes.outer_search import Inner, Local
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.probe import to_x
+from bayes_rel.reliability.tangent import sides_at
+from bayes_rel.surrogates.polynomial import Polynomial, terms_of
+
+_NOMINAL_ONLY = ("design_point", "importance", "design_points")
+
+
+def probability(batch: Batch, settings: Settings) -> Solution:
+    meter = Meter()
+    return outer_form.probability(batch, settings, _inner(settings, None, meter), meter)
+
+
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    meter = Meter()
+    return outer_form.sufficiency(batch, settings, _inner(settings, target, meter), meter)
+
+
+def _inner(settings: Settings, target: float | None, meter: Meter) -> Inner:
+    def solve(form: Approximation) -> tuple[np.ndarray, Solution | Sufficiency]:
+        if target is None:
+            return (solution := form.probability()).beta, solution
+        return (factor := form.sufficiency(target)).psf, factor
+
+    def inner(rows: Batch) -> Local:
+        values, found = solve(form := by_form.approximation(rows.take(0), settings))
+        meter.evaluations += found.evaluations + len(form.modes)
+        # To first order, β moves with the parameters as it would if g were its tangent plane in x.
+        planes = {mode.batch.event.modes[0]: _tangent(mode) for mode in form.modes}
+
+        def model(batch: Batch) -> np.ndarray:
+            return solve(by_form.approximation(on_surfaces(batch, planes), settings))[0]
+
+        details = {key: found.details[key] for key in _NOMINAL_ONLY if key in found.details}
+        return Local(float(values[0]), model, None, found.notices, details)
+
+    return inner
+
+
+def _tangent(mode: Any) -> list[Polynomial]:
+    x = to_x(mode.batch, mode.u)
+    (sides,), (gradients,) = sides_at(mode.batch, x)
+    terms, ones = terms_of(x.shape[1], 1), np.ones(x.shape[1])
+    return [
+        Polynomial(terms, x[0], ones, np.r_[side]) for side in zip(sides, gradients, strict=True)
+    ]

@@ -1,0 +1,129 @@
+"""Bounds by FORM over the parameters, which finds quantiles of β and the PSF but no draws.
+
+A few quantiles are searched for, and a monotone curve through them fills the rows.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
+
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce, unheard
+from bayes_rel.propagation.bounds import quantiles
+from bayes_rel.propagation.claim import Meter
+from bayes_rel.propagation.schemes.outer_search import Inner, Local, Point, extreme, linearized
+from bayes_rel.propagation.schemes.parameters import Parameters, family_choices
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+
+_NOTED, _SERIOUS = 1.2, 3.0  # the draws beyond the bound, over those that its confidence allows
+_MEND = 'Use propagation = "nested" or "reweight", which find every draw.'
+
+
+class _Ranked(NamedTuple):
+    values: np.ndarray
+    nominal: Local
+    error: float | None
+    notices: list[Notice]
+    check: dict[str, Any]
+
+
+def probability(batch: Batch, settings: Settings, inner: Inner, meter: Meter) -> Solution:
+    found = _ranked(batch, settings, inner, "β")
+    details = found.nominal.details | {"outer_check": found.check}
+    notices = tuple(found.notices)
+    return Solution(found.values, meter.evaluations, found.error, notices, details, has_draws=False)
+
+
+def sufficiency(batch: Batch, settings: Settings, inner: Inner, meter: Meter) -> Sufficiency:
+    found = _ranked(batch, settings, inner, "the PSF")
+    details = {"psf_outer_check": found.check}
+    return Sufficiency(found.values, meter.evaluations, tuple(found.notices), details)
+
+
+def _ranked(batch: Batch, settings: Settings, inner: Inner, sought: str) -> _Ranked:
+    announce(f"searching the parameters for the bound on {sought}")
+    choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
+    values, modelled = np.full((2, len(batch)), np.nan)
+    with unheard():
+        nominal = inner(batch.take(0))
+        values[0], notices, errors = nominal.value, list(nominal.notices), []
+        for families, rows in choices:
+            points = _quantiles(inner, Parameters(batch, families), settings)
+            values[rows] = _curve(points, len(rows))
+            notices += _doubts(points, settings, sought)
+            if np.isfinite((local := points[bound].local).value):
+                modelled[rows] = local.model(batch.take(rows))
+            errors += [local.error] * (local.error is not None)
+    check, doubts = _check(values[1:], modelled[1:], settings, sought)
+    return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check)
+
+
+def _quantiles(inner: Inner, parameters: Parameters, settings: Settings) -> dict[float, Point]:
+    """By normal score. The far ones are for the means, and for a requirement."""
+    asked = {float(ndtri(c)) for c in (settings.confidence, *settings.confidences)}
+    for z in (1.65, min(parameters.reach, 3.3)):
+        asked |= {z} if all(abs(z - other) > 0.7 for other in (0, *asked)) else set()
+    points = {0.0: linearized(inner, parameters, np.zeros(parameters.dimension))}
+    for side in (-1, 1):
+        last = points[0.0]
+        for z in sorted(asked - {0}):
+            points[side * z] = last = extreme(inner, parameters, side * z, last)
+    return dict(sorted(points.items()))
+
+
+def _curve(points: dict[float, Point], count: int) -> np.ndarray:
+    """`count` evenly spaced quantiles. On the safe side they level off where the points end."""
+    z, values = np.array(list(points)), np.array([p.local.value for p in points.values()])
+    known = np.isfinite(values) & np.array([p.converged or at < 0 for at, p in points.items()])
+    if not known[z <= 0].all():
+        return np.full(count, np.nan)
+    z, values = z[known], np.minimum.accumulate(values[known][::-1])[::-1]
+    wanted = ndtri((np.arange(count) + 0.5) / count)
+    slope = (values[1] - values[0]) / (z[1] - z[0])
+    inside = PchipInterpolator(z, values)(wanted.clip(z[0], z[-1]))
+    return np.asarray(inside + slope * np.minimum(wanted - z[0], 0))
+
+
+def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list[Notice]:
+    bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
+    notices = [
+        replace(n, message=n.message.replace("at the nominal parameters", "at the bound"))
+        for z in bounds
+        for n in points[z].local.notices
+        if n.serious
+    ]
+    lost = {z for z, p in points.items() if not (p.converged and np.isfinite(p.local.value))}
+    unknown = any(z <= 0 and not np.isfinite(points[z].local.value) for z in lost)
+    if unknown or lost & set(bounds):
+        message = f"The search over the parameters for the bound on {sought} did not converge."
+        return [*notices, Notice("not_converged", f"{message} {_MEND}")]
+    optimistic = points[-bounds[0]]
+    if -bounds[0] in lost or any(n.serious for n in optimistic.local.notices):
+        message = (
+            f"The optimistic bound on {sought} was not found well, and cannot be relied on. "
+            "The cautious one is not affected."
+        )
+        notices.append(Notice("rough_lower_bound", message, serious=False))
+    return notices
+
+
+def _check(
+    values: np.ndarray, modelled: np.ndarray, settings: Settings, sought: str
+) -> tuple[dict[str, Any], list[Notice]]:
+    """The inner method's model at the bound costs nothing to apply to the real draws."""
+    tail = 1 - settings.confidence
+    (bound,), (lower,) = quantiles(values, [tail]), quantiles(modelled, [tail])
+    if np.isnan(bound + lower):
+        return {"lower": np.nan, "confidence": np.nan}, []
+    beyond = float(np.mean(modelled < bound - 1e-3 * abs(bound)))
+    message = (
+        f"FORM over the parameters puts the bound on {sought} at {bound:.3f}, which holds in only "
+        f"about {1 - beyond:.1%} of the draws. They put it near {lower:.3f}. {_MEND}"
+    )
+    notices = [Notice("optimistic_bound", message, beyond > _SERIOUS * tail)]
+    return {"lower": lower, "confidence": 1 - beyond}, notices * (beyond > _NOTED * tail)

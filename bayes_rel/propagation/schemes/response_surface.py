@@ -1,0 +1,95 @@
+"""The method on a polynomial that is fitted near the limit state, by weighted least squares."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.surface import on_surfaces
+from bayes_rel.propagation.bounds import near_bound
+from bayes_rel.propagation.schemes import nested
+from bayes_rel.propagation.schemes.sampler import Sampler, direct
+from bayes_rel.propagation.schemes.surface_fit import Fitted, fit_surfaces
+from bayes_rel.propagation.schemes.weights import Check
+from bayes_rel.propagation.settings import APPROXIMATIONS, Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability import pool
+from bayes_rel.reliability.probe import values_at
+from bayes_rel.runtime import one_blas_thread
+
+_CHECKED, _CHECK_CHUNKS = 4, 2
+_TOLERATED = 0.1
+
+
+def probability(batch: Batch, settings: Settings) -> Solution:
+    sampler, fitted, points = fit_surfaces(batch, settings, None)
+    solution = nested.probability(on_surfaces(batch, fitted.sides), settings)
+    notices, checks = _checked(sampler, fitted, solution.beta, settings)
+    facts = _facts(fitted, points, solution.evaluations, checks)
+    return replace(
+        solution,
+        evaluations=sampler.meter.evaluations,
+        notices=(*notices, *solution.notices),
+        details=solution.details | {"surface": facts},
+    )
+
+
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    sampler, fitted, points = fit_surfaces(batch, settings, target)
+    factor = nested.sufficiency(on_surfaces(batch, fitted.sides), settings, target)
+    notices, checks = _checked(sampler, fitted, factor.psf, settings)
+    return Sufficiency(
+        factor.psf,
+        sampler.meter.evaluations,
+        (*(notice.about("at the PSF") for notice in notices), *factor.notices),
+        factor.details | {"psf_surface": _facts(fitted, points, factor.evaluations, checks)},
+    )
+
+
+@one_blas_thread()
+def _checked(
+    sampler: Sampler, fitted: Fitted, values: np.ndarray, settings: Settings
+) -> tuple[list[Notice], list[Check]]:
+    """The true limit state beside the surface, on fresh samples of the rows that count."""
+    target, checks, notices = sampler.target, [], []
+    at_bound = near_bound(values, 1 - settings.confidence, _CHECKED)
+    for name, rows in {"nominal": np.zeros(_CHECKED, int), "bound": at_bound}.items():
+        anchors, levels = sampler.batch.take(rows), values[rows] if target else 0.0
+        stratum, u = pool.draw(anchors, sampler.mixtures(anchors), _CHECK_CHUNKS, sampler.rng)
+        sampler.meter.evaluations += len(stratum.x)
+        true, guessed = (
+            direct(stratum, values_at(own, u, bool(target)), levels)
+            for own in (anchors, on_surfaces(anchors, fitted.sides))
+        )
+        # On the same points the two differ with hardly any noise.
+        check = Check.of(name, true, guessed.sum(axis=1))
+        wrong = not abs(check.ratio - 1) <= _TOLERATED and (true.any() or guessed.any())
+        if not wrong and settings.method not in APPROXIMATIONS:
+            # The method may also have met failures that only the polynomial has, further out.
+            claimed = np.full(len(rows), target) if target else ndtr(-values[rows])
+            if wrong := not (whole := Check.of(name, true, claimed, 0.03)).agrees:
+                check = whole
+        checks.append(check)
+        if wrong:
+            place = {"nominal": "the nominal parameters", "bound": "the bound"}[name]
+            gap = f"{check.ratio:.2g} times" if np.isfinite(check.ratio) else "far from"
+            message = (
+                f"No polynomial follows this limit state: at {place}, the true Pf is {gap} that "
+                'of the response surface. Use propagation = "reweight" or "nested".'
+            )
+            notices.append(Notice("poor_surface", message))
+    return notices[-1:], checks
+
+
+def _facts(fitted: Fitted, points: int, spent: int, checks: list[Check]) -> dict[str, Any]:
+    return {
+        "degree": fitted.degree,
+        "sharpness": fitted.sharpness,
+        "points": points,
+        "misjudged": fitted.misjudged,
+        "evaluations": spent,
+        "checks": [{"at": c.at, "ratio": c.ratio} for c in checks],
+    }

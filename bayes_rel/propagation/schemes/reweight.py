@@ -1,0 +1,124 @@
+"""One sample for all the draws, reweighted by the ratio of densities.
+
+Each round samples some draws directly. That checks the weights, and then joins the sample.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce
+from bayes_rel.propagation.bounds import near_bound
+from bayes_rel.propagation.refinement import Estimates
+from bayes_rel.propagation.schemes.sampler import Sampler
+from bayes_rel.propagation.schemes.weights import Check, checked, doubts, watched
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.mixture import CHUNK
+from bayes_rel.reliability.pool import Pool
+from bayes_rel.reliability.probe import to_x
+from bayes_rel.runtime import one_blas_thread
+
+_AIM = 0.035  # the relative error at the figures that count
+_ANCHORS, _MOST_EXTREMES, _AT_BOUND = 24, 24, 8
+_FIRST, _FIRST_PLAIN = 2**13, 2**16  # samples
+_MOST, _MOST_PLAIN = 2**17, 2**22
+_MOST_ROUNDS = 6
+
+
+class _Reweighted(NamedTuple):
+    sampler: Sampler
+    found: Estimates
+    notices: list[Notice]
+    details: dict[str, Any]
+
+
+@one_blas_thread()
+def probability(batch: Batch, settings: Settings) -> Solution:
+    sampler, found, notices, details = _reweighted(batch, settings, None)
+    claim = sampler.claim(sampler.batch, found)
+    solution = claim.solution(settings, sampler.meter.evaluations, sampler.details() | details)
+    return replace(solution, notices=_merged(notices, solution.notices))
+
+
+@one_blas_thread()
+def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    sampler, found, notices, details = _reweighted(batch, settings, target)
+    factor = sampler.claim(sampler.batch, found).sufficiency(settings, sampler.meter.evaluations)
+    return replace(
+        factor,
+        notices=_merged([notice.about("at the PSF") for notice in notices], factor.notices),
+        details={f"psf_{key}": value for key, value in details.items()},
+    )
+
+
+def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Reweighted:
+    sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
+    sampler.refuse_too_many(settings)
+    batch, plain = sampler.batch, not sampler.survey.regions
+    first, most = (_FIRST_PLAIN, _MOST_PLAIN) if plain else (_FIRST, _MOST)
+    most = min(most, sampler.most_samples // 2)
+    if settings.samples:
+        first, most = settings.samples * 3 // 4, settings.samples
+    announce("reweighting")
+    stratum, values = sampler.draw(batch.take(_anchors(batch, first)), first)
+    pool, checks = Pool([stratum], [values]), list[Check]()
+    for _ in range(1 if settings.samples else _MOST_ROUNDS):
+        found = sampler.read(pool, batch)
+        worst = max(watched(found, settings, target is None).values())
+        # As many more as would reach the aim, but always enough for a check.
+        more = len(pool) * min(max((worst / _AIM) ** 2 - 1, 0.25), 3)
+        more = min(max(more, 0), most - len(pool)) if not settings.samples else most - len(pool)
+        groups = _to_check(found, settings, more, sampler.rng)
+        stratum, values = sampler.draw(batch.take(np.concatenate([*groups.values()])), more)
+        checks = checked(groups, found, pool, stratum, values, target, settings)
+        pool = pool.plus(stratum, values)
+        if len(pool) >= most or (worst < 1.3 * _AIM and all(c.passes for c in checks)):
+            break
+    found = sampler.read(pool, batch)
+    errors = watched(found, settings, target is None)
+    details = {
+        "effective_size": {key: max(errors[key], 1e-6) ** -2 for key in ("nominal", "bound")},
+        "reweighted_samples": len(pool),
+        "weight_checks": [check.describe() for check in checks],
+    }
+    return _Reweighted(sampler, found, doubts(found, errors, checks, plain, settings), details)
+
+
+def _anchors(batch: Batch, samples: int) -> np.ndarray:
+    """The nominal row, the draws that reach furthest along each variable, and some of the rest."""
+    ends = [to_x(batch, np.full((len(batch), batch.dimension), u)) * u for u in (-6.0, 6.0)]
+    extremes = np.nan_to_num(np.hstack(ends), nan=-np.inf).argmax(axis=0)
+    extremes = np.unique(extremes[extremes > 0])[:_MOST_EXTREMES]
+    rest = np.linspace(1, len(batch) - 1, _ANCHORS).astype(int)
+    room = max(samples // CHUNK, 2)
+    return np.r_[0, 0, extremes[: room // 2], rest][:room]
+
+
+def _to_check(
+    found: Estimates, settings: Settings, samples: float, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """The draws at the bound, and those where the weights are thinnest."""
+    count = min(max(int(samples / CHUNK / 2), 1), 4 * _AT_BOUND)
+    count = count if settings.samples else max(count, _AT_BOUND)
+    order = 1 + np.argsort(found.value[1:], kind="stable")
+    riskier = order[: math.ceil(len(order) / 2)]
+    worst = riskier[np.argsort(-found.error[riskier], kind="stable")[: math.ceil(count / 2)]]
+    # A draw that looks safe may do so only because the sample never reaches its failures.
+    thin = order[found.error[order] > 0.2]
+    thin = rng.permutation(thin if len(thin) else order)[: count // 4]
+    groups = {
+        "bound": near_bound(found.value, 1 - settings.confidence, count),
+        "thinnest": np.r_[worst, thin],
+    }
+    return groups | ({"nominal": np.zeros(count // 2 + 1, int)} if found.error[0] > _AIM else {})
+
+
+def _merged(own: list[Notice], general: tuple[Notice, ...]) -> tuple[Notice, ...]:
+    """Weights that collapsed explain a thin sample better than the general warning does."""
+    explained = any(notice.serious for notice in own)
+    return (*own, *(n for n in general if not (explained and n.code == "too_few_samples")))

@@ -1,0 +1,113 @@
+"""What the schemes that sample share: drawing near failure at some rows, for Pf or for the PSF."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayes_rel.errors import InputError
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce
+from bayes_rel.propagation import by_form, by_importance
+from bayes_rel.propagation.claim import Claim, Meter, prepared
+from bayes_rel.propagation.refinement import Estimates, Refinement
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability import pool
+from bayes_rel.reliability.exploration import Survey
+from bayes_rel.reliability.glance import glance
+from bayes_rel.reliability.mixture import CHUNK, Mixtures
+from bayes_rel.reliability.pool import Pool, Stratum
+from bayes_rel.reliability.probe import LINE, values_at
+from bayes_rel.reliability.regions import followed, in_place
+
+_MOST_HELD = 2**26  # samples times variables
+
+
+@dataclass(frozen=True)
+class Sampler:
+    batch: Batch
+    target: float | None  # of the PSF; None for Pf
+    survey: Survey  # without regions, sampling is plain
+    rng: np.random.Generator
+    meter: Meter
+
+    @classmethod
+    def of(cls, batch: Batch, settings: Settings, target: float | None, plain: bool) -> "Sampler":
+        batch, rng = prepared(batch, settings, 11 if target is None else 12, LINE)
+        meter = Meter(0 if batch.units is None else LINE * len(batch.units))
+        survey = Survey([], np.inf, None, {}, None, 0)
+        if not plain:
+            announce("looking for failure regions")
+            survey = _surveyed(batch.take(0), settings, target, rng, meter)
+        return cls(batch, target, survey, rng, meter)
+
+    @property
+    def most_samples(self) -> int:
+        return _MOST_HELD // self.batch.dimension
+
+    def refuse_too_many(self, settings: Settings) -> None:
+        if (settings.samples or 0) > self.most_samples:
+            raise InputError(
+                f'propagation = "{settings.propagation}" holds its whole sample in memory, and '
+                f"{settings.samples:,} samples are too many for that. Give at most "
+                f'{self.most_samples:,}. With method = "auto" far fewer will do.'
+            )
+
+    def details(self) -> dict[str, Any]:
+        return by_importance.describe(self.batch, self.survey) if self.survey.regions else {}
+
+    def mixtures(self, anchors: Batch) -> Mixtures:
+        regions = self.survey.regions
+        if self.target or not regions:
+            # Every row at its own PSF has the same β, so the regions hardly move.
+            return in_place(regions, len(anchors), anchors.dimension)
+        mixtures, spent = followed(anchors, regions, True)
+        self.meter.evaluations += spent
+        return mixtures
+
+    def draw(
+        self, anchors: Batch, samples: float, rng: np.random.Generator | None = None
+    ) -> tuple[Stratum, np.ndarray]:
+        """About so many samples in all, and g or the safety factor at them: (anchors, points)."""
+        chunks = max(round(samples / len(anchors) / CHUNK), 1)
+        stratum, u = pool.draw(anchors, self.mixtures(anchors), chunks, rng or self.rng)
+        self.meter.evaluations += len(stratum.x)
+        return stratum, values_at(anchors, u, self.target is not None)
+
+    def read(self, sample: Pool, batch: Batch) -> Estimates:
+        """β or the PSF in any rows, at no cost in evaluations."""
+        if self.target is None:
+            return Estimates.of_sides(*sample.probabilities(batch))
+        psf, error = sample.quantiles(batch, self.target)
+        none = np.zeros(len(batch))
+        # NaN counts as failure, which is a safety factor of 0.
+        return Estimates(np.where(np.isneginf(psf), 0, psf), none, error, none)
+
+    def claim(self, batch: Batch, found: Estimates) -> Claim:
+        def mixtures(rows: np.ndarray) -> Mixtures:
+            return self.mixtures(batch.take(rows))
+
+        return Claim("reweighting", batch, Refinement.final(found), self.target, mixtures)
+
+
+def direct(stratum: Stratum, values: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
+    """The weight of each point that fails at its own anchor's level, and 0 for the others."""
+    return np.asarray(stratum.weights * ~(values > np.c_[levels]))
+
+
+def _surveyed(
+    row: Batch, settings: Settings, target: float | None, rng: np.random.Generator, meter: Meter
+) -> Survey:
+    if target is not None:
+        first_order = by_form.sufficiency(row, settings, target)
+        meter.evaluations += first_order.evaluations
+        if not 0 < abs(first_order.psf[0]) < np.inf:
+            return by_importance.survey_at_target(row, target, rng, meter)[0]
+        row = row.at(first_order.psf)
+    survey = glance(row, rng)
+    meter.evaluations += survey.evaluations
+    masses = [-np.inf, *(region.log_mass for region in survey.regions)]
+    if target is None or abs(logsumexp(masses) - np.log(target)) < 1:
+        return survey
+    return by_importance.survey_at_target(row, target, rng, meter)[0]
