@@ -105,6 +105,9 @@ def find(name: str, rule: Mapping[str, Any], text: str, file: str) -> float:
 
 def _fields(line: str, has_label: bool) -> list[str]:
     """A comma that may be part of a number is left in it, which is then refused and not misread."""
+    # An empty cell keeps its place, or its neighbour would be read for it.
+    line = re.sub(r'([,;]) *(?:"")?(?=[,;])', r"\1empty", line)
+    line = line if has_label else re.sub(r"^ *(?=[,;])", "empty", line)
     words, fields = [word for word in _FIELD_END.split(line) if word], []
     for word in words:
         is_grouped = _THOUSANDS.fullmatch(word) and (has_label or len(words) > 1)

@@ -67,6 +67,8 @@ def test_an_output_is_found(text, rule, value):
         ("peak 1,5", {"after": "peak"}),
         ("peak 1,234.5", {"after": "peak"}),
         ("7;1.234,5", {"line": 1, "field": 2}),
+        ("1,,2.5", {"line": 1, "field": 2}),
+        (";2.5", {"line": 1}),
         ("peak\n", {"after": "peak", "line": 3}),
         ("peak 1.5E+03", {"pattern": r"peak ([\d.]+)"}),
         ("peak 12.5", {"pattern": r"peak (\d+)"}),
