@@ -12,8 +12,10 @@ from bayes_rel.propagation.entry import checked
 from bayes_rel.propagation.sections import Request
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
+from bayes_rel.solvers.workers import takes_workers
 
 
+@takes_workers
 def design(
     problem: Problem,
     *,

@@ -73,6 +73,7 @@ class Study:
         with at(self._source["study"]):
             return start(self.problem, settings, self._source, self._sections)
 
+    @takes_workers
     def plan(self, **given: Any) -> Result:
         """As `bayes_rel.plan`. Each keyword overrides that key of `[plan]` or `[analysis]`."""
         asked = {key: given.pop(key, None) for key in PLAN_KEYS}
@@ -80,6 +81,7 @@ class Study:
         with at(self._source["study"]):
             return start_plan(self.problem, settings, self._source, self._plan, asked)
 
+    @takes_workers
     def calibrate(
         self,
         *,
@@ -187,5 +189,5 @@ def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
         correlations=content.get("correlations", ()),
         system=system.get("failure", "any"),
         title=content.get("title", path.stem),
-        **({"solvers": solvers} if solvers else {}),
+        solvers=solvers,
     )

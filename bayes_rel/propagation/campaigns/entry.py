@@ -10,8 +10,10 @@ from bayes_rel.propagation.campaigns import wishes
 from bayes_rel.propagation.entry import checked
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
+from bayes_rel.solvers.workers import takes_workers
 
 
+@takes_workers
 def calibrate(
     problem: Problem,
     *,
@@ -31,6 +33,7 @@ def calibrate(
     )
 
 
+@takes_workers
 def plan(
     problem: Problem,
     *,
