@@ -47,6 +47,8 @@ def findings(
                     batch, solutions, solution, solve, leveled.confidence
                 )
             solutions[name] = by_family(solution, batch, problem, draws, leveled)
+            if is_system:
+                calibration = calibration.ordered(event, solutions)
             if settings.target_pf and event.has_safety_factor:
                 factor = sufficient(batch, leveled, settings.target_pf)
                 if is_system:

@@ -33,9 +33,9 @@ def with_system_details(
         return system
     event, shares, spent = batch.event, {}, 0
     for name in event.modes:
-        if not _fails(event, set(event.modes) - {name}):
+        if not fails(event, set(event.modes) - {name}):
             both = system.pf
-        elif _fails(event, {name}):
+        elif fails(event, {name}):
             both = modes[name].pf
         else:
             joint = solve(replace(batch, event=replace(event, rule=Gate("&", (event.rule, name)))))
@@ -64,12 +64,12 @@ def plane_details(
             for i, a in enumerate(event.modes)
         }
     }
-    if all(_fails(event, {name}) for name in event.modes):
+    if all(fails(event, {name}) for name in event.modes):
         details["ditlevsen_bounds"] = _range(union_bounds(beta, correlation), confidence)
     return details
 
 
-def _fails(event: Event, failed: set[str]) -> bool:
+def fails(event: Event, failed: set[str]) -> bool:
     states = {name: name in failed for name in event.modes}
     return fold(event.rule, states, operator.or_, operator.and_)
 

@@ -18,7 +18,7 @@ from bayes_rel.optimization.spec import Design
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.campaigns.entry import start_calibrate, start_plan
-from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS, Wishes
+from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS, check_table
 from bayes_rel.propagation.entry import start
 from bayes_rel.propagation.sections import SECTIONS, Request, read_sections
 from bayes_rel.propagation.settings import Settings
@@ -128,7 +128,7 @@ def load_study(
         content["constants"] = with_design_variables(content, overrides or {})
         problem = _problem(content, path, allow_code)
         with at("plan"):
-            Wishes.read(plan := content.get("plan", {}), problem)
+            check_table(plan := content.get("plan", {}), problem)
         with at("design"):
             design = read_design(content["design"], problem) if "design" in content else None
         source |= {"design": design.written} if design else {}

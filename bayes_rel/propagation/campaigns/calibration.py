@@ -1,5 +1,6 @@
 """`calibrated = true`: taking each event's bounds at the levels that simulation found."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,11 +11,14 @@ from scipy.special import ndtr
 from bayes_rel.errors import Notice
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.problem import SYSTEM
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.campaigns.levels import Levels, find_levels
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
+from bayes_rel.propagation.solution import Solution
+from bayes_rel.propagation.system_details import fails
 
 _NOTHING_TESTED = Notice(
     "not_calibrated",
@@ -49,12 +53,35 @@ class Calibration:
             notices += [n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)]
         return cls(settings, levels, tuple(notices))
 
-    def settings_for(self, name: str, side: str = "lower") -> Settings:
-        """The settings with which one side of an event's bounds is found."""
+    def settings_for(self, name: str) -> Settings:
+        """The settings with which the cautious side of an event's bounds is found."""
         if name not in self.levels:
             return self.settings
-        level = self.levels[name].level(side, self.settings.confidence)
-        return replace(self.settings, confidence=level)
+        level = functools.partial(self.levels[name].level, "lower")
+        further = tuple(map(level, self.settings.confidences))
+        return replace(
+            self.settings, confidence=level(self.settings.confidence), confidences=further
+        )
+
+    def ordered(self, system: Event, solutions: Mapping[str, Solution]) -> "Calibration":
+        """With the system's level raised, if its bound would beat that of a mode that fails it."""
+        if SYSTEM not in self.levels:
+            return self
+        enough = [name for name in system.modes if fails(system, {name})]
+
+        def bound(name: str, confidence: float) -> float:
+            level = (
+                self.levels[name].level("lower", confidence) if name in self.levels else confidence
+            )
+            return bounds.estimate(solutions[name].beta, level)["lower"]
+
+        def least(confidence: float) -> float:
+            worst = min((bound(name, confidence) for name in enough), default=np.inf)
+            beta = bounds.draws_of(solutions[SYSTEM].beta)
+            return min(float(np.mean(beta > worst)) + 0.5 / len(beta), 1 - 0.5 / len(beta))
+
+        raised = replace(self.levels[SYSTEM], least=least)
+        return replace(self, levels={**self.levels, SYSTEM: raised})
 
     def completed(
         self, name: str, outcome: dict[str, Any], beta: np.ndarray, psf: np.ndarray | None
@@ -62,17 +89,17 @@ class Calibration:
         """An outcome that was found at the cautious level, with its other side put right."""
         if name not in self.levels:
             return outcome
-        level = self.settings_for(name, "upper").confidence
+        own = self.levels[name]
+        level = own.level("upper", self.settings.confidence)
         upper = bounds.estimate(beta, level)["upper"]
         changes = {
             "beta": outcome["beta"] | {"upper": upper},
             "pf": outcome["pf"] | {"lower": float(ndtr(-upper))},
-            "calibration": self.levels[name].describe(self.settings.confidence),
+            "calibration": own.describe(self.settings.confidence),
         }
         if psf is not None:
             changes["psf"] = outcome["psf"] | {"upper": bounds.estimate(psf, level)["upper"]}
-        own = self.levels[name]
         changes |= statements.at_confidences(beta, psf, self.settings, own.level)
         if (asked := outcome.get("requirement")) and np.isfinite(asked["confidence"]):
-            changes["requirement"] = asked | {"confidence": own.confidence(asked["confidence"])}
+            changes["requirement"] = asked | own.confidence(asked["confidence"])
         return outcome | changes

@@ -83,7 +83,7 @@ def start_plan(
     replaced = {"beta", "pf"} if given.keys() & {"beta", "pf"} else set()
     with at("plan"):
         asked = {key: value for key, value in table.items() if key not in replaced} | given
-        read = wishes.Wishes.read(asked, problem)
+        read = wishes.Wishes.read(asked, problem, settings.required_pf)
 
     from bayes_rel.propagation.campaigns.plan import run
 

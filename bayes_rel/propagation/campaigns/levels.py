@@ -1,7 +1,7 @@
 """The level at which a bound must be taken, for it to hold as often as it claims."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,15 +28,19 @@ class Levels:
     ranks: Ranks
     draws: int
     method: str
+    least: Callable[[float], float] | None = None  # of the lower side, for each confidence
 
     def level(self, side: str, confidence: float) -> float:
         """The share of the draws that this side's bound must leave on its safe side."""
         tail = float(np.quantile(getattr(self.ranks, side), 1 - confidence, method="weibull"))
-        return 1 - min(max(tail, 0.5 / self.draws), 1 - 0.5 / self.draws)
+        level = 1 - min(max(tail, 0.5 / self.draws), 1 - 0.5 / self.draws)
+        return max(level, self.least(confidence)) if self.least and side == "lower" else level
 
-    def confidence(self, level: float) -> float:
-        """How often the lower bound at a level holds."""
-        return float(self.ranks.held("lower", 1 - level).mean())
+    def confidence(self, level: float) -> dict[str, float]:
+        """How often the lower bound at a level holds, as far as the campaigns can show it."""
+        held = self.ranks.held("lower", 1 - level)
+        share = (int(held.sum()) + 0.5) / (len(held) + 1)
+        return {"confidence": share, "error": math.sqrt(share * (1 - share) / len(held))}
 
     def describe(self, confidence: float) -> dict[str, Any]:
         count = len(self.ranks.lost)

@@ -35,8 +35,11 @@ class Wishes:
     target: Target | None
 
     @classmethod
-    def read(cls, table: Any, problem: Problem) -> "Wishes":
+    def read(cls, table: Any, problem: Problem, required_pf: float | None) -> "Wishes":
+        """`required_pf` is the target where the table has none."""
         table = checks.table(table, PLAN_KEYS)
+        if required_pf and not table.keys() & {"beta", "pf"}:
+            table = {**table, "pf": required_pf}
         with at("tests"):
             tests = checks.whole(table.get("tests", _TESTS), 1, _MOST_TESTS)
         if "beta" in table and "pf" in table:
@@ -49,6 +52,12 @@ class Wishes:
 
     def describe(self) -> dict[str, Any]:
         return {"tests": self.tests, **(self.target.describe() if self.target else {})}
+
+
+def check_table(table: Any, problem: Problem) -> None:
+    """A study's `[plan]`, whose target may be left for the command line to give."""
+    if checks.table(table):
+        Wishes.read(table, problem, required_pf=0.5)
 
 
 def require_tests(problem: Problem) -> None:
