@@ -1,7 +1,7 @@
 """A whole analysis: draw the parameters, and gather what each part of the study finds."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ from bayes_rel.errors import at
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, limit_states
+from bayes_rel.propagation.costly.routes import with_stand_ins
 from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.sections import SECTIONS, Findings, Request
 from bayes_rel.propagation.settings import Settings
@@ -22,11 +23,13 @@ def run(
     settings: Settings,
     source: dict[str, Any],
     sections: Mapping[str, Request] | None = None,
+    prepare: Callable[[Setup, Mapping[str, Request]], Setup] = with_stand_ins,
 ) -> Result:
     """`source` says where the problem came from, for the record."""
     events, sections = problem._events(), sections or {}
-    setup = Setup.of(problem, settings)
-    given = (setup.problem, setup.draws, setup.space, settings)
+    setup = prepare(Setup.of(problem, settings), sections)
+    events = setup.problem._events() if setup.account else events
+    given = (setup.problem, setup.draws, setup.space, setup.settings)
     parts = [limit_states.findings(events, *given)] if events else []
     for name, request in sections.items():
         module = importlib.import_module(f"bayes_rel.propagation.{SECTIONS[name].module}")
@@ -53,6 +56,9 @@ def gathered(
         record.add_draws(part.draws)
         record.notices += part.notices
         found |= part.body
+    if setup.account:
+        (found, notices), settings = setup.account.told(found), setup.account.asked
+        record.notices += notices
 
     leading = [part for part in parts if not part.aside] or parts
     body = {

@@ -8,6 +8,14 @@ from typing import Any
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at
 
+FOR_COSTLY = {
+    "arsm": "form",
+    "surrogate": "auto",
+    "linear_surface": "auto",
+    "quadratic_surface": "auto",
+}
+"""The methods that make a stand-in for g, each with the method that is then run on it."""
+
 METHODS = {
     "auto": "by_auto",
     "mean_value": "by_mean_value",
@@ -19,6 +27,7 @@ METHODS = {
     "importance": "by_importance",
     "subset": "by_subset",
 }
+METHODS |= {name: METHODS[then] for name, then in FOR_COSTLY.items()}
 """Each method's module in this package, with its `probability` and `sufficiency`."""
 
 APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm")
@@ -54,6 +63,10 @@ class Settings:
     sorm_formula: str = "hohenbichler"
     extrapolate_psf: bool = False
     weight_exponent: float | dict[str, float] | None = None  # or one for each limit state
+    max_calls: int | None = None  # of solvers, besides the runs that earlier analyses stored
+    batch_size: int | None = None
+    difference_step: float = 0.05  # in standard deviations
+    experiments: str = "latin_hypercube"  # the design of a response surface
 
     @property
     def highest_confidence(self) -> float:
@@ -70,7 +83,7 @@ class Settings:
 
     def check(self, limit_states: Collection[str]) -> None:
         """Refuse keys that do not go with each other or with the problem, once all are known."""
-        if self.method not in (served := SCHEMES[self.propagation]):
+        if FOR_COSTLY.get(self.method, self.method) not in (served := SCHEMES[self.propagation]):
             others = (f'"{name}"' for name, own in SCHEMES.items() if self.method in own)
             raise InputError(
                 f'"{self.propagation}" cannot be done by method = "{self.method}". Choose the '
@@ -147,4 +160,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "sorm_formula": lambda value: checks.choice(value, SORM_FORMULAS),
     "extrapolate_psf": _switch,
     "weight_exponent": _exponents,
+    "max_calls": lambda value: checks.whole(value, 1, 2000),
+    "batch_size": lambda value: checks.whole(value, 1, 1000),
+    "difference_step": lambda value: checks.between(value, 1e-4, 1, 0.05),
+    "experiments": lambda value: checks.choice(value, ["latin_hypercube", "factorial"]),
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Notice
@@ -10,6 +11,9 @@ from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 
+if TYPE_CHECKING:
+    from bayes_rel.propagation.costly.account import Account
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -17,6 +21,7 @@ class Setup:
     settings: Settings
     draws: Mapping[str, Draws]
     space: Space
+    account: "Account | None" = None  # of the runs behind its stand-ins, if it has any
 
     @classmethod
     def of(
@@ -36,4 +41,4 @@ class Setup:
     @property
     def notices(self) -> list[Notice]:
         own = [notice.about(name) for name, d in self.draws.items() for notice in d.notices]
-        return [*self.space.copula.notices, *own]
+        return [*self.space.copula.notices, *own, *(self.account.notices if self.account else ())]

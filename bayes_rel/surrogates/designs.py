@@ -92,3 +92,17 @@ def _crowding(points: np.ndarray) -> float:
     distances = squares[:, None] + squares - 2 * points @ points.T
     np.fill_diagonal(distances, np.inf)
     return float(((1 / distances) ** (_HARDNESS // 2)).sum())
+
+
+def farthest_first(
+    candidates: np.ndarray, count: int, existing: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places of candidates that each lie furthest from all before, and those distances."""
+    gaps = np.full(len(candidates), np.inf)
+    for point in () if existing is None else existing:
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - point, axis=1))
+    places, distances = np.zeros(count, int), np.zeros(count)
+    for i in range(count):
+        places[i], distances[i] = gaps.argmax(), gaps.max()
+        gaps = np.minimum(gaps, np.linalg.norm(candidates - candidates[places[i]], axis=1))
+    return places, distances

@@ -14,6 +14,7 @@ from bayes_rel.propagation.analysis import gathered
 from bayes_rel.propagation.campaigns.levels import Levels
 from bayes_rel.propagation.campaigns.ranks import SIDES, rank_truth
 from bayes_rel.propagation.campaigns.simulation import draws_for
+from bayes_rel.propagation.costly.routes import with_stand_ins
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.gauge import choose_gauge
 from bayes_rel.propagation.sections import Findings
@@ -33,7 +34,8 @@ def run(
     repetitions: int,
     truth: Mapping[str, Variable],
 ) -> Result:
-    setup, confidence = Setup.of(problem, settings), settings.confidence
+    setup = with_stand_ins(Setup.of(problem, settings))
+    settings, confidence = setup.settings, settings.confidence
     events = setup.problem._events()
     today = limit_states.findings(events, setup.problem, setup.draws, setup.space, settings)
     outcomes = limit_states.outcomes_of(today)

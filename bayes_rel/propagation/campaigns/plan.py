@@ -17,6 +17,7 @@ from bayes_rel.propagation.campaigns.cheapest import cheapest
 from bayes_rel.propagation.campaigns.forecast import CAMPAIGNS, Forecaster, Tests
 from bayes_rel.propagation.campaigns.shares import shares_of_doubt
 from bayes_rel.propagation.campaigns.wishes import Wishes
+from bayes_rel.propagation.costly.routes import with_stand_ins
 from bayes_rel.propagation.gauge import choose_gauge
 from bayes_rel.propagation.sections import Findings
 from bayes_rel.propagation.settings import Settings
@@ -29,11 +30,11 @@ _UNTESTED = dict.fromkeys(("n", "expected_beta_lower", "spread", "error", "beta_
 
 
 def run(problem: Problem, settings: Settings, source: dict[str, Any], wishes: Wishes) -> Result:
-    setup = Setup.of(problem, replace(settings, calibrated=False))
+    setup = with_stand_ins(Setup.of(problem, replace(settings, calibrated=False)))
     events = setup.problem._events()
     today = limit_states.findings(events, setup.problem, setup.draws, setup.space, setup.settings)
     now = {name: o["beta"]["lower"] for name, o in limit_states.outcomes_of(today).items()}
-    gauges = {name: choose_gauge(e, setup.space, settings) for name, e in events.items()}
+    gauges = {name: choose_gauge(e, setup.space, setup.settings) for name, e in events.items()}
     forecaster, in_hand = Forecaster(setup, gauges, now), testables(problem.variables)
 
     shares = {name: shares_of_doubt(setup, gauge) for name, gauge in gauges.items()}

@@ -1,0 +1,129 @@
+"""What a result says of its stand-ins: their runs, their doubt, and whether to believe them."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.special import log_ndtr
+
+from bayes_rel.errors import Notice
+from bayes_rel.propagation.costly.bench import Bench, Benches, Budget
+from bayes_rel.propagation.costly.lookout import BOUND, MEAN, NOMINAL, SAFE_END, View
+from bayes_rel.propagation.costly.pool import REACH
+from bayes_rel.propagation.costly.questions import Question
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.solvers.runs import Runs
+
+_TRUSTED = 0.05  # two standard errors are then 10% of a probability
+_UNSEEN = 0.25  # a gap between two estimates of the same probability, beyond their noise
+_WHERE = {NOMINAL: "at the nominal parameters", MEAN: "on average", SAFE_END: "in the safest draws"}
+
+
+@dataclass(frozen=True)
+class Account:
+    asked: Settings
+    method: str  # that the outcomes name
+    questions: Sequence[Question]
+    views: Sequence[View]
+    benches: Benches
+    budget: Budget
+    remarks: Sequence[Notice]
+
+    @property
+    def notices(self) -> list[Notice]:
+        notices = [notice for bench in self.benches.values() for notice in self._of_runs(bench)]
+        if self.budget.refused:
+            message = (
+                f"The budget of {self.budget.calls} calls ran out, so this is only the best answer "
+                "so far. Raise max_calls under [analysis]; runs that are stored are not made again."
+            )
+            notices.append(Notice("budget_exhausted", message))
+        for question in self.questions:
+            views = [view for view in self.views if view.question is question]
+            notices += [notice.about(question.subject) for notice in self._of_doubt(views)]
+        return [*notices, *self.remarks]
+
+    def told(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
+        """A document's body with the runs in the place of the stand-ins' evaluations."""
+        told, notices = copy.deepcopy(dict(body)), []
+        for place in dict.fromkeys(q.outcome for q in self.questions if q.outcome):
+            outcome: Any = told
+            for key in place:
+                outcome = outcome.get(key, {})
+            if outcome:
+                notices += self._amend(outcome, [q for q in self.questions if q.outcome == place])
+        sources = {name: b.source for name, b in self.benches.items() if isinstance(b.source, Runs)}
+        if sources:
+            told["solvers"] = {name: runs.describe() for name, runs in sources.items()}
+        return told, notices
+
+    def _amend(self, outcome: dict[str, Any], questions: list[Question]) -> list[Notice]:
+        first = questions[0]
+        views = [v for v in self.views if v.question is first] or list(self.views)
+        deciding = [v for v in views if v.figure == BOUND] or views
+        doubt = max((view.doubt for view in deciding), default=0.0)
+        solvers = {output.solver for output in first.batch.event.outputs.values()}
+        outcome["stand_in"] = {"error": doubt, "evaluations": outcome.get("evaluations")}
+        outcome["evaluations"] = sum(len(self.benches[name].x) for name in solvers)
+        if "method" in outcome and not first.sampled:
+            outcome["method"] = self.method
+        if "error" not in outcome:
+            return []
+        outcome["error"] = math.hypot(outcome["error"] or 0, doubt)
+        seen, found = views[0], outcome["beta"]["nominal"]
+        if "estimator" in outcome and abs(found) < REACH and math.isfinite(seen.beta):
+            gap = log_ndtr(-abs(found)) - log_ndtr(-abs(seen.beta))
+            if gap > _UNSEEN + 3 * seen.noise:
+                message = (
+                    f"The stand-in fails in a region that no run was aimed at: β is {found:.2f} "
+                    f"with it and {seen.beta:.2f} without. Run the study with another seed, which "
+                    "starts from the stored runs."
+                )
+                return [Notice("surrogate_doubt", message).about(first.subject)]
+        return []
+
+    def _of_doubt(self, views: Sequence[View]) -> list[Notice]:
+        notices = []
+        if any(abs(view.beta) >= REACH - 1e-6 for view in views if view.figure != SAFE_END):
+            message = (
+                f"No runs are spent on a probability beyond β = {REACH:g}. A larger β is the "
+                "stand-in's extrapolation, and says only that it is about that large or larger."
+            )
+            notices.append(Notice("beyond_the_runs", message, serious=False))
+        mend = "Raise max_calls, unless the outputs are noisy or jump."
+        if self.method.endswith("surface"):
+            mend = 'The polynomial misses runs near failure. Use method = "surrogate".'
+        for serious in (True, False):
+            own = [v for v in views if (v.figure != SAFE_END or v.question.two_sided) == serious]
+            if own and not (worst := max(own, key=lambda view: view.excess)).excess <= _TRUSTED:
+                size = f"{worst.doubt:.0%}" if worst.doubt < 1 else "over 100%"
+                what = "the scatter" if worst.question.scatter else "the probability"
+                where = _WHERE.get(worst.figure, "at the bound")
+                message = f"The stand-in leaves an error of {size} in {what} {where}. "
+                if serious:
+                    return [*notices, Notice("surrogate_doubt", message + mend)]
+                message += "The upper bound on Pf is not affected."
+                notices.append(Notice("rough_lower_bound", message, False))
+        return notices
+
+    def _of_runs(self, bench: Bench) -> list[Notice]:
+        failed = int((~bench.succeeded).sum())
+        if not isinstance(bench.source, Runs):
+            message = (
+                f"It was not a number at {failed} of the {len(bench.x)} points tried, which count "
+                "as neither safe nor failures. Look for a root or logarithm of a negative value."
+            )
+            return [Notice("not_a_number", message).about(bench.name)] * bool(failed)
+        notices = bench.source.notices
+        unserved = self.method != "surrogate" or any(
+            question.two_sided or question.scatter for question in self.questions
+        )
+        if failed and bench.source.solver.on_failure and unserved:
+            message = (
+                'Only method = "surrogate" finds the region in which runs fail, and only for a '
+                "limit state: a failed run gives a response or a sensitivity no value."
+            )
+            notices.append(Notice("solver_failed", message).about(f"solver {bench.name}"))
+        return notices

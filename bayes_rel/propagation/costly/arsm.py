@@ -1,0 +1,100 @@
+"""The adaptive response surface method of the PRODAF methods manual.
+
+A quadratic without mixed terms is fitted to an optimal symmetric Latin hypercube in a trust region.
+The region moves to that quadratic's design point, and is halved whenever the point lies inside it.
+"""
+
+import functools
+
+import numpy as np
+
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce
+from bayes_rel.propagation.costly.bench import Bench, Benches
+from bayes_rel.propagation.costly.following import searched
+from bayes_rel.propagation.costly.lookout import NOMINAL, View
+from bayes_rel.propagation.costly.questions import Question
+from bayes_rel.propagation.costly.shells import axes_of, inputs_at
+from bayes_rel.propagation.costly.stepping import step_within
+from bayes_rel.propagation.costly.surfaces import fit_surface
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.surrogates.designs import symmetric_latin_hypercube
+from bayes_rel.surrogates.polynomial import basis, terms_of
+
+_FIRST, _WARM, _LEAST = 2.0, 0.5, 0.06  # half the region's width, in standard deviations
+_MOST_REGIONS = 15
+_NEAR, _STILL = 0.15, 0.02  # the last step: its length, and its change in β
+_NOT_CONVERGED = Notice(
+    "not_converged",
+    "ARSM's trust region did not settle on a design point. The limit state may never reach 0, or "
+    'be noisy or have a kink there. Use method = "surrogate".',
+)
+
+
+def first_region(bench: Bench, batch: Batch, benches: Benches, reserved: int) -> None:
+    _sample(bench, batch.take(0), np.zeros(batch.dimension), _FIRST, benches, reserved)
+
+
+def settle(
+    question: Question, benches: Benches, settings: Settings, warm: bool
+) -> tuple[View, list[Notice]]:
+    """The nominal row. With `warm`, the models so far say where to start."""
+    row, doubt, settled, level = question.batch.take(0), 0.0, True, question.level
+    for _ in range(1 if question.beta is None else 2):
+        starts: list[np.ndarray | None] = [None] * len(row.event.modes)
+        if warm or question.beta is not None:
+            for bench in benches.values():
+                bench.fit()
+            found = searched(question, 0, benches, settings)
+            level = float(found.levels[0])
+            if np.isfinite(found.values[0]):
+                starts = [mode.u[0] for mode in found.modes]
+        for name, start in zip(row.event.modes, starts, strict=True):
+            if (mode := row.mode(name)).event.outputs:
+                doubt, converged = _search(mode, level, benches, start)
+                settled &= converged
+    view = View(question, NOMINAL, np.inf, row, np.nan, doubt, {}, {}, 0)
+    return view, [] if settled else [_NOT_CONVERGED]
+
+
+def _search(
+    row: Batch, level: float, benches: Benches, start: np.ndarray | None
+) -> tuple[float, bool]:
+    """The relative change in Pf over the last step, and whether that step was short."""
+    solvers = dict.fromkeys(output.solver for output in row.event.outputs.values())
+    u, size = (np.zeros(row.dimension), _FIRST) if start is None else (start, _WARM)
+    change = np.inf
+    for region in range(_MOST_REGIONS):
+        announce(f"ARSM, trust region {region + 1}")
+        whole = [_sample(benches[name], row, u, size, benches) for name in solvers]
+        if any(benches[name].budget.refused for name in solvers):
+            break
+        new, on_surface = step_within(row, level, benches, u, size)
+        step, beta = np.abs(new - u).max(), np.linalg.norm(new)
+        change, u = abs(beta - np.linalg.norm(u)), new
+        is_short = size <= _WARM and step < min(_NEAR, size / 2) and change < _STILL
+        if on_surface and all(whole) and is_short:
+            return float(change * max(beta, 1)), True
+        if step < 0.99 * size or not all(whole):
+            size = max(size / 2, _LEAST)
+    return float(change * max(np.linalg.norm(u), 1)), False
+
+
+def _sample(
+    bench: Bench, row: Batch, u: np.ndarray, size: float, benches: Benches, reserved: int = 0
+) -> bool:
+    axes = axes_of(bench, row, benches)
+    points = inputs_at(row, u + size * _hypercube(len(axes)) @ axes, benches)[bench.name]
+    spread = np.nanstd(bench.measure(points), axis=0)[bench.varying]
+    return fit_surface(bench, points, min(spread, default=1.0) / 2, 2, False, reserved)
+
+
+@functools.cache
+def _hypercube(dimension: int) -> np.ndarray:
+    """Of a few optimal ones, that which determines the quadratic best."""
+    if not dimension:
+        return np.zeros((1, 0))
+    rng, terms = np.random.default_rng(0), terms_of(dimension, 2, interactions=False)
+    tried = [symmetric_latin_hypercube(2 * dimension + 1, dimension, rng) for _ in range(8)]
+    return min(tried, key=lambda design: np.linalg.cond(basis(design, terms)))

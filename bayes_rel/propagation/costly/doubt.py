@@ -1,0 +1,58 @@
+"""How far the models' errors could move g, at many points."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from bayes_rel.problem.event import Event
+from bayes_rel.problem.outputs import Output
+from bayes_rel.propagation.costly.bench import Benches, by_means
+from bayes_rel.propagation.costly.circuit import Trace, traced
+
+_SCORES = (-2.5, -1.0, 1.0, 2.5)
+_FEWEST_DEGREES = 4
+
+
+class Doubt(NamedTuple):
+    spread: np.ndarray  # g's standard deviation, on the side that leads to 0
+    wrong: np.ndarray  # the chance that g has the other sign
+    shares: dict[str, np.ndarray]  # of each output in that
+
+
+def doubt_of(
+    event: Event,
+    points: np.ndarray,
+    trace: Trace,
+    benches: Benches,
+    level: float,
+    units: np.ndarray | None,
+) -> Doubt:
+    """g is worked out again with each output moved in turn, since it need not be linear."""
+    means, sign, variances = by_means(benches), np.where(trace.g > 0, 1, -1), {}
+
+    def fall(name: str, values: np.ndarray) -> np.ndarray:
+        def supply(output: Output, x: np.ndarray) -> np.ndarray:
+            if output.name == name:
+                return values
+            same = np.array_equal(x, trace.inputs[output.solver], equal_nan=True)
+            return trace.outputs[output.name] if same else means(output, x)
+
+        return np.asarray(sign * (trace.g - traced(event, points, supply, level, units).g))
+
+    degrees = []
+    with np.errstate(all="ignore"):
+        for name, output in event.outputs.items():
+            model = benches[output.solver].models[name]
+            found = model.predict(trace.inputs[output.solver])
+            if output.forced:
+                turns = fall(name, -found.mean) > np.abs(trace.g)
+                spread = turns * np.abs(trace.g * found.std / found.mean)
+            else:
+                spread = np.fmax.reduce([fall(name, found.at(z)) / abs(z) for z in _SCORES])
+            variances[name] = np.nan_to_num(spread).clip(0, 1e140) ** 2
+            degrees.append(model.spare)
+        total = sum(variances.values()) + 1e-300
+        distance = np.nan_to_num(np.abs(trace.g) / np.sqrt(total), nan=np.inf)
+    wrong = stdtr(max(min(degrees), _FEWEST_DEGREES), -np.minimum(distance, 1e30))
+    return Doubt(np.sqrt(total), wrong, {name: v / total for name, v in variances.items()})

@@ -1,0 +1,185 @@
+"""Methods of design points on a solver: it is run wherever the method looks on its stand-in.
+
+The first stand-in is the plane through finite differences at the means. Each later one passes
+through every run, so at the end it has the solver's value and gradient at the design point.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_rel.errors import Notice
+from bayes_rel.problem.batch import Batch
+from bayes_rel.progress import announce, unheard
+from bayes_rel.propagation.bounds import near_bound
+from bayes_rel.propagation.costly import stencils
+from bayes_rel.propagation.costly.bench import Bench, Benches, by_means, stand_ins
+from bayes_rel.propagation.costly.circuit import LINE, points_at, traced, with_constants
+from bayes_rel.propagation.costly.lookout import BOUND, View
+from bayes_rel.propagation.costly.questions import Question
+from bayes_rel.propagation.costly.shells import inputs_at
+from bayes_rel.propagation.costly.stepping import step_within
+from bayes_rel.propagation.outcome import method_of
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.moments import moments
+
+_MOST_STEPS, _MOST_ROUNDS = 20, 8
+_LONGEST, _BOX = 5.0, 1.5
+_ROUGH = 0.15
+_SETTLED = 0.01  # a change in β, when the solver is run at a draw's own design point
+_AT_BOUND, _SAME = 4, 0.05
+_SURE = 2e-3  # a model's doubt beside its output's scatter, which inherited runs make good
+
+
+class Search(NamedTuple):
+    """A method's answer on the present stand-ins."""
+
+    values: np.ndarray  # β or the level, in each row
+    levels: np.ndarray
+    modes: list[Any]
+
+
+def searched(question: Question, rows: Any, benches: Benches, settings: Settings) -> Search:
+    batch = question.batch.take(rows)
+    batch = replace(batch, event=batch.event.standing(stand_ins(benches)))
+    with unheard():
+        found = method_of(settings).approximation(batch, settings)
+        if question.beta is None:
+            beta = found.probability(question.level if question.two_sided else None).beta
+            return Search(beta, np.full(len(batch), question.level), found.modes)
+        levels = found.factors(question.beta).psf
+        usable = np.where(np.isfinite(levels), levels, 1.0)
+        for mode in found.modes:
+            mode.beta(np.arange(len(batch)), usable)
+    return Search(levels, usable, found.modes)
+
+
+def at_means(row: Batch, benches: Benches) -> dict[str, np.ndarray]:
+    """The solvers' inputs; at the medians where a variable has no mean."""
+    points = points_at(row.take(0), np.zeros((1, row.dimension)))
+    if len(row) > 1 or row.dimension:
+        means = with_constants(row, moments(row).mean)
+        points = np.where(np.isfinite(means), means, points)
+    return traced(row.event, points, by_means(benches)).inputs
+
+
+def differentiate(question: Question, benches: Benches, settings: Settings) -> list[Notice]:
+    """The nominal row, by finite differences."""
+    step, curved = settings.difference_step, settings.method == "sorm"
+    last: dict[int, np.ndarray] = {}
+    for _ in range(_MOST_STEPS):
+        announce(f"finite differences, {sum(len(b.x) for b in benches.values())} runs")
+        search, spots, lost = searched(question, 0, benches, settings), [], False
+        for i, mode in enumerate(m for m in search.modes if m.batch.event.outputs):
+            if settings.method in ("mean_value", "amv"):
+                spots.append((mode, at_means(mode.batch, benches)))
+                continue
+            u, before = mode.u[0], last.get(i, np.zeros(mode.batch.dimension))
+            if not (np.isfinite(search.values[0]) and np.linalg.norm(u - before) < 1e3):
+                u, lost = step_within(mode.batch, search.levels[0], benches, before, _BOX)[0], True
+            last[i] = before + (u - before) * _LONGEST / max(np.linalg.norm(u - before), _LONGEST)
+            lost |= bool(np.linalg.norm(last[i] - u) > 1e-9)
+            spots.append((mode, inputs_at(mode.batch, last[i][None], benches)))
+        inputs = [each for _, each in spots]
+        if _run(benches, inputs, lambda bench, x: stencils.forward(bench, x, step)):
+            continue
+        if lost or _run(benches, inputs, lambda bench, x: stencils.backward(bench, x, curved)):
+            continue
+        if all(stencils.anchor_near(benches[n], x[0]) for each in inputs for n, x in each.items()):
+            return _rough(spots, benches)
+        break
+    message = (
+        "The search by finite differences did not converge. The outputs may be noisy, or have a "
+        'kink. Use method = "surrogate", or a larger difference_step.'
+    )
+    return [Notice("not_converged", message)]
+
+
+def carry(question: Question, benches: Benches, settings: Settings) -> View:
+    """Run the design points of the draws that decide the bounds, until those stop moving."""
+    batch, tail, change, beta = question.batch, 1 - settings.confidence, np.zeros(1), np.ones(1)
+    for turn in range(_MOST_ROUNDS):
+        announce(f"the draws at the bounds, {sum(len(b.x) for b in benches.values())} runs")
+        search = searched(question, np.arange(len(batch)), benches, settings)
+        values = np.nan_to_num(search.values, nan=np.inf)
+        rows = near_bound(values, tail, _AT_BOUND * (turn + 1))[_AT_BOUND * turn :]
+        others = [1 - c for c in settings.confidences] + [1 - tail]
+        rows = np.r_[rows, [near_bound(values, share, turn + 1)[-1] for share in others], 0]
+        rows = rows if len(batch) > 1 else rows[-1:]
+        spots = [_looks(m, rows, benches, settings) for m in search.modes if m.batch.event.outputs]
+        before = _betas(question, rows, search.levels[rows], benches, settings)
+
+        def wanted(bench: Bench, x: np.ndarray) -> np.ndarray:
+            if settings.method in ("mean_value", "amv") and not _is_sure(bench, x):
+                return np.vstack([x, stencils.forward(bench, x, settings.difference_step)])
+            return x[None][(bench.gaps(x[None]) > _SAME) & (not _is_sure(bench, x))]
+
+        if not _run(benches, [spot for each in spots for spot in each], wanted):
+            change = change * any(bench.budget.refused for bench in benches.values())
+            break
+        beta = _betas(question, rows, search.levels[rows], benches, settings)
+        change = np.where(np.isnan(beta) & np.isnan(before), 0, np.abs(beta - before))
+        change[-2:-1] /= 1 if question.two_sided else 5
+        if (change := np.nan_to_num(change, nan=1, posinf=1)).max() < _SETTLED:
+            break
+    size = float(np.nan_to_num(abs(beta[0]), posinf=1))
+    doubt = float(np.sqrt(np.mean(change**2))) * max(size, 1)
+    return View(question, BOUND, max(size / 4.5, 1) ** 2, batch, np.nan, doubt, {}, {}, 0)
+
+
+def _betas(
+    question: Question, rows: np.ndarray, levels: np.ndarray, benches: Benches, settings: Settings
+) -> np.ndarray:
+    if question.beta is not None or question.two_sided:
+        batch = question.batch.at(1.0).take(np.r_[0, rows]).at(np.r_[levels[-1], levels])
+        question, rows = Question("", batch), np.arange(len(batch))
+        return searched(question, rows, benches, settings).values[1:]
+    return searched(question, np.r_[0, rows], benches, settings).values[1:]
+
+
+def _looks(
+    mode: Any, rows: np.ndarray, benches: Benches, settings: Settings
+) -> list[dict[str, np.ndarray]]:
+    """The solvers' inputs at the points on which the method rests in those rows."""
+    part, looks = mode.batch.take(rows), []
+    if settings.method in ("mean_value", "amv"):
+        looks.append(at_means(part.take(np.arange(min(len(rows), 2))), benches))
+    if settings.method != "mean_value":
+        inputs = inputs_at(part, mode.u[rows].repeat(LINE, axis=0), benches)
+        looks.append({name: x[::LINE] for name, x in inputs.items()})
+    return looks
+
+
+def _is_sure(bench: Bench, x: np.ndarray) -> bool:
+    return bool(bench.inherited) and all(
+        model.predict(x[None]).std[0] < _SURE for model in bench.models.values()
+    )
+
+
+def _run(
+    benches: Benches,
+    spots: list[dict[str, np.ndarray]],
+    around: Callable[[Bench, np.ndarray], np.ndarray],
+) -> int:
+    made = 0
+    for name, bench in benches.items():
+        centres = [x for spot in spots for x in spot.get(name, ()) if np.isfinite(x).all()]
+        made += bench.run(np.vstack([bench.x[:0], *(around(bench, x) for x in centres)]))
+    return made
+
+
+def _rough(spots: list[tuple[Any, dict[str, np.ndarray]]], benches: Benches) -> list[Notice]:
+    for mode, inputs in spots:
+        for name, x in inputs.items():
+            outputs = mode.batch.event.outputs.items()
+            used = [key for key, output in outputs if output.solver == name and not output.forced]
+            if not stencils.roughness(benches[name], x[0], used) < _ROUGH:
+                message = (
+                    f"Forward and backward differences of {name} disagree, so its gradient cannot "
+                    "be relied on. Its outputs are rounded or noisy, or have a kink. Print more "
+                    'digits, set a larger difference_step, or use method = "surrogate".'
+                )
+                return [Notice("rough_gradient", message)]
+    return []

@@ -1,0 +1,67 @@
+"""The `surrogate` method: run batches until the models leave no doubt of what is asked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_rel.errors import Notice
+from bayes_rel.progress import announce
+from bayes_rel.propagation.costly.bench import Benches
+from bayes_rel.propagation.costly.choice import next_runs
+from bayes_rel.propagation.costly.lookout import SAFE_END, Lookout, View
+from bayes_rel.propagation.costly.questions import Question
+from bayes_rel.propagation.costly.shells import checks
+from bayes_rel.propagation.settings import Settings
+
+AIM = 0.02  # the relative standard error that the models may leave in a probability
+_BATCH = 4
+_ROUGH = 0.5  # a doubt above which it is too early to say how far out failures lie
+_MOST_CHECKS = 8  # rounds of them, with nothing else in doubt
+_PATIENCE = 3  # rounds for the bound on the safe side alone
+_UNSETTLED = Notice(
+    "surrogate_doubt",
+    "Each check of the stand-in moved its likeliest failure elsewhere. Run the study with another "
+    "seed, which starts from the stored runs.",
+)
+
+
+def refine(
+    questions: Sequence[Question],
+    benches: Benches,
+    settings: Settings,
+    rng: np.random.Generator,
+    aim: float = AIM,
+) -> tuple[list[View], list[Notice]]:
+    """The last views, and a warning if the checks on the models did not end.
+
+    A batch depends on the runs so far and on the settings, and so not on the number of workers.
+    """
+    lookouts = [Lookout(question, settings, rng) for question in questions]
+    only_checks = only_safe_end = 0
+    while True:
+        views = [view for lookout in lookouts for view in lookout.views(benches)]
+        doubtful = [view for view in views if view.excess > aim]
+        if all(view.figure == SAFE_END and view.slack > 1 for view in doubtful):
+            only_safe_end += bool(doubtful)
+            doubtful *= only_safe_end <= _PATIENCE
+        worst = max((view.excess for view in doubtful), default=0.0)
+        runs = sum(len(bench.x) for bench in benches.values())
+        announce(f"{runs} runs leave a doubt of {min(max(v.doubt for v in views[:2]), 9.99):.0%}")
+
+        clear = [view for view in views if view.excess < _ROUGH or not doubtful] * (aim <= AIM)
+        planned = {name: checks(b, clear, benches, settings.seed) for name, b in benches.items()}
+        only_checks += not doubtful
+        if not doubtful and not any(map(len, planned.values())):
+            return views, []
+        if only_checks > _MOST_CHECKS:
+            return views, [_UNSETTLED]
+        size = settings.batch_size or max(_BATCH, runs // 10)
+        enough = 0 if settings.batch_size else 0.6 * aim / max(worst, aim)
+        count = max(size - sum(map(len, planned.values())), 1)
+        chosen = next_runs(doubtful, benches, planned, count, enough, rng)
+        made = sum(
+            bench.run(np.vstack([chosen.get(name, bench.x[:0]), planned[name]]))
+            for name, bench in benches.items()
+        )
+        if not made:
+            return views, []

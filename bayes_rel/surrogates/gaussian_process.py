@@ -1,0 +1,140 @@
+"""A Gaussian process with a linear trend, on inputs and an output that may be warped."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from bayes_rel.runtime import pytree
+
+KERNELS = np.array([[0, 0, 0, 0.5], [5**0.5, 5 / 3, 5**0.5, 0], [3**0.5, 0, 3**0.5, 0]])
+"""The Gaussian kernel, and Matérn's 5/2 and 3/2, each as (1 + a·r + b·r²)·exp(-c·r - e·r²)."""
+
+_APART = 1e-24  # keeps the distance differentiable at a run
+_STEEPEST = 600.0
+_FEWEST_SLOTS = 32
+_NOISE_IN_DOUBT = 0.05  # noise has no sign, so it moves a probability far less than a bias does
+
+
+@pytree
+class Warp:
+    """z = (asinh(x / knee) - centre) / scale: a line below the knee, and a logarithm above it."""
+
+    knee: Any
+    centre: Any
+    scale: Any
+
+    @classmethod
+    def standardizing(cls, sample: np.ndarray, knee: Any) -> "Warp":
+        """What never changes in the sample is sent to 0."""
+        bent = np.arcsinh(sample / knee)
+        centre, scale = bent.mean(axis=0), bent.std(axis=0)
+        return cls(knee, centre, np.where(scale > 1e-13 * np.abs(centre), scale, np.inf))
+
+    def __call__(self, x: Any, xp: ModuleType = np) -> Any:
+        return (xp.arcsinh(x / self.knee) - self.centre) / self.scale
+
+    def undone(self, z: Any, xp: ModuleType = np) -> Any:
+        bent = self.centre + z * xp.where(xp.isinf(self.scale), 0, self.scale)
+        return self.knee * xp.sinh(xp.clip(bent, -_STEEPEST, _STEEPEST))
+
+
+@pytree
+class Interpolant:
+    """The mean of a process. Its numbers are arguments of compiled code."""
+
+    inputs: Warp
+    output: Warp
+    kernel: Any
+    lengths: Any
+    points: Any  # warped, and in units of the lengths
+    weights: Any
+    trend: Any
+
+    def __call__(self, x: Any, xp: ModuleType = np) -> Any:
+        return self.output.undone(self.warped(self.inputs(x, xp), xp), xp)
+
+    def warped(self, z: Any, xp: ModuleType = np) -> Any:
+        near = correlation(self.kernel, squared_distances(z / self.lengths, self.points, xp), xp)
+        return self.trend[0] + z @ self.trend[1:] + near @ self.weights
+
+    def padded(self) -> "Interpolant":
+        """With room for a power of two of runs, so that few shapes are compiled."""
+        count = len(self.weights)
+        spare = max(2 ** (count - 1).bit_length(), _FEWEST_SLOTS) - count
+        points, weights = (
+            np.pad(self.points, ((0, spare), (0, 0))),
+            np.pad(self.weights, (0, spare)),
+        )
+        return replace(self, points=points, weights=weights)
+
+
+class Prediction(NamedTuple):
+    """Of the warped output."""
+
+    mean: np.ndarray
+    std: np.ndarray
+    undo: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+    def at(self, score: float) -> np.ndarray:
+        """The output itself, so many standard deviations above its mean."""
+        return self.undo(self.mean + score * self.std)
+
+
+@dataclass(frozen=True)
+class GaussianProcess:
+    mean: Interpolant
+    variance: float
+    nugget: float  # noise in the runs, as a share of the variance
+    spare: int  # the runs beyond those that the trend takes
+    factor: np.ndarray  # Cholesky's, of the runs' correlation
+    basis: np.ndarray  # the trend's terms at the runs, whitened by the factor
+    trend_root: np.ndarray  # a root of the covariance of the trend's coefficients
+    surprises: np.ndarray  # each run's squared error when left out, over the variance foretold
+
+    def predict(self, x: np.ndarray) -> Prediction:
+        """The doubt is widened near runs that the others foretold badly, as at a kink."""
+        z, squares, near, explained, lost = self._parts(x)
+        share = 1 - np.einsum("ij,ij->j", explained, explained) + np.einsum("ij,ij->j", lost, lost)
+        share = np.maximum(share, 0) + _NOISE_IN_DOUBT * self.nugget
+        closeness = 1 / (squares + 1e-12)
+        closeness *= closeness
+        widening = np.maximum(closeness @ self.surprises / closeness.sum(axis=1), 1)
+        mean = self.mean.trend[0] + z @ self.mean.trend[1:] + near @ self.mean.weights
+        return Prediction(mean, np.sqrt(self.variance * share * widening), self.mean.output.undone)
+
+    def covariance(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """Between the errors at the rows of x, and the noise of one more run, in the same units."""
+        z, _, _, explained, lost = self._parts(x)
+        z = z / self.mean.lengths
+        prior = correlation(self.mean.kernel, squared_distances(z, z))
+        return prior - explained.T @ explained + lost.T @ lost, self.nugget
+
+    def _parts(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        mean = self.mean
+        z = mean.inputs(x)
+        squares = squared_distances(z / mean.lengths, mean.points)
+        near = correlation(mean.kernel, squares)
+        explained = solve_triangular(self.factor, near.T, lower=True, check_finite=False)
+        lost = self.trend_root @ (terms(z).T - self.basis.T @ explained)
+        return z, squares, near, explained, lost
+
+
+def terms(z: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(len(z)), z])
+
+
+def squared_distances(a: Any, b: Any, xp: ModuleType = np) -> Any:
+    squares = (a * a).sum(axis=-1)[..., None] + (b * b).sum(axis=-1) - 2 * a @ b.T
+    return xp.abs(squares) if xp is np else squares
+
+
+def correlation(kernel: Any, squares: Any, xp: ModuleType = np) -> Any:
+    a, b, c, e = kernel
+    if xp is np and not c:
+        return np.exp(-e * squares)
+    r = xp.sqrt(squares * xp.copysign(1, squares) + _APART)
+    return (1 + a * r + b * squares) * xp.exp(-c * r - e * squares)
