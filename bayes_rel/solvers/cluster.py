@@ -83,25 +83,29 @@ class Cluster(Pool):
 
 
 class OwnCluster(Cluster):
-    """Started when first needed, in a process of its own, which does not outlive ours."""
+    """In a process that does not outlive ours. It starts up while we fit, and compile."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        folder = processes.new_folder("cluster-")
+        self._log = folder / "log"
+        self._ending.callback(processes.remove_folder, folder)
+        with self._log.open("wb") as log:
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
+            process: Any = processes.start([sys.executable, "-P", "-c", _START], **pipes)
+        self._answers = self._ending.enter_context(process).stdout
+        self._ending.callback(processes.end, process)
+        orders = json.dumps([sys.path, count, str(folder)], default=str)
+        process.stdin.write(orders.encode() + b"\n")
+        process.stdin.flush()
 
     @functools.cached_property
     def tasks(self) -> Tasks:
         announce(f"starting {self.count} workers")
-        folder = processes.new_folder("cluster-")
-        self._ending.callback(processes.remove_folder, folder)
-        with (folder / "log").open("wb") as log:
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
-            process: Any = processes.start([sys.executable, "-P", "-c", _START], **pipes)
-        self._ending.enter_context(process)
-        self._ending.callback(processes.end, process)
-        process.stdin.write(json.dumps([sys.path, self.count, str(folder)], default=str).encode())
-        process.stdin.write(b"\n")
-        process.stdin.flush()
         import distributed  # noqa: F401 (loads while the cluster starts)
 
-        if not (address := process.stdout.readline().decode().strip()):
-            raise ConnectionError(f"the workers did not start:\n{end_of(folder / 'log')}")
+        if not (address := self._answers.readline().decode().strip()):
+            raise ConnectionError(f"the workers did not start:\n{end_of(self._log)}")
         client = client_of(address, _OWN_PATIENCE)
         self._ending.callback(_quietly, client.close, PATIENCE)
         return Tasks(client)

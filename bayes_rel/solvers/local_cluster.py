@@ -15,9 +15,14 @@ def serve(count: int, folder: str) -> None:
     """Print the scheduler's address once all workers are there, and last until the input closes."""
     answer = os.dup(1)
     os.dup2(2, 1)
+    if can_fork := "forkserver" in multiprocessing.get_all_start_methods():
+        from multiprocessing import forkserver
+
+        # Imported once for all the workers, while this process imports its own.
+        forkserver.set_forkserver_preload(["distributed", "bayes_rel.solvers.remote"])
+        forkserver.ensure_running()
     import dask
 
-    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
     settings = {
         "temporary-directory": folder,
         "distributed.worker.multiprocessing-method": "forkserver" if can_fork else "spawn",

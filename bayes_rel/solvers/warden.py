@@ -25,7 +25,7 @@ def end_tree(leader: int) -> None:
     family = _living({leader}, leader)
     _send(signal.SIGTERM, leader, family)
     deadline = time.monotonic() + _GRACE
-    while (family := _living(family, leader)) and time.monotonic() < deadline:
+    while family and (family := _living(family, leader)) and time.monotonic() < deadline:
         time.sleep(0.02)
     _send(signal.SIGKILL, leader, family)
 
