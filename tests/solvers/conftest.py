@@ -1,12 +1,17 @@
+import json
+import os
+import subprocess
 import sys
 import textwrap
 import time
+from contextlib import ExitStack
 
 import psutil
 import pytest
 
 import bayes_rel as br
 
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 _HEAD = """\
 import json, os, subprocess, sys, time
 x = json.load(open(sys.argv[1]))
@@ -60,6 +65,37 @@ class Bench:
             return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
+
+
+class Separate(ExitStack):
+    """`dask scheduler` and `dask worker`, each a process with a folder and a cache of its own."""
+
+    def __init__(self, folder, until):
+        super().__init__()
+        self.folder, self.count, file = folder, 0, folder / "scheduler.json"
+        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", file)
+        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+
+    def worker(self):
+        # Written so, the protocol spares the worker a search for its route to the scheduler.
+        return self.start("worker", self.address, "--nthreads=1", "--no-nanny", "--protocol=tcp://")
+
+    def start(self, *words):
+        self.count += 1
+        (home := self.folder / f"machine{self.count}").mkdir()
+        own = {"BAYES_REL_CACHE": str(home), "DASK_TEMPORARY_DIRECTORY": str(home)}
+        line = [sys.executable, "-m", "dask", *words, *LOOPBACK]
+        process = subprocess.Popen(line, cwd=home, env=os.environ | own, stderr=subprocess.DEVNULL)
+        self.enter_context(process)
+        self.callback(process.kill)
+        return process
+
+
+@pytest.fixture
+def separate(bench):
+    with Separate(bench.root, bench.until) as made:
+        yield made
 
 
 @pytest.fixture

@@ -1,12 +1,10 @@
 import importlib
-import json
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -21,7 +19,6 @@ from bayes_rel.solvers.runs import Runs
 from bayes_rel.solvers.tasks import Tasks
 from bayes_rel.solvers.workers import current_workers, working_with
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 TOGETHER = """
 while len(open(os.environ["CALLS"]).readlines()) < 2: time.sleep(0.05)
 answer(y=2 * a)
@@ -34,37 +31,6 @@ if a == 5 and [line[:3] for line in open(os.environ["CALLS"])].count("5.0") == 1
     time.sleep(600)
 answer(y=2 * a)
 """
-
-
-class Separate(ExitStack):
-    """`dask scheduler` and `dask worker`, each a process with a folder and a cache of its own."""
-
-    def __init__(self, folder, until):
-        super().__init__()
-        self.folder, self.count, file = folder, 0, folder / "scheduler.json"
-        self.scheduler = self.start("scheduler", "--port", "0", "--scheduler-file", file)
-        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        self.address = json.loads(file.read_text())["address"]
-
-    def worker(self):
-        # Written so, the protocol spares the worker a search for its route to the scheduler.
-        return self.start("worker", self.address, "--nthreads=1", "--no-nanny", "--protocol=tcp://")
-
-    def start(self, *words):
-        self.count += 1
-        (home := self.folder / f"machine{self.count}").mkdir()
-        own = {"BAYES_REL_CACHE": str(home), "DASK_TEMPORARY_DIRECTORY": str(home)}
-        line = [sys.executable, "-m", "dask", *words, *LOOPBACK]
-        process = subprocess.Popen(line, cwd=home, env=os.environ | own, stderr=subprocess.DEVNULL)
-        self.enter_context(process)
-        self.callback(process.kill)
-        return process
-
-
-@pytest.fixture
-def separate(bench):
-    with Separate(bench.root, bench.until) as made:
-        yield made
 
 
 @pytest.fixture

@@ -127,6 +127,7 @@ SAMPLED = ("cantilever_beam", "pump_life")  # these compile samplers, which othe
     [
         pytest.param(model["name"], marks=[pytest.mark.slow] * (model["name"] in SAMPLED))
         for model in br.models()
+        if model["name"] != "calculix_cantilever"  # it needs a program, and has tests of its own
     ],
 )
 def test_every_shipped_study_can_be_copied_out_and_run(name, tmp_path):
