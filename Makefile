@@ -6,7 +6,7 @@ LINE = $(shell $(PYTHON) -c 'import sys; print("pymc5" if sys.version_info < (3,
 INSTALL = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraint constraints/$(LINE).txt
 
-.PHONY: demo test test-slow test-install lint bench
+.PHONY: demo test test-slow test-install lint bench bench-coverage
 
 demo: $(VENV)/.has-base
 	$(BIN)/bayes-rel run cantilever_beam
@@ -34,7 +34,11 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/fitting.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
 	$(BIN)/python benchmarks/life.py
+	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/workers.py
+
+bench-coverage: $(VENV)/.has-base
+	$(BIN)/python benchmarks/bounds_held.py
 
 $(VENV)/.has-base: pyproject.toml $(wildcard constraints/*.txt)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes-rel needs Python 3.11 or later: make PYTHON=python3.12 ...")'

@@ -66,11 +66,11 @@ def ours(seed: int, repeats: int, **settings: Any) -> tuple[float, Any]:
     return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
 
 
-def in_new_process(cache: str, **settings: Any) -> dict[str, float]:
-    """The first `run` of a process, imports and compilation included, and its peak memory."""
+def in_new_process(cache: str, command: str = "run", **settings: Any) -> dict[str, float]:
+    """The first command of a process, imports and compilation included, and its peak memory."""
     code = (
         "import json, resource, sys, time; start = time.perf_counter(); import bayes_rel as br\n"
-        f"br.load_study({str(STUDY)!r}).run(**{settings!r})\n"
+        f"br.load_study({str(STUDY)!r}).{command}(**{settings!r})\n"
         "seconds = time.perf_counter() - start\n"
         "status = open('/proc/self/status').read() if sys.platform == 'linux' else ''\n"
         "peak = int(status.split('VmHWM:')[1].split()[0]) * 1024 if status else "
