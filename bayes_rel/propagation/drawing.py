@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
 from bayes_rel.progress import working_on
+from bayes_rel.sobol_points import sobol_points
 
 
 def draw_all(
@@ -53,7 +54,5 @@ def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:
 @functools.lru_cache(maxsize=4)
 def _sobol(dimension: int, count: int) -> np.ndarray:
     """The cell of each coordinate of each point, among the next power of two."""
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())
+    points = sobol_points(dimension, (count - 1).bit_length(), seed=0)
     return np.ascontiguousarray(points[:count].T * len(points), dtype=np.intp)

@@ -14,12 +14,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from scipy import special
-from scipy.stats import qmc
 
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.errors import InputError
 from bayes_rel.problem.system import Gate, Rule, fold, modes_of
 from bayes_rel.runtime import block_of, compiled, in_parallel
+from bayes_rel.sobol_points import sobol_points
 
 _MOST_CASES = 256
 _POINTS, _BLOCK = 512, 64
@@ -54,7 +54,7 @@ def system_pf(
     `count` points, a power of two, take each integral.
     """
     signs = _cases(rule)
-    points = qmc.Sobol(beta.shape[1], scramble=False).random(count).T + 0.5 / count
+    points = sobol_points(beta.shape[1], count.bit_length() - 1).T + 0.5 / count
     beta, size = np.clip(beta, -REACH, REACH), _BLOCK * _POINTS // count
 
     def block(start: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from scipy.special import ndtri, roots_hermitenorm
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import Margin
 from bayes_rel.runtime import block_of, compiled
+from bayes_rel.sobol_points import sobol_points
 
 _BLOCK, _POINTS = 32, 193  # rows and points in one call
 _MOST_VALUES = 2**22  # held at once
@@ -133,9 +134,7 @@ def _product_rule(dimension: int, order: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _sobol_rule(dimension: int, power: int) -> tuple[np.ndarray, np.ndarray]:
     """Points in opposite pairs, with exactly the standard normal's covariance."""
-    from scipy.stats import qmc
-
-    half = ndtri(qmc.Sobol(dimension, rng=power).random_base2(power - 1) + 2.0**-31)
+    half = ndtri(sobol_points(dimension, power - 1, seed=power) + 2.0**-31)
     half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
     return np.vstack([half, -half]), np.ones(2 * len(half))
 
