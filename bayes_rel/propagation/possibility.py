@@ -41,7 +41,7 @@ def impossible_parameters(
     if batch.event.parents:
         alone = replace(batch, event=batch.event.parameters_alone())
         risk = _risk(alone, pf, settings, _MOST_ROWS)
-        notices, spent = _impossible(alone, risk), risk.evaluations
+        notices = _impossible(alone, risk)  # g is not evaluated for this
     for name, loop in batch.event.definitions:
         if isinstance(loop, Loop):
             alone = replace(batch, event=_loop_alone(batch.event, name))

@@ -1,5 +1,6 @@
 """FORM over the parameters, around FORM over the variables."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 def probability(batch: Batch, settings: Settings) -> Solution:
     meter = Meter()
-    return outer_form.probability(batch, settings, _inner(settings, None, meter), meter)
+    found = outer_form.probability(batch, settings, _inner(settings, None, meter), meter)
+    return replace(found, details=found.details | {"method": "form"})
 
 
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
@@ -46,7 +48,18 @@ def _inner(settings: Settings, target: float | None, meter: Meter) -> Inner:
             return solve(by_form.approximation(on_surfaces(batch, planes), settings))[0]
 
         details = {key: found.details[key] for key in _NOMINAL_ONLY if key in found.details}
-        return Local(float(values[0]), model, None, found.notices, details)
+        if several := found.details.get("multi_point_pf"):
+            details["multi_point_pf"] = dict.fromkeys(several, np.nan) | {
+                "nominal": several["nominal"]
+            }
+        notices = tuple(
+            replace(
+                n,
+                message=n.message + " Leave propagation out for that." * ("method =" in n.message),
+            )
+            for n in found.notices
+        )
+        return Local(float(values[0]), model, None, notices, details)
 
     return inner
 

@@ -30,11 +30,13 @@ class _Ranked(NamedTuple):
     error: float | None
     notices: list[Notice]
     check: dict[str, Any]
+    levelled: bool  # whether the curve ends short of the optimistic bound
 
 
 def probability(batch: Batch, settings: Settings, inner: Inner, meter: Meter) -> Solution:
     found = _ranked(batch, settings, inner, "β")
     details = found.nominal.details | {"outer_check": found.check}
+    details["unresolved"] = ["lower"] * found.levelled
     notices = tuple(found.notices)
     return Solution(found.values, meter.evaluations, found.error, notices, details, has_draws=False)
 
@@ -49,6 +51,7 @@ def _ranked(batch: Batch, settings: Settings, inner: Inner, sought: str) -> _Ran
     announce(f"searching the parameters for the bound on {sought}")
     choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
     values, modelled = np.full((2, len(batch)), np.nan)
+    levelled = False
     with unheard():
         nominal = inner(batch.take(0))
         values[0], notices, errors = nominal.value, list(nominal.notices), []
@@ -56,11 +59,12 @@ def _ranked(batch: Batch, settings: Settings, inner: Inner, sought: str) -> _Ran
             points = _quantiles(inner, Parameters(batch, families), settings)
             values[rows] = _curve(points, len(rows))
             notices += _doubts(points, settings, sought)
+            levelled |= not _is_known(points[-bound])
             if np.isfinite((local := points[bound].local).value):
                 modelled[rows] = local.model(batch.take(rows))
             errors += [local.error] * (local.error is not None)
     check, doubts = _check(values[1:], modelled[1:], settings, sought)
-    return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check)
+    return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check, levelled)
 
 
 def _quantiles(inner: Inner, parameters: Parameters, settings: Settings) -> dict[float, Point]:
@@ -74,6 +78,10 @@ def _quantiles(inner: Inner, parameters: Parameters, settings: Settings) -> dict
         for z in sorted(asked - {0}):
             points[side * z] = last = extreme(inner, parameters, side * z, last)
     return dict(sorted(points.items()))
+
+
+def _is_known(point: Point) -> bool:
+    return point.converged and bool(np.isfinite(point.local.value))
 
 
 def _curve(points: dict[float, Point], count: int) -> np.ndarray:
@@ -93,11 +101,11 @@ def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list
     bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
     notices = [
         replace(n, message=n.message.replace("at the nominal parameters", "at the bound"))
-        for z in bounds
+        for z in (*bounds, 0.0)
         for n in points[z].local.notices
-        if n.serious
-    ]
-    lost = {z for z, p in points.items() if not (p.converged and np.isfinite(p.local.value))}
+        if n.serious and (z or not np.isfinite(points[z].local.value))
+    ][:1]
+    lost = {z for z, p in points.items() if not _is_known(p)}
     unknown = any(z <= 0 and not np.isfinite(points[z].local.value) for z in lost)
     if unknown or lost & set(bounds):
         message = f"The search over the parameters for the bound on {sought} did not converge."

@@ -21,7 +21,7 @@ from bayes_rel.reliability.probe import values_at
 from bayes_rel.runtime import one_blas_thread
 
 _CHECKED, _CHECK_CHUNKS = 4, 2
-_TOLERATED = 0.1
+_TOLERATED, _MISJUDGED = 0.1, 0.3  # as shares of Pf: the net error, and all on the wrong side
 
 
 def probability(batch: Batch, settings: Settings) -> Solution:
@@ -67,6 +67,9 @@ def _checked(
         # On the same points the two differ with hardly any noise.
         check = Check.of(name, true, guessed.sum(axis=1))
         wrong = not abs(check.ratio - 1) <= _TOLERATED and (true.any() or guessed.any())
+        # Errors on the two sides can cancel here and not in other draws.
+        misjudged = np.abs(true - guessed).sum() / max(true.sum(), guessed.sum(), 1e-300)
+        wrong = wrong or misjudged > _MISJUDGED
         if not wrong and settings.method not in APPROXIMATIONS:
             # The method may also have met failures that only the polynomial has, further out.
             claimed = np.full(len(rows), target) if target else ndtr(-values[rows])
@@ -78,7 +81,8 @@ def _checked(
             gap = f"{check.ratio:.2g} times" if np.isfinite(check.ratio) else "far from"
             message = (
                 f"No polynomial follows this limit state: at {place}, the true Pf is {gap} that "
-                'of the response surface. Use propagation = "reweight" or "nested".'
+                f"of the response surface, and {misjudged:.0%} of it lies on the surface's wrong side. "
+                'Use propagation = "reweight" or "nested".'
             )
             notices.append(Notice("poor_surface", message))
     return notices[-1:], checks

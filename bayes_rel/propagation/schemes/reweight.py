@@ -15,9 +15,9 @@ from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import near_bound
 from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.propagation.schemes.sampler import Sampler
-from bayes_rel.propagation.schemes.weights import Check, checked, doubts, watched
+from bayes_rel.propagation.schemes.weights import checked, doubts, watched
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.propagation.solution import Solution, Sufficiency, further_shares
 from bayes_rel.reliability.mixture import CHUNK
 from bayes_rel.reliability.pool import Pool
 from bayes_rel.reliability.probe import to_x
@@ -27,7 +27,7 @@ _AIM = 0.035  # the relative error at the figures that count
 _ANCHORS, _MOST_EXTREMES, _AT_BOUND = 24, 24, 8
 _FIRST, _FIRST_PLAIN = 2**13, 2**16  # samples
 _MOST, _MOST_PLAIN = 2**17, 2**22
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _LEAST_SHARE = 8, 0.25  # a round adds at least this share of the sample so far
 
 
 class _Reweighted(NamedTuple):
@@ -66,27 +66,25 @@ def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Rewe
         first, most = settings.samples * 3 // 4, settings.samples
     announce("reweighting")
     stratum, values = sampler.draw(batch.take(_anchors(batch, first)), first)
-    pool, checks = Pool([stratum], [values]), list[Check]()
+    pool = Pool([stratum], [values])
+    found, share = sampler.read(pool, batch), _LEAST_SHARE
     for _ in range(1 if settings.samples else _MOST_ROUNDS):
-        found = sampler.read(pool, batch)
-        worst = max(watched(found, settings, target is None).values())
-        # As many more as would reach the aim, but always enough for a check.
-        more = len(pool) * min(max((worst / _AIM) ** 2 - 1, 0.25), 3)
-        more = min(max(more, 0), most - len(pool)) if not settings.samples else most - len(pool)
-        groups = _to_check(found, settings, more, sampler.rng)
+        more = most - len(pool) if settings.samples else min(share * len(pool), most - len(pool))
+        groups = _to_check(found, settings, target is None, more, sampler.rng)
         stratum, values = sampler.draw(batch.take(np.concatenate([*groups.values()])), more)
         checks = checked(groups, found, pool, stratum, values, target, settings)
-        pool = pool.plus(stratum, values)
-        if len(pool) >= most or (worst < 1.3 * _AIM and all(c.passes for c in checks)):
+        found = sampler.read(pool := pool.plus(stratum, values), batch)
+        worst = max((errors := watched(found, settings, target is None)).values())
+        notices = doubts(found, errors, checks, plain, settings)
+        if len(pool) >= 0.9 * most or (worst < 1.2 * _AIM and not notices):
             break
-    found = sampler.read(pool, batch)
-    errors = watched(found, settings, target is None)
+        share = min(max(min(worst / _AIM, 2) ** 2 - 1, 2 * _LEAST_SHARE), 3)
     details = {
         "effective_size": {key: max(errors[key], 1e-6) ** -2 for key in ("nominal", "bound")},
         "reweighted_samples": len(pool),
         "weight_checks": [check.describe() for check in checks],
     }
-    return _Reweighted(sampler, found, doubts(found, errors, checks, plain, settings), details)
+    return _Reweighted(sampler, found, notices, details)
 
 
 def _anchors(batch: Batch, samples: int) -> np.ndarray:
@@ -100,10 +98,10 @@ def _anchors(batch: Batch, samples: int) -> np.ndarray:
 
 
 def _to_check(
-    found: Estimates, settings: Settings, samples: float, rng: np.random.Generator
+    found: Estimates, settings: Settings, of_beta: bool, samples: float, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """The draws at the bound, and those where the weights are thinnest."""
-    count = min(max(int(samples / CHUNK / 2), 1), 4 * _AT_BOUND)
+    count = min(max(int(samples / CHUNK / 2.5), 1), 4 * _AT_BOUND)
     count = count if settings.samples else max(count, _AT_BOUND)
     order = 1 + np.argsort(found.value[1:], kind="stable")
     riskier = order[: math.ceil(len(order) / 2)]
@@ -115,7 +113,12 @@ def _to_check(
         "bound": near_bound(found.value, 1 - settings.confidence, count),
         "thinnest": np.r_[worst, thin],
     }
-    return groups | ({"nominal": np.zeros(count // 2 + 1, int)} if found.error[0] > _AIM else {})
+    if found.error[0] > _AIM:
+        groups["nominal"] = np.zeros(math.ceil(count / 2), int)
+    if shares := further_shares(found.value, settings, of_beta):
+        each = math.ceil(count / 2 / len(shares))
+        groups["further"] = np.concatenate([near_bound(found.value, s, each) for s in shares])
+    return groups
 
 
 def _merged(own: list[Notice], general: tuple[Notice, ...]) -> tuple[Notice, ...]:

@@ -70,7 +70,7 @@ class Sampler:
         self, anchors: Batch, samples: float, rng: np.random.Generator | None = None
     ) -> tuple[Stratum, np.ndarray]:
         """About so many samples in all, and g or the safety factor at them: (anchors, points)."""
-        chunks = max(round(samples / len(anchors) / CHUNK), 1)
+        chunks = max(int(samples / len(anchors) / CHUNK), 1)
         stratum, u = pool.draw(anchors, self.mixtures(anchors), chunks, rng or self.rng)
         self.meter.evaluations += len(stratum.x)
         return stratum, values_at(anchors, u, self.target is not None)

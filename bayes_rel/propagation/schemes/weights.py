@@ -18,6 +18,12 @@ from bayes_rel.reliability.pool import Pool, Stratum
 _FEWEST, _FEWEST_CONFIRMED = 50, 400  # effective samples; under auto, two errors are then 10%
 _COLLAPSED = 10
 _TOLERATED, _OUTSIDE = 0.1, 0.03  # of Pf
+_PLACES = {
+    "nominal": "the nominal parameters",
+    "bound": "the bound",
+    "thinnest": "the draws with the fewest effective samples",
+    "further": "the draws that confidences or required_pf ask about",
+}
 _NESTED = 'propagation = "nested", which samples every draw for itself'
 
 
@@ -41,10 +47,6 @@ class Check(NamedTuple):
     @property
     def agrees(self) -> bool:
         return not abs(self.ratio - 1) > max(3 * self.error, _TOLERATED)
-
-    @property
-    def passes(self) -> bool:
-        return self.agrees and self.outside <= _OUTSIDE
 
     def describe(self) -> dict[str, Any]:
         return self._asdict()
@@ -102,8 +104,6 @@ def doubts(
         )
         return [Notice("support_moves", message)]
     where = max(errors, key=errors.__getitem__)
-    places = {"nominal": "the nominal parameters", "bound": "the bound"}
-    places["further"] = "what confidences or required_pf asks"
     size = max(errors[where], 1e-6) ** -2
     more = 'Set more samples, use method = "auto"' if plain else "Set more samples"
     if settings.method == "auto" and not settings.samples:
@@ -112,7 +112,7 @@ def doubts(
     fewest = _FEWEST_CONFIRMED if settings.method == "auto" else _FEWEST
     if 0 < size < fewest or (not size and where == "further"):
         message = (
-            f"The weights have collapsed: Pf at {places[where]} rests on {size:.0f} effective "
+            f"The weights have collapsed: Pf at {_PLACES[where]} rests on {size:.0f} effective "
             f"samples, where {fewest} are needed. {mend}"
         )
         return [Notice("weights_collapsed", message)]
@@ -127,8 +127,8 @@ def doubts(
     return [
         Notice(
             "not_confirmed",
-            f"Sampled directly, the {check.at} draws have {check.ratio:.2g} times the Pf that "
-            f"reweighting gave them. Use {_NESTED}.",
+            f"Sampled directly, Pf at {_PLACES[check.at]} is {check.ratio:.2g} times what "
+            f"reweighting gave. Use {_NESTED}.",
         )
         for check in checks
         if not check.agrees
