@@ -28,7 +28,12 @@ def diagnostics_text(d: Document) -> str:
 
 def warning_lines(document: Document) -> list[str]:
     label = "Note" if document["trusted"] else "Warning"
-    return ["\n".join(wrapped(f"{label}: {w['message']}", "  ") for w in document["warnings"])]
+    lines = []
+    for warning in document["warnings"]:
+        # Further lines quote a solver's own output, and keep their shape.
+        message, *quoted = warning["message"].split("\n")
+        lines += [wrapped(f"{label}: {message}", "  "), *(f"  | {line}" for line in quoted)]
+    return ["\n".join(lines)]
 
 
 def outcomes_in(document: Document) -> dict[str, Document]:

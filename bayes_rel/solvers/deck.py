@@ -108,7 +108,7 @@ def _fields(line: str, has_label: bool) -> list[str]:
     # An empty cell keeps its place, or its neighbour would be read for it.
     line = re.sub(r'([,;]) *(?:"")?(?=[,;])', r"\1empty", line)
     line = line if has_label else re.sub(r"^ *(?=[,;])", "empty", line)
-    words, fields = [word for word in _FIELD_END.split(line) if word], []
+    words, fields = [word for word in _FIELD_END.split(line) if word], list[str]()
     for word in words:
         is_grouped = _THOUSANDS.fullmatch(word) and (has_label or len(words) > 1)
         fields += [word] if is_grouped or _DECIMAL_COMMA.fullmatch(word) else word.split(",")

@@ -145,7 +145,12 @@ class Job:
                     ("command",),
                 ) from None
         ended = threading.Event()
-        threading.Thread(target=lambda: (process.wait(), ended.set()), daemon=True).start()
+
+        def listen() -> None:
+            process.wait()
+            ended.set()
+
+        threading.Thread(target=listen, daemon=True).start()
         try:
             processes.wait(ended.wait, self.timeout, stopped)
         finally:

@@ -2,30 +2,21 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from typing import Any
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError
-from bayes_rel.solvers import remote
 
 PATIENCE = 5  # seconds in which a scheduler must answer
 
 
 def joined(scheduler: Any) -> Any:
     """A client, from an address, a cluster or a client."""
-    with ExitStack() as on_error:
-        client = scheduler
-        if not hasattr(scheduler, "run_on_scheduler"):
-            if not hasattr(scheduler, "scheduler_address"):
-                _knock(_checked(scheduler))
-            on_error.callback((client := client_of(scheduler, 4 * PATIENCE)).close)
-        try:
-            remote.check_version(client.run_on_scheduler(remote.version), "the scheduler")
-        except ImportError:
-            raise remote.not_installed("the scheduler") from None
-        on_error.pop_all()
-    return client
+    if hasattr(scheduler, "submit"):
+        return scheduler
+    if not hasattr(scheduler, "scheduler_address"):
+        _knock(_checked(scheduler))
+    return client_of(scheduler, 4 * PATIENCE)
 
 
 def client_of(target: Any, patience: float) -> Any:

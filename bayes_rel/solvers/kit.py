@@ -88,7 +88,7 @@ def gather(solver: Solver, written: Collection[str]) -> Kit:
 
     with at("files"):
         listed = [file for entry in solver.files for file in _listed(str(entry), home)]
-    own, loose, in_place = list(listed), [], {}
+    own, loose, in_place = list(listed), list[Path](), {}
     for word, path in _named(solver, home):
         if not fresh([path]):
             continue
@@ -170,7 +170,7 @@ def _named(solver: Solver, home: Path) -> Iterator[tuple[str, Path]]:
 def _listed(entry: str, home: Path) -> list[Path]:
     exact = _beside(entry, home)
     matches = [exact] if exact.exists() else sorted(glob.glob(entry, root_dir=home, recursive=True))  # noqa: PTH207
-    files = []
+    files: list[Path] = []
     for match in (_beside(str(match), home) for match in matches):
         below = [f for f in sorted(match.rglob("*")) if not _is_hidden(f.relative_to(match))]
         files += filter(sources.is_file, [match, *below])

@@ -23,7 +23,7 @@ def serve(count: int, folder: str) -> None:
         forkserver.ensure_running()
     import dask
 
-    settings = {
+    settings: dict[str, object] = {
         "temporary-directory": folder,
         "distributed.worker.multiprocessing-method": "forkserver" if can_fork else "spawn",
         "distributed.worker.profile.enabled": False,

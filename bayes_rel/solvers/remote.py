@@ -17,7 +17,7 @@ _holding = threading.Lock()
 def run(key: str, release: str, job: bytes, inputs: dict[str, float], number: int) -> Outcome:
     from distributed import get_worker
 
-    check_version(release, "a worker", is_ours=True)
+    _check(release)
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     with _holding:
@@ -28,7 +28,7 @@ def run(key: str, release: str, job: bytes, inputs: dict[str, float], number: in
 
 
 def compute(key: str, release: str, function: bytes, blocks: bytes) -> list[Any]:
-    check_version(release, "a worker", is_ours=True)
+    _check(release)
     return list(map(pickle.loads(function), pickle.loads(blocks)))
 
 
@@ -37,19 +37,6 @@ def forget(keys: Sequence[str]) -> None:
         _held.pop(key, None)
 
 
-def version() -> str:
-    return __version__
-
-
-def check_version(other: str, who: str, is_ours: bool = False) -> None:
-    """`is_ours` where `other` is the client's version, and this is the other side."""
-    if other != __version__:
-        theirs, ours = (__version__, other) if is_ours else (other, __version__)
-        raise InputError(f"{who} has bayes-rel {theirs}. Install {ours} there, as here.")
-
-
-def not_installed(who: str, module: str | None = "bayes_rel") -> InputError:
-    return InputError(
-        f"{who} cannot import {module or 'what it needs'}. Start it from an environment like "
-        f"this one, with bayes-rel {__version__}."
-    )
+def _check(release: str) -> None:
+    if release != __version__:
+        raise InputError(f"a worker has bayes-rel {__version__}. Install {release} there, as here.")

@@ -1,5 +1,6 @@
 """Dask's tasks as ordinary futures, each fetched as soon as it is done."""
 
+import importlib
 import uuid
 import warnings
 from collections.abc import Callable, Iterable
@@ -7,10 +8,11 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
-from bayes_rel.solvers import remote
+from bayes_rel.errors import InputError
 from bayes_rel.version import __version__
 
 _INLINE = 2**19  # bytes that may go with every task
+_MEND = f"Start it from an environment like this one, with bayes-rel {__version__}."
 _LOST = (
     "the connection to the cluster's scheduler was lost. Finished solver runs are stored: "
     "start the cluster and run the study again."
@@ -37,7 +39,13 @@ class Tasks:
         """`if_lost` is the result of a task that Dask gives up on, as its workers keep dying."""
         future = Future[Any]()
         key = f"bayes-rel-{function.__name__}-{uuid.uuid4().hex}"
-        self._open[future] = task = self._start(function, *args, key=key)
+
+        # Sent by value: a task that cannot be unpickled kills the worker, where this one raises.
+        def by_name(module: str, name: str, *args: Any) -> Any:
+            return getattr(importlib.import_module(module), name)(*args)
+
+        task = self._start(by_name, function.__module__, function.__name__, *args, key=key)
+        self._open[future] = task
         task.add_done_callback(lambda task: self._fetch(task, future, if_lost))
         return future
 
@@ -68,7 +76,9 @@ class Tasks:
             else:
                 future.set_result(if_lost)
         except ImportError as error:
-            future.set_exception(remote.not_installed("a worker", error.name))
+            future.set_exception(
+                InputError(f"a worker cannot import what it needs ({error}). {_MEND}")
+            )
         except BaseException as error:
             is_lost = isinstance(error, CancelledError) or self._client.status != "running"
             future.set_exception(ConnectionError(_LOST) if is_lost else error)

@@ -116,10 +116,10 @@ def test_new_tests_or_another_confidence_reuse_the_runs(bench):
 
 
 @pytest.mark.slow
-def test_a_solver_that_never_works_gives_no_trusted_number(bench):
+def test_a_solver_that_never_works_gives_no_number(bench):
     done = command("run", written(bench, "sys.exit('no licence')"), "--allow-code")
-    assert done.returncode in (1, 2, 3)
-    assert "no licence" in done.stdout + done.stderr
+    assert done.returncode == 2
+    assert "no licence" in done.stderr
     assert "Traceback" not in done.stderr
 
 

@@ -158,6 +158,24 @@ def test_a_program_missing_on_a_worker_is_an_error_and_no_fault(bench, empty_sto
         Runs(bench.plain(command=["no-such-solver-here"]))([1])
 
 
+@pytest.mark.slow
+def test_a_worker_without_the_package_says_so_and_lives(bench, empty_store, separate, monkeypatch):
+    bench.write("bayes_rel.py", "raise ImportError('not here')")
+    monkeypatch.setenv("PYTHONPATH", str(bench.folder), prepend=os.pathsep)
+    worker = separate.worker()
+    with working_with(scheduler=separate.address), pytest.raises(br.InputError, match="not here"):
+        Runs(bench.solver())([1])
+    assert worker.poll() is None
+
+
+@pytest.mark.slow
+def test_campaigns_give_the_same_coverage_on_workers(sent):
+    problem, settings = beam(["stress"], n=10), {"method": "form", "repetitions": 200}
+    alone = br.calibrate(problem, **settings).to_dict()
+    assert br.calibrate(problem, workers=2, **settings).to_dict() == alone
+    assert "compute" in sent
+
+
 @pytest.mark.parametrize("listens", [False, True])
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, listens):
     monkeypatch.setattr(joining, "PATIENCE", 0.5)
