@@ -10,19 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_rel.surrogates.gaussian_process import (
-    KERNELS,
-    Interpolant,
-    Prediction,
-    Warp,
-    correlation,
-    squared_distances,
-)
+from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction
+from bayes_rel.surrogates.kernels import KERNELS, correlation
+from bayes_rel.surrogates.warps import Warp
 
 _OFFSET = 9.0  # the variance of the constant, beside slopes whose variances add up to 1
 _BLUR = 1e-5  # the variance of what decides a run's fate besides the process
 _SWEEPS = 8
-_UNWARPED = Warp(np.float64(1e9), np.float64(0), np.float64(1e-9))
+_UNWARPED = Warp(*map(np.array, (1e9, 0.0, 1e-9, 0.0)))
 
 
 class _Prior(NamedTuple):
@@ -31,7 +26,7 @@ class _Prior(NamedTuple):
     length: float
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        near = correlation(KERNELS[0], squared_distances(a, b) / self.length**2)
+        near = correlation(KERNELS[0], a / self.length, b / self.length)
         return np.asarray(_OFFSET + (a * self.slopes) @ b.T + self.bend * near)
 
 

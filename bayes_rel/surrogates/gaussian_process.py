@@ -9,37 +9,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayes_rel.runtime import pytree
+from bayes_rel.surrogates.kernels import correlation, squared_distances
+from bayes_rel.surrogates.warps import Warp
 
-KERNELS = np.array([[0, 0, 0, 0.5], [5**0.5, 5 / 3, 5**0.5, 0], [3**0.5, 0, 3**0.5, 0]])
-"""The Gaussian kernel, and Matérn's 5/2 and 3/2, each as (1 + a·r + b·r²)·exp(-c·r - e·r²)."""
-
-_APART = 1e-24  # keeps the distance differentiable at a run
-_STEEPEST = 600.0
 _FEWEST_SLOTS = 32
 _NOISE_IN_DOUBT = 0.05  # noise has no sign, so it moves a probability far less than a bias does
-
-
-@pytree
-class Warp:
-    """z = (asinh(x / knee) - centre) / scale: a line below the knee, and a logarithm above it."""
-
-    knee: Any
-    centre: Any
-    scale: Any
-
-    @classmethod
-    def standardizing(cls, sample: np.ndarray, knee: Any) -> "Warp":
-        """What never changes in the sample is sent to 0."""
-        bent = np.arcsinh(sample / knee)
-        centre, scale = bent.mean(axis=0), bent.std(axis=0)
-        return cls(knee, centre, np.where(scale > 1e-13 * np.abs(centre), scale, np.inf))
-
-    def __call__(self, x: Any, xp: ModuleType = np) -> Any:
-        return (xp.arcsinh(x / self.knee) - self.centre) / self.scale
-
-    def undone(self, z: Any, xp: ModuleType = np) -> Any:
-        bent = self.centre + z * xp.where(xp.isinf(self.scale), 0, self.scale)
-        return self.knee * xp.sinh(xp.clip(bent, -_STEEPEST, _STEEPEST))
 
 
 @pytree
@@ -58,7 +32,7 @@ class Interpolant:
         return self.output.undone(self.warped(self.inputs(x, xp), xp), xp)
 
     def warped(self, z: Any, xp: ModuleType = np) -> Any:
-        near = correlation(self.kernel, squared_distances(z / self.lengths, self.points, xp), xp)
+        near = correlation(self.kernel, z / self.lengths, self.points, xp)
         return self.trend[0] + z @ self.trend[1:] + near @ self.weights
 
     def padded(self) -> "Interpolant":
@@ -97,10 +71,10 @@ class GaussianProcess:
 
     def predict(self, x: np.ndarray) -> Prediction:
         """The doubt is widened near runs that the others foretold badly, as at a kink."""
-        z, squares, near, explained, lost = self._parts(x)
+        z, near, explained, lost = self._parts(x)
         share = 1 - np.einsum("ij,ij->j", explained, explained) + np.einsum("ij,ij->j", lost, lost)
         share = np.maximum(share, 0) + _NOISE_IN_DOUBT * self.nugget
-        closeness = 1 / (squares + 1e-12)
+        closeness = 1 / (squared_distances(z / self.mean.lengths, self.mean.points) + 1e-12)
         closeness *= closeness
         widening = np.maximum(closeness @ self.surprises / closeness.sum(axis=1), 1)
         mean = self.mean.trend[0] + z @ self.mean.trend[1:] + near @ self.mean.weights
@@ -108,33 +82,19 @@ class GaussianProcess:
 
     def covariance(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """Between the errors at the rows of x, and the noise of one more run, in the same units."""
-        z, _, _, explained, lost = self._parts(x)
+        z, _, explained, lost = self._parts(x)
         z = z / self.mean.lengths
-        prior = correlation(self.mean.kernel, squared_distances(z, z))
+        prior = correlation(self.mean.kernel, z, z)
         return prior - explained.T @ explained + lost.T @ lost, self.nugget
 
     def _parts(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
         mean = self.mean
         z = mean.inputs(x)
-        squares = squared_distances(z / mean.lengths, mean.points)
-        near = correlation(mean.kernel, squares)
+        near = correlation(mean.kernel, z / mean.lengths, mean.points)
         explained = solve_triangular(self.factor, near.T, lower=True, check_finite=False)
         lost = self.trend_root @ (terms(z).T - self.basis.T @ explained)
-        return z, squares, near, explained, lost
+        return z, near, explained, lost
 
 
 def terms(z: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones(len(z)), z])
-
-
-def squared_distances(a: Any, b: Any, xp: ModuleType = np) -> Any:
-    squares = (a * a).sum(axis=-1)[..., None] + (b * b).sum(axis=-1) - 2 * a @ b.T
-    return xp.abs(squares) if xp is np else squares
-
-
-def correlation(kernel: Any, squares: Any, xp: ModuleType = np) -> Any:
-    a, b, c, e = kernel
-    if xp is np and not c:
-        return np.exp(-e * squares)
-    r = xp.sqrt(squares * xp.copysign(1, squares) + _APART)
-    return (1 + a * r + b * squares) * xp.exp(-c * r - e * squares)

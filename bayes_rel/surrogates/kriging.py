@@ -1,7 +1,7 @@
 """Fitting a Gaussian process: its warps, kernel, lengths and noise by the restricted likelihood."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,74 +9,69 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from bayes_rel.surrogates.gaussian_process import (
-    KERNELS,
-    GaussianProcess,
-    Interpolant,
-    Warp,
-    correlation,
-    squared_distances,
-    terms,
-)
+from bayes_rel.surrogates.gaussian_process import GaussianProcess, Interpolant, terms
+from bayes_rel.surrogates.kernels import KERNELS, by_lengths, correlation
+from bayes_rel.surrogates.warps import Warp
 
-_STRAIGHT = 1e6  # a knee this many times the largest value leaves a warp linear
 _LENGTH, _COMMON_SPREAD, _OWN_SPREAD = 5.0, 1.0, 1.2  # the prior of the log lengths
 _LENGTHS = np.log([0.2, 300.0])
 _LEAST_NUGGET, _EXACT, _NOISY = 1e-11, 1e-9, 1e-1
 _TRIED = ((2.0, 1e-8), (6.0, 1e-10), (6.0, 1e-5), (20.0, 1e-11))  # lengths and nuggets, to screen
 _FINALISTS = 2  # for each kernel
-_BENDING = 2.0  # the gain in log likelihood that a warp must bring
+_BENDING, _SHIFTING = 2.0, 4.0  # the gain in log likelihood that a warp must bring
 _LEAST_VARIANCE = 1e-22
 
 
-def input_warps(sample: np.ndarray) -> list[Warp]:
-    """The ways to measure inputs that scatter like the sample.
-
-    The first takes logarithms of the inputs that this makes more even. The others take them of
-    none, or of all that keep their sign.
-    """
-    straight = _STRAIGHT * (np.abs(sample).max(axis=0) + 1e-290)
-    low, middle, high = np.quantile(sample, [0.005, 0.5, 0.995], axis=0)
-    bendable = (low * high > 0) & (low < high)
-    bent = np.where(bendable, np.minimum(np.abs(low), np.abs(high)) / 100, straight)
-    skewed = np.abs(middle) < np.abs(low + high) / 4 + np.sqrt(np.abs(low * high)) / 2
-    skewed &= bendable & (np.abs(low + high - 2 * middle) > 0.1 * (high - low))
-    choices = dict.fromkeys(map(tuple, (skewed, np.zeros_like(skewed), bendable)))
-    return [Warp.standardizing(sample, np.where(choice, bent, straight)) for choice in choices]
-
-
 def fit_gaussian_process(
-    x: np.ndarray, y: np.ndarray, warps: Sequence[Warp], exact: bool = False
+    x: np.ndarray, y: np.ndarray, warps: Sequence[Warp], exact: bool = False, signed: bool = False
 ) -> GaussianProcess:
-    """The likeliest process through the runs. With `exact`, none of their scatter is noise."""
-    models, most = [], np.log(_EXACT if exact else _NOISY)
-    for (i, inputs), (j, output) in itertools.product(enumerate(warps), enumerate(_warps_of(y))):
-        stretch = np.log(np.hypot(y, output.knee) * np.nan_to_num(output.scale, posinf=1)).sum()
-        given = inputs(x), output(y), stretch + _BENDING * (bool(i) + bool(j)), most
-        models.append([_Model(inputs, output, kernel, *given) for kernel in KERNELS])
-    plain = models[0][0]
-    if plain.solved(usual := plain.start(_LENGTH, 1e-11)).spare < 2 or not np.ptp(y):
+    """The likeliest process through the runs. `warps` are the ways to measure x, the usual first.
+
+    With `exact`, none of the scatter is noise. With `signed`, y is expected to pass 0 somewhere.
+    """
+    most = np.log(_EXACT if exact else _NOISY)
+
+    def model(place: int, output: Warp, penalty: float, kernel: np.ndarray = KERNELS[0]) -> _Model:
+        penalty += output.log_stretch(y) + _BENDING * bool(place)
+        return _Model(warps[place], output, kernel, warps[place](x), output(y), penalty, most)
+
+    plain = model(0, Warp.straight(y), 0)
+    if plain.solved(usual := plain.start(_LENGTH, 1e-11)).spare < 2 or not plain.y.any():
         return plain.process(usual)
+    choices = []
+    for place in range(len(warps)):
+        choices.append((place, plain.output, 0.0))
+        if not signed and ((y > 0).all() or (y < 0).all()):
+            choices.append((place, Warp.logarithmic(y, 0.0), _BENDING))
+        shifted = _shifted(y, lambda warp, place=place: model(place, warp, 0).screened(2)[0])
+        choices.append((place, shifted, _SHIFTING))
     found = []
-    for rivals in zip(*models, strict=True):
+    for kernel in KERNELS[: len(KERNELS) if np.ptp(x, axis=0).nonzero()[0][1:].size else 3]:
+        rivals = [model(*choice, kernel) for choice in choices]
         screened = sorted(((*m.screened(), i) for i, m in enumerate(rivals)), key=lambda s: s[0])
         found += [(*rivals[i].optimum(start), rivals[i]) for _, start, i in screened[:_FINALISTS]]
-    _, best, model = min(found, key=lambda entry: entry[0])
-    return model.process(best)
+    _, best, chosen = min(found, key=lambda entry: entry[0])
+    return chosen.process(best)
 
 
-def _warps_of(y: np.ndarray) -> list[Warp]:
-    size = np.abs(y[y != 0]) if y.any() else np.ones(1)
-    knees = [_STRAIGHT * size.max()]
-    if (y > 0).all() or (y < 0).all():
-        knees.append(size.min() / 30)
-    if size.max() > 10 * np.quantile(size, 0.4):
-        knees.append(np.quantile(size, 0.4))
-    return [Warp.standardizing(y, knee) for knee in knees]
+def _shifted(y: np.ndarray, cost: Callable[..., float]) -> Warp:
+    """The best logarithm of y less a constant, as a margin of a life or a stress needs.
+
+    The constant lies beyond 0 as well as the values, so that the margin can still change sign.
+    """
+
+    def warp(side: int, power: float) -> Warp:
+        end = min((side * y).min(), 0)
+        size = np.quantile(side * y, 0.5) - end or np.ptp(y)
+        return Warp.logarithmic(y, side * (end - size * 2**power))
+
+    side, power = min(itertools.product((1, -1), (-5, -3, -1, 1, 3)), key=lambda c: cost(warp(*c)))
+    for step in (1.0, 0.5):
+        power += min((0, -step, step), key=lambda change: cost(warp(side, power + change)))
+    return warp(side, power)
 
 
 class _Solved(NamedTuple):
-    squares: np.ndarray
     factor: np.ndarray
     basis: np.ndarray
     span: np.ndarray  # orthonormal columns for those of `basis`
@@ -103,8 +98,8 @@ class _Model:
     def start(self, length: float, nugget: float) -> np.ndarray:
         return np.r_[np.log([length] * self.z.shape[1]), min(np.log(nugget), self.most_noise)]
 
-    def screened(self) -> tuple[float, np.ndarray]:
-        starts = [self.start(*tried) for tried in _TRIED]
+    def screened(self, count: int = len(_TRIED)) -> tuple[float, np.ndarray]:
+        starts = [self.start(*tried) for tried in _TRIED[:count]]
         costs = [self.solved(theta).cost + _prior(theta)[0] for theta in starts]
         return min(costs), starts[int(np.argmin(costs))]
 
@@ -133,9 +128,7 @@ class _Model:
 
     def solved(self, theta: np.ndarray) -> _Solved:
         scaled = self.z / np.exp(theta[:-1])
-        squares = squared_distances(scaled, scaled)
-        np.fill_diagonal(squares, 0)
-        factor = _factor(correlation(self.kernel, squares), np.exp(theta[-1]))
+        factor = _factor(correlation(self.kernel, scaled, scaled), np.exp(theta[-1]))
         both = np.column_stack([terms(self.z), self.y])
         both = solve_triangular(factor, both, lower=True, check_finite=False)
         basis, y = both[:, :-1], both[:, -1]
@@ -148,20 +141,15 @@ class _Model:
         cost = spare / 2 * np.log(variance) + np.log(factor.diagonal()).sum()
         cost += np.log(sizes[kept]).sum() + self.penalty
         trend = root.T @ (span.T @ y)
-        return _Solved(squares, factor, basis, span, root, trend, residuals, spare, variance, cost)
+        return _Solved(factor, basis, span, root, trend, residuals, spare, variance, cost)
 
     def _cost(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         s = self.solved(theta)
         weights, projected = _projected(s)
         by_matrix = (projected.T @ projected - np.outer(weights, weights) / s.variance) / 2
-        a, b, c, e = self.kernel
-        r = np.sqrt(s.squares)
-        # The kernel's slope by the squared distance, for which a = c.
-        slope = (b - (a * c + b * c * r) / 2 - e) * np.exp(-c * r - e * s.squares)
-        pull, scaled = by_matrix * slope, self.z / np.exp(theta[:-1])
-        by_lengths = 4 * ((pull @ scaled) * scaled).sum(axis=0) - 4 * pull.sum(axis=0) @ scaled**2
+        slopes = by_lengths(self.kernel, self.z / np.exp(theta[:-1]), by_matrix)
         prior, by_prior = _prior(theta)
-        gradient = np.r_[by_lengths + by_prior, by_matrix.trace() * np.exp(theta[-1])]
+        gradient = np.r_[slopes + by_prior, by_matrix.trace() * np.exp(theta[-1])]
         return s.cost + prior, gradient
 
 

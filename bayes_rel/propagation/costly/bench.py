@@ -1,6 +1,6 @@
 """One solver's runs in an analysis, and the models that are fitted to them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -12,8 +12,10 @@ from bayes_rel.solvers.ledger import inheritance, note_failures
 from bayes_rel.solvers.runs import Runs
 from bayes_rel.surrogates.classifier import fit_classifier
 from bayes_rel.surrogates.designs import farthest_first
-from bayes_rel.surrogates.gaussian_process import Prediction, squared_distances
-from bayes_rel.surrogates.kriging import fit_gaussian_process, input_warps
+from bayes_rel.surrogates.gaussian_process import Prediction
+from bayes_rel.surrogates.kernels import squared_distances
+from bayes_rel.surrogates.kriging import fit_gaussian_process
+from bayes_rel.surrogates.warps import input_warps
 
 _SAME = 1e-5  # a distance, in standard deviations, within which two runs are one
 _FURTHEST, _MOST_INHERITED = 12.0, 300
@@ -57,6 +59,7 @@ class Bench:
     sample: np.ndarray  # of the inputs that are to be expected
     budget: Budget
     exact: bool  # whether the models must pass through the runs
+    margins: Collection[str]  # the names that are a g by themselves
     models: dict[str, Model] = field(default_factory=dict)
     inherited: int = 0
 
@@ -134,8 +137,11 @@ class Bench:
             elif fitter:
                 self.models[name] = fitter(name)
             else:
-                y = self.observed(name)[good]
-                self.models[name] = fit_gaussian_process(self.x[good], y, self.warps, self.exact)
+                runs, kind = (
+                    (self.x[good], self.observed(name)[good]),
+                    (self.exact, name in self.margins),
+                )
+                self.models[name] = fit_gaussian_process(*runs, self.warps, *kind)
 
     @property
     def place(self) -> str:

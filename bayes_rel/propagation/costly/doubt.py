@@ -9,15 +9,20 @@ from bayes_rel.problem.event import Event
 from bayes_rel.problem.outputs import Output
 from bayes_rel.propagation.costly.bench import Benches, by_means
 from bayes_rel.propagation.costly.circuit import Trace, traced
+from bayes_rel.propagation.costly.pool import resampled
 
 _SCORES = (-2.5, -1.0, 1.0, 2.5)
 _FEWEST_DEGREES = 4
+_PAIRED = 200
+_LEAST = 0.1  # of the mean correlation: the model is not believed that errors cancel further
+_VARIANCE_PER_MISS = np.pi / 2  # a normal error's variance, over the square of its mean size
 
 
 class Doubt(NamedTuple):
     spread: np.ndarray  # g's standard deviation, on the side that leads to 0
     wrong: np.ndarray  # the chance that g has the other sign
     shares: dict[str, np.ndarray]  # of each output in that
+    ways: dict[str, np.ndarray]  # 1 where g rises with the output, and -1 where it falls
 
 
 def doubt_of(
@@ -40,7 +45,7 @@ def doubt_of(
 
         return np.asarray(sign * (trace.g - traced(event, points, supply, level, units).g))
 
-    degrees = []
+    degrees, ways = [], {}
     with np.errstate(all="ignore"):
         for name, output in event.outputs.items():
             model = benches[output.solver].models[name]
@@ -48,11 +53,43 @@ def doubt_of(
             if output.forced:
                 turns = fall(name, -found.mean) > np.abs(trace.g)
                 spread = turns * np.abs(trace.g * found.std / found.mean)
+                ways[name] = np.full(len(points), -output.forced)
             else:
-                spread = np.fmax.reduce([fall(name, found.at(z)) / abs(z) for z in _SCORES])
+                falls = np.array([fall(name, found.at(z)) / abs(z) for z in _SCORES])
+                spread = np.fmax.reduce(falls)
+                ways[name] = -sign * np.sign(_SCORES)[np.nan_to_num(falls).argmax(axis=0)]
             variances[name] = np.nan_to_num(spread).clip(0, 1e140) ** 2
             degrees.append(model.spare)
         total = sum(variances.values()) + 1e-300
         distance = np.nan_to_num(np.abs(trace.g) / np.sqrt(total), nan=np.inf)
     wrong = stdtr(max(min(degrees), _FEWEST_DEGREES), -np.minimum(distance, 1e30))
-    return Doubt(np.sqrt(total), wrong, {name: v / total for name, v in variances.items()})
+    return Doubt(np.sqrt(total), wrong, {name: v / total for name, v in variances.items()}, ways)
+
+
+def error_of(
+    doubt: Doubt,
+    weights: np.ndarray,
+    event: Event,
+    trace: Trace,
+    benches: Benches,
+    rng: np.random.Generator,
+) -> float:
+    """The root mean square error in the probability of failure.
+
+    Errors far apart on the limit state partly cancel, by their correlation. What does not cancel
+    is that more of the doubtful points lie on one side, as where a region is yet to be found.
+    """
+    missed = weights * doubt.wrong
+    variance = (missed @ np.where(trace.g > 0, 1, -1)) ** 2
+    for name, output in event.outputs.items():
+        if not (mass := missed * np.sqrt(doubt.shares[name])).any():
+            continue
+        model, together = benches[output.solver].models[name], 1.0
+        if hasattr(model, "covariance"):
+            some = resampled(mass, _PAIRED, rng)
+            covariance, noise = model.covariance(trace.inputs[output.solver][some])
+            size = np.sqrt(np.maximum(covariance.diagonal(), 0) + 1e-3 * noise + 1e-300)
+            ways = doubt.ways[name][some] / size
+            together = np.clip(np.nan_to_num(ways @ covariance @ ways / _PAIRED**2), _LEAST, 1)
+        variance += _VARIANCE_PER_MISS * together * mass.sum() ** 2
+    return float(np.sqrt(variance))

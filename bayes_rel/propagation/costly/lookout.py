@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.costly.bench import Benches, by_means
 from bayes_rel.propagation.costly.circuit import LINE, Trace, points_at, traced
-from bayes_rel.propagation.costly.doubt import doubt_of
+from bayes_rel.propagation.costly.doubt import doubt_of, error_of
 from bayes_rel.propagation.costly.pool import (
     REACH,
     Proposal,
@@ -27,7 +27,6 @@ NOMINAL, BOUND, MEAN, SAFE_END = "nominal", "bound", "mean", "other bound"
 _POINTS, _RANKING, _ROWS = 8192, 2 * LINE, 256
 _ENOUGH, _STEPS = 150, 7
 _FLOOR = float(ndtr(-REACH))
-_STD_PER_MISS = math.sqrt(math.pi / 2)  # a normal error's standard deviation over its mean size
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ class Lookout:
             slack * max(size / 4.5, 1) ** 2,
             batch,
             side * size,
-            _STD_PER_MISS * float(missed.sum() / chance),
+            error_of(doubt, weights, batch.event, trace, benches, rng) / chance,
             trace.inputs,
             {name: share * missed for name, share in doubt.shares.items()},
             int(focus),

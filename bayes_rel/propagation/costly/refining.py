@@ -14,6 +14,7 @@ from bayes_rel.propagation.costly.shells import checks
 from bayes_rel.propagation.settings import Settings
 
 AIM = 0.02  # the relative standard error that the models may leave in a probability
+_LATE_AIM, _LATE = 0.045, (5, 10)  # what it grows to, between so many runs for each input
 _BATCH = 4
 _ROUGH = 0.5  # a doubt above which it is too early to say how far out failures lie
 _MOST_CHECKS = 8  # rounds of them, with nothing else in doubt
@@ -40,12 +41,14 @@ def refine(
     only_checks = only_safe_end = 0
     while True:
         views = [view for lookout in lookouts for view in lookout.views(benches)]
-        doubtful = [view for view in views if view.excess > aim]
+        runs = sum(len(bench.x) for bench in benches.values())
+        each = runs / max(sum(bench.dimension for bench in benches.values()), 4)
+        allowed = max(aim, float(np.interp(each, _LATE, (AIM, _LATE_AIM))))
+        doubtful = [view for view in views if view.excess > allowed]
         if all(view.figure == SAFE_END and view.slack > 1 for view in doubtful):
             only_safe_end += bool(doubtful)
             doubtful *= only_safe_end <= _PATIENCE
         worst = max((view.excess for view in doubtful), default=0.0)
-        runs = sum(len(bench.x) for bench in benches.values())
         announce(f"{runs} runs leave a doubt of {min(max(v.doubt for v in views[:2]), 9.99):.0%}")
 
         clear = [view for view in views if view.excess < _ROUGH or not doubtful] * (aim <= AIM)
@@ -56,7 +59,7 @@ def refine(
         if only_checks > _MOST_CHECKS:
             return views, [_UNSETTLED]
         size = settings.batch_size or max(_BATCH, runs // 10)
-        enough = 0 if settings.batch_size else 0.6 * aim / max(worst, aim)
+        enough = 0 if settings.batch_size else 0.6 * allowed / max(worst, allowed)
         count = max(size - sum(map(len, planned.values())), 1)
         chosen = next_runs(doubtful, benches, planned, count, enough, rng)
         made = sum(

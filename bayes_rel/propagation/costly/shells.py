@@ -9,7 +9,7 @@ from bayes_rel.propagation.costly.bench import Bench, Benches, by_means
 from bayes_rel.propagation.costly.circuit import LINE, points_at, traced, upstream
 from bayes_rel.propagation.costly.lookout import BOUND, NOMINAL, View
 from bayes_rel.surrogates.designs import farthest_first
-from bayes_rel.surrogates.gaussian_process import squared_distances
+from bayes_rel.surrogates.kernels import squared_distances
 
 _DIRECTIONS = 8 * LINE
 _FIRST_RADIUS, _BEYOND, _RADII = 3.0, 0.8, (2.5, 6.0)

@@ -127,11 +127,13 @@ class Trainer:
             least = _CALLS * (2 if self._spaces else 1)
             self._budget.calls = min(max(least, _CALLS_PER_INPUT * inputs), _MOST_CALLS)
         sources = {name: self._source(name) for name in users}
+        modes = self._problem._limit_states.values()
+        margins = {mode.capacity.text.strip() for mode in modes if not mode.demand}
         for done, (name, batch) in enumerate(users.items(), 1):
             batches = [batch, *(_moved(batch, space) for space in self._spaces)]
             exact = self._route.way == DIFFERENCES
             sample = self._expected(name, batches)
-            bench = Bench(name, *sources[name], outputs[name], sample, self._budget, exact)
+            bench = Bench(name, *sources[name], outputs[name], sample, self._budget, exact, margins)
             self._benches[name] = bench
             bench.inherit(self._analysis)
             self._begin(bench, batches, len(users) - done)

@@ -1,0 +1,64 @@
+"""The correlation between a process's values at two points."""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+KERNELS = np.array(
+    [
+        [0, 0, 0, 0.5, 0, 0],
+        [5**0.5, 5 / 3, 5**0.5, 0, 0, 0],
+        [3**0.5, 0, 3**0.5, 0, 0, 0],
+        [0, 0, 0, 0, 0.35, 0.5],
+        [0, 0, 0, 0, 0.49, 0.5],
+    ]
+)
+"""Each is (1 + a·r + b·r²)·exp(-c·r - e·r²)·∏(1 + p·dᵢ²)/(1 + q·dᵢ²), for a distance r of parts dᵢ.
+
+They are Gauss's, Matérn's 5/2 and 3/2, and two under which the process is nearly a sum of terms
+with few inputs in each. Such a sum is learnt from far fewer runs.
+"""
+
+_APART = 1e-24  # keeps the distance differentiable at a run
+
+
+def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    squares = (a * a).sum(axis=-1)[..., None] + (b * b).sum(axis=-1) - 2 * a @ b.T
+    return np.asarray(np.abs(squares))
+
+
+def correlation(kernel: Any, a: Any, b: Any, xp: ModuleType = np) -> Any:
+    """Between each point of `a` and each row of `b`, both in units of the lengths."""
+    linear, square, decay, gauss, p, q = kernel
+    if xp is np and not q:
+        squares = squared_distances(a, b)
+        if not decay:
+            return np.exp(-gauss * squares)
+        r = np.sqrt(squares)
+        return (1 + linear * r + square * squares) * np.exp(-decay * r)
+    squares, product = 0.0, 1.0
+    for i in range(b.shape[1]):
+        part = (a[..., i, None] - b[:, i]) ** 2
+        product *= 1 + (p - q) * part / (1 + q * part)
+        squares += 0 if xp is np else part
+    if xp is np:
+        return product
+    r = xp.sqrt(squares + _APART)
+    return product * (1 + linear * r + square * squares) * xp.exp(-decay * r - gauss * squares)
+
+
+def by_lengths(kernel: np.ndarray, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The gradient of the sum of `weights` × the correlations among z, by each log length."""
+    linear, square, decay, gauss, p, q = kernel
+    if q:
+        pull, parts = weights * correlation(kernel, z, z), ((c[:, None] - c) ** 2 for c in z.T)
+        return np.array(
+            [2 * (q - p) * (pull * d / ((1 + p * d) * (1 + q * d))).sum() for d in parts]
+        )
+    squares = squared_distances(z, z)
+    r = np.sqrt(squares)
+    # The slope by the squared distance, given that a = c.
+    slope = square - (linear + square * r) * decay / 2 - gauss
+    pull = weights * slope * np.exp(-decay * r - gauss * squares)
+    return np.asarray(4 * ((pull @ z) * z).sum(axis=0) - 4 * pull.sum(axis=0) @ z**2)
