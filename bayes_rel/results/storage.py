@@ -1,5 +1,6 @@
 """Results on disk, and as ArviZ objects."""
 
+import io
 import json
 import tempfile
 from collections.abc import Mapping
@@ -10,9 +11,12 @@ import numpy as np
 
 from bayes_rel.arviz_lines import from_datasets
 from bayes_rel.errors import InputError, at
+from bayes_rel.results import atomic
 from bayes_rel.results.document import FORMAT
 
-DOCUMENT, DRAWS = "result.json", "posterior.nc"
+DOCUMENT, DRAWS, REPORT = "result.json", "posterior.nc", "report.html"
+_BY_DRAW = ("posterior", "sample_stats")  # other groups hold arrays of any shape
+_MEND = "Name a folder that --out or Result.save wrote, or run the study again."
 
 Groups = Mapping[str, Mapping[str, np.ndarray]]
 
@@ -31,62 +35,99 @@ def check_destination(folder: Path) -> None:
         raise InputError(
             f"a result cannot be saved here ({cause}). Name another folder.", (str(folder),)
         ) from None
+    for path in (folder / name for name in (DOCUMENT, DRAWS, REPORT)):
+        if path.is_dir():
+            raise InputError(
+                "this is a folder, and the result needs its name. Rename it, or save elsewhere.",
+                (str(path),),
+            )
 
 
-def write(folder: Path, text: str, groups: Groups) -> None:
-    """Both files are finished under other names before either takes its place."""
+def write(folder: Path, text: str, groups: Groups, report: str | None = None) -> None:
+    """Replace the folder's result, all at once. An old result's report does not outlive it."""
     import xarray
 
     check_destination(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".saving-") as name:
-        drafts = Path(name)
-        (drafts / DOCUMENT).write_text(text, encoding="utf-8")
-        xarray.DataTree.from_dict(_datasets(groups)).to_netcdf(drafts / DRAWS, engine="h5netcdf")
-        for file in (DRAWS, DOCUMENT):
-            (drafts / file).replace(folder / file)
+    # HDF5 does not survive a full disk, so it writes to memory.
+    draws: Any = io.BytesIO()
+    xarray.DataTree.from_dict(_datasets(groups)).to_netcdf(draws, engine="h5netcdf")
+    files: dict[str, bytes | None] = {DRAWS: draws.getvalue(), DOCUMENT: text.encode()}
+    if report is not None:
+        files[REPORT] = report.encode(errors="replace")
+    elif (folder / DOCUMENT).exists():
+        files[REPORT] = None
+    atomic.replace(folder, files)
 
 
 def read(folder: Path) -> tuple[dict[str, Any], Groups]:
+    folder = folder_of(folder)
+    with atomic.reading(folder) as latest:
+        with at(str(folder / DOCUMENT)):
+            document = _document(latest(DOCUMENT))
+        with at(str(folder / DRAWS)):
+            return document, _groups(latest(DRAWS))
+
+
+def folder_of(path: Path) -> Path:
+    """The folder of a result, which users may also name by one of its files."""
+    return path.parent if path.name in (DOCUMENT, DRAWS, REPORT) and path.is_file() else path
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise _unreadable(error) from None
+    stated = document.get("format") if isinstance(document, dict) else None
+    if type(stated) is int and stated > FORMAT:
+        raise InputError(
+            f"this is format {stated}, and this version reads format {FORMAT}. Upgrade bayes-rel."
+        )
+    kinds = {"format": int, "trusted": bool, "warnings": list}
+    if stated != FORMAT or any(type(document.get(key)) is not kinds[key] for key in kinds):
+        raise InputError(f"this is not a bayes-rel result. {_MEND}")
+    return dict(document)
+
+
+def _groups(path: Path) -> Groups:
     import xarray
 
-    folder = folder.parent if folder.name == DOCUMENT and folder.is_file() else folder
-    mend = "Name a folder that --out or Result.save wrote, or run the study again."
-    with at(str(folder / DOCUMENT)):
-        try:
-            document = json.loads((folder / DOCUMENT).read_bytes())
-        except (OSError, ValueError) as error:
-            raise InputError(f"this cannot be read ({_cause(error)}). {mend}") from None
-        if not isinstance(document, dict) or not {"format", "trusted", "warnings"} <= set(document):
-            raise InputError(f"this is not a bayes-rel result. {mend}")
-        if document["format"] != FORMAT:
-            raise InputError(
-                f"this is format {document['format']}, and this version reads format {FORMAT}. "
-                "Upgrade bayes-rel."
-            )
-    with at(str(folder / DRAWS)):
-        try:
-            with xarray.open_datatree(folder / DRAWS, engine="h5netcdf") as tree:
-                return document, {
-                    group: {str(name): array.to_numpy() for name, array in node.data_vars.items()}
-                    for group, node in tree.children.items()
+    try:
+        with xarray.open_datatree(path, engine="h5netcdf") as tree:
+            return {
+                group: {
+                    str(array.attrs.get("long_name", name)): array.to_numpy()
+                    for name, array in node.data_vars.items()
                 }
-        except (OSError, ValueError) as error:
-            raise InputError(f"this cannot be read ({_cause(error)}). {mend}") from None
+                for group, node in tree.children.items()
+            }
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise _unreadable(error) from None
 
 
-def _cause(error: Exception) -> str:
-    return "it does not exist" if isinstance(error, FileNotFoundError) else "it is damaged"
+def _unreadable(error: Exception) -> InputError:
+    causes = {
+        FileNotFoundError: "it does not exist",
+        NotADirectoryError: "it does not exist",
+        PermissionError: "permission is denied",
+    }
+    return InputError(f"this cannot be read ({causes.get(type(error), 'it is damaged')}). {_MEND}")
 
 
 def _datasets(groups: Groups) -> dict[str, Any]:
+    return {name: _dataset(arrays, name in _BY_DRAW) for name, arrays in groups.items()}
+
+
+def _dataset(arrays: Mapping[str, np.ndarray], by_draw: bool) -> Any:
     import xarray
 
-    def dataset(arrays: Mapping[str, np.ndarray]) -> Any:
-        chains, draws = next(iter(arrays.values())).shape
-        return xarray.Dataset(
-            {name: (("chain", "draw"), np.array(array)) for name, array in arrays.items()},
-            coords={"chain": np.arange(chains), "draw": np.arange(draws)},
-        )
-
-    return {name: dataset(arrays) for name, arrays in groups.items()}
+    variables, coords = {}, {}
+    for position, (name, values) in enumerate(arrays.items()):
+        array = np.array(values)
+        axes = [f"dim_{position}_{axis}" for axis in range(array.ndim)]
+        if by_draw:
+            axes[:2] = "chain", "draw"
+            coords = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1])}
+        stored = name.replace("/", "%2F").replace("\0", "%00")  # HDF5 allows neither in a name
+        variables[stored] = (axes, array, {} if stored == name else {"long_name": name})
+    return xarray.Dataset(variables, coords=coords)
