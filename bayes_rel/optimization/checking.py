@@ -18,8 +18,9 @@ from bayes_rel.propagation.outcome import outcome, solved
 SAMPLING = ("auto", "monte_carlo", "importance", "subset")
 NEAREST_ONLY = ("mean_value", "amv", "amv_plus", "form", "sorm")
 
-_EXACT = 3e-4  # of β: the least disagreement that counts
+EXACT = 3e-4  # of β: the least disagreement that counts
 _ERRORS = 2.5  # standard errors that sampling can explain
+_MOST_CUSHION = 0.01
 _MOST_EXCESS = 0.05  # of Pf over its target, whatever the sampling error
 
 
@@ -33,7 +34,12 @@ class Finding(NamedTuple):
 
     @property
     def tolerance(self) -> float:
-        return max(_EXACT, _ERRORS * self.error)
+        return max(EXACT, _ERRORS * self.error)
+
+    @property
+    def cushion(self) -> float:
+        """How far above its target β is aimed, so that fresh samples seldom find it below."""
+        return min(2 * self.error, _MOST_CUSHION)
 
     @property
     def allowance(self) -> float:
@@ -56,7 +62,8 @@ def read_finding(found: Mapping[str, Any], on: str) -> Finding:
 
 def examined(program: Program, z: np.ndarray, asked: Reliability, stream: int) -> Finding:
     """With the search's own draws. Each stream has its own samples, and 0 has the result's."""
-    settings = replace(program.settings, seed=program.settings.seed + stream * 2**32)
+    settings = program.calibration.settings_for(asked.limit_state)
+    settings = replace(settings, seed=settings.seed + stream * 2**32)
     batch = Batch.of(program.events[asked.limit_state], program.site(z).space)
     batch = batch.take(0) if asked.on == "nominal" else batch
     with working_on(f"checking {asked.limit_state}"):

@@ -6,15 +6,17 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_rel.errors import InputError
-from bayes_rel.optimization.checking import NEAREST_ONLY, SAMPLING, Finding, examined
+from bayes_rel.optimization.checking import EXACT, NEAREST_ONLY, SAMPLING, Finding, examined
 from bayes_rel.optimization.program import Program
+from bayes_rel.optimization.region import Region
 from bayes_rel.optimization.requirement import Sloped
-from bayes_rel.optimization.search import End, search
+from bayes_rel.optimization.search import End
 from bayes_rel.optimization.site import UndefinedError
 
 Check = Callable[[np.ndarray], list[Finding]]
 
-_ROUNDS = 8
+SPARE = 2.0  # of β: a constraint with so much to spare is far from active
+_ROUNDS = 12
 _ACTIVE = 0.01  # a constraint with no more β to spare holds the design back
 _SMALL = 0.04  # of β: an error that a shift alone mends
 
@@ -23,8 +25,8 @@ class Corrector:
     """It moves each constraint's aim, and after a large error also its slope."""
 
     def __init__(self, program: Program, strategy: str) -> None:
-        self.program, self.strategy = program, strategy
-        self._streams = 0
+        self.program, self._region = program, Region(program, strategy)
+        self._streams, self._found = 0, dict[int, Finding]()
         self._gains = np.ones(len(program.requirements))  # true β for a unit of first-order β
         self._last: dict[int, tuple[float, float]] = {}
         self._sloped: dict[int, np.ndarray] = {}  # where each slope was last measured
@@ -35,43 +37,62 @@ class Corrector:
         program = self.program
         return [examined(program, z, each.asked, self._streams) for each in program.requirements]
 
+    def retrial(self, z: np.ndarray) -> list[Finding]:
+        """A trial of the present design. What had much to spare, and still has, is taken as met."""
+        self._streams += 1
+        program = self.program
+        for i, each in enumerate(program.requirements):
+            spare = self._found[i].beta - each.asked.beta if i in self._found else 0
+            if not (spare > SPARE and program.here.margins[i] > SPARE):
+                self._found[i] = examined(program, z, each.asked, self._streams)
+        return list(self._found.values())
+
     def settle(self, end: End, check: Check, final: bool) -> tuple[End, list[Finding]]:
         """The last design and its findings. Unless `final`, a small correction is not checked."""
-        safe = None
+        program, safe, pressed = self.program, list[tuple[End, list[Finding]]](), False
         for left in reversed(range(_ROUNDS)):
             findings = check(end.z)
             errors = {i: e for i, f in enumerate(findings) if (e := self._error(i, f, final))}
-            if end.converged and meets(self.program, end, findings):
-                safe = end, findings
-            if not errors or not left:
+            settled = not pressed and max(map(abs, errors.values()), default=0) < 2 * _SMALL
+            if meets(program, end, findings):
+                safe.append((end._replace(converged=end.converged and settled), findings))
+            if not (errors or pressed) or not left:
                 break
             moved = [self._correct(i, findings[i], error) for i, error in errors.items()]
-            last, end = end, search(self.program, self.strategy)
-            if not final and max(moved) < _SMALL and end.feasible:
-                targets = [each.asked.beta for each in self.program.requirements]
-                return end, [
-                    Finding(max(f.beta, t), 0) for f, t in zip(findings, targets, strict=True)
-                ]
-            if not (end.feasible or last.feasible) and np.abs(end.z - last.z).max(initial=0) < 1e-3:
-                end = last
+            last, size = end, max(moved, default=0)
+            try:
+                end, pressed = self._region.searched(size, bool(self._sloped))
+            except InputError:
+                settled = False
                 break
-        if safe is not None and safe[0] is not end and not meets(self.program, end, findings):
-            end, findings = safe
-        if self.program.z is not end.z:
-            self.program.refresh(end.z)
-        return end._replace(converged=end.converged and (not errors or _slight(errors))), findings
+            if not (final or pressed) and size < _SMALL and end.feasible:
+                targets = [each.asked.beta for each in program.requirements]
+                pairs = zip(findings, targets, strict=True)
+                return end, [Finding(max(f.beta, target), 0) for f, target in pairs]
+            if not (end.feasible or last.feasible) and np.abs(end.z - last.z).max(initial=0) < 1e-3:
+                end, settled = last, True
+                break
+        end = end._replace(converged=end.converged and settled)
+        if safe and not meets(program, end, findings):
+            end, findings = min(safe, key=lambda each: (not each[0].converged, each[0].cost))
+        if program.z is not end.z:
+            program.refresh(end.z)
+        return end, findings
 
     def _error(self, index: int, finding: Finding, final: bool) -> float:
         """How far the finding lies above what the search took β to be; 0 if that is no matter."""
         target = self.program.requirements[index].asked.beta
         margin = float(self.program.here.margins[index])
-        if math.isnan(finding.beta) or finding.at_least:
+        hopeless = max(margin, finding.beta - target) < -SPARE
+        if hopeless or math.isnan(finding.beta):
             return 0
-        error = min(max(finding.beta, target - 4), target + 4) - target - margin
+        error = min(max(finding.beta, target - 4), target + 4) - finding.cushion - target - margin
+        # A trial's slight error is mended without another check, and so always worth mending.
+        tolerance = EXACT if abs(error) < _SMALL and not final else finding.tolerance
         if error > 0:
-            return error * (margin < _ACTIVE and error > finding.tolerance * (1 + final))
-        tolerance = finding.allowance if final else finding.tolerance
-        return error * (finding.beta < target - tolerance)
+            return error * (margin < _ACTIVE and error > tolerance * (1 + final))
+        floor = target - EXACT if final else target + finding.cushion - tolerance
+        return error * (finding.beta < floor and not finding.at_least)
 
     def _correct(self, index: int, finding: Finding, error: float) -> float:
         """Returns the size of the correction."""
@@ -89,7 +110,7 @@ class Corrector:
         ):
             self._gains[index] = np.clip((-miss - self._last[index][1]) / rise, 0.25, 4)
         self._last[index] = model, -miss
-        each.aim, each.pivot = model + float(np.clip(miss / self._gains[index], -3, 3)), z
+        each.aim, each.pivot = float(model + np.clip(miss / self._gains[index], -3, 3)), z
         return abs(error)
 
     def _tilt(self, index: int, finding: Finding) -> None:
@@ -129,7 +150,3 @@ class Corrector:
 def meets(program: Program, end: End, findings: list[Finding]) -> bool:
     asked = program.design.reliabilities
     return end.obeys and all(f.meets(c.beta) for f, c in zip(findings, asked, strict=True))
-
-
-def _slight(errors: dict[int, float]) -> bool:
-    return max(map(abs, errors.values())) < 2 * _SMALL

@@ -34,22 +34,30 @@ def descend(
                 seen[key] = None
         return seen[key]
 
-    def shortfall(z: np.ndarray) -> Values | None:
+    def shortfall(z: np.ndarray, hard: bool = False) -> Values | None:
+        """The worst violation. With `hard`, the deterministic margins stay constraints."""
         if (v := known(z)) is None:
             return None
-        weights = np.where(np.arange(len(v.margins)) < len(program.requirements), -1, -_HARD)
+        own = np.arange(len(v.margins)) < len(program.requirements)
+        weights, kept = np.where(own, -1, 0 if hard else -_HARD), ~own & hard
         slopes = np.vstack([weights[:, None] * v.margin_slopes, 0 * z])
-        return Values(np.r_[weights * v.margins, 0], slopes, np.zeros(0), slopes[:0], v.stale)
+        costs = np.r_[weights * v.margins, 0]
+        return Values(costs, slopes, v.margins[kept], v.margin_slopes[kept], v.stale)
+
+    def least_violation(z: np.ndarray) -> np.ndarray:
+        end = _slsqp(lambda z: shortfall(z, hard=True), z, program.units, *box)
+        obeys = (v := shortfall(end, hard=True)) is not None and v.violation < 10 * FEASIBLE
+        return end if obeys else _slsqp(shortfall, z, program.units, *box)
 
     def feasible(z: np.ndarray) -> bool:
         return (values := known(z)) is not None and values.violation < 10 * FEASIBLE
 
-    box = np.clip(lower, 0, program.z), np.clip(upper, program.z, 1)
+    box = np.clip(lower, program.box[0], program.z), np.clip(upper, program.z, program.box[1])
     try:
         if feasible(z := _slsqp(known, program.z, program.units, *box)):
             return z
         z = min(z, program.z, key=lambda z: v.cost if (v := shortfall(z)) else np.inf)
-        if not feasible(z := _slsqp(shortfall, z, program.units, *box)):
+        if not feasible(z := least_violation(z)):
             return z
         return better if feasible(better := _slsqp(known, z, program.units, *box)) else z
     except _StaleError as stale:
@@ -131,7 +139,8 @@ def imbalance(program: Program, nearby: Sequence[Values] = ()) -> float:
     ones, axes = np.ones(len(here.costs)), np.eye(len(z))
     blocks = [(v.cost_slopes * units / size, (here.cost - here.costs) / size, ones) for v in every]
     blocks += [(-v.margin_slopes * units, here.margins.clip(0), 0 * here.margins) for v in every]
-    blocks += [(-axes, z / units, 0 * z), (axes, (1 - z) / units, 0 * z)]
+    lower, upper = program.box
+    blocks += [(-axes, (z - lower) / units, 0 * z), (axes, (upper - z) / units, 0 * z)]
     matrix = np.vstack([np.column_stack([a, 30 * slack, 100 * sums]) for a, slack, sums in blocks])
     lengths = np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-300)
     return float(optimize.nnls((matrix / lengths).T, np.r_[0 * z, 0, 100], maxiter=10_000)[1])

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from bayes_rel.optimization.checking import Finding
-from bayes_rel.optimization.correction import Corrector
+from bayes_rel.optimization.correction import SPARE, Corrector
 from bayes_rel.optimization.descent import imbalance
 from bayes_rel.optimization.moves import linearized, within_move_limits
 from bayes_rel.optimization.requirement import Sloped
 from bayes_rel.optimization.search import End, arrive, ended, spread
 
 _CYCLES = 30
-_SPARE = 2.0  # of β: a constraint with so much to spare gets no gradient
 _STARTS = 8
 
 
@@ -46,7 +45,7 @@ def by_method(corrector: Corrector, start: np.ndarray) -> End | None:
 
 def _margin(corrector: Corrector, index: int, finding: Finding, guess: np.ndarray) -> Sloped:
     target = corrector.program.requirements[index].asked.beta
-    if finding.beta > target + _SPARE or (finding.at_least and finding.beta > target):
+    if finding.beta > target + SPARE or (finding.at_least and finding.beta > target):
         return min(finding.beta - target, 10), 0 * guess
     if not math.isfinite(finding.beta):
         return math.nan, guess

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bayes_rel.optimization.scouts import further_tracks
 from bayes_rel.optimization.site import Site
 from bayes_rel.optimization.track import Index, Track, Way
 from bayes_rel.problem.event import Event
@@ -11,14 +12,12 @@ from bayes_rel.problem.system import Gate, Rule, fold, modes_of
 from bayes_rel.propagation.approximation import to_scores
 from bayes_rel.reliability.first_order_system import system_beta
 from bayes_rel.reliability.form import scattered
-from bayes_rel.reliability.several_points import all_design_points
 
 _STEP = 0.01  # of a mode's β, for the system's derivative
 _BLUR = 0.9999  # on correlations: at 1 the system's β would have a kink
 _BEYOND, _BELOW = 2.5, 3.0  # how far the radii may lie from the target, and from 0
 _STRIDE, _PASSES = 2.0, 3  # of a radius in one pass, and the passes in one tuning
 _FEW_POINTS = 64  # of the system's integral, where there are many rows
-_ALIKE = 0.97  # the cosine between two directions that are one
 
 
 class Failure:
@@ -27,7 +26,8 @@ class Failure:
         self._radius, self._nearest_only = radius, False
         modes = [event.mode(name) for name in event.modes]
         # Right at the origin, a symmetric limit state has no gradient or leads to a saddle.
-        self.tracks = [self._track(m, 0.05 * scattered(len(m.variables))[0]) for m in modes]
+        starts = [0.05 * scattered(len(mode.variables))[0] for mode in modes]
+        self.tracks = [Track(m, u, radius, self.levels) for m, u in zip(modes, starts, strict=True)]
         self._arrange()
 
     @property
@@ -114,17 +114,10 @@ class Failure:
 
     def scout(self, site: Site, nearest_only: bool) -> bool:
         """Follow any further design points from here on; and say whether there were some."""
-        before, first = len(self.tracks), np.zeros(1, int)
+        before = len(self.tracks)
         for name in self.event.modes:
             own = [track for track in self.tracks if track.event.rule == name]
-            batch = own[0].batch(site, first).at(self.levels[:1])
-            found = all_design_points(batch, np.zeros(batch.dimension))
-            own[0].evaluations += found.evaluations
-            known = [track.alpha[track.alpha.any(axis=1).argmax()] for track in own]
-            for point in (found.nearest, *found.several):
-                if point.converged[0] and (np.array(known) @ point.alpha[0]).max() < _ALIKE:
-                    known.append(point.alpha[0])
-                    self.tracks.append(self._track(own[0].event, self._radius * point.alpha[0]))
+            self.tracks += further_tracks(own, site, self._radius)
         if added := len(self.tracks) > before:
             self._nearest_only = nearest_only and len(self.event.modes) == 1
             self._arrange()
@@ -134,9 +127,6 @@ class Failure:
         """The factor by which g's slope has left the scale that it is measured in."""
         ratios = [np.median(track.slope[rows] / track.scale[rows]) for track in self.tracks]
         return float(np.exp(np.abs(np.log(ratios)).max()))
-
-    def _track(self, event: Event, start: np.ndarray) -> Track:
-        return Track(event, start, self._radius, self.levels)
 
     def _arrange(self) -> None:
         """A mode fails where it does beyond any of its design points."""

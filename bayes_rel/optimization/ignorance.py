@@ -31,7 +31,9 @@ def price_of_ignorance(setup: Setup, program: Program, optimum: Optimum) -> dict
     used = {name for each in doubtful for name in each.failure.event.variables}
     tested = [name for name in known_from_tests(setup.problem.variables) if name in used]
     further, last = [], optimum
-    for multiple in design.more_tests if tested else ():
+    # The levels of a calibration hold for the tests in hand alone.
+    forecast = tested and nominal.feasible and not setup.settings.calibrated
+    for multiple in design.more_tests if forecast else ():
         totals = {name: math.ceil(multiple * setup.draws[name].facts["n"]) for name in tested}
         with working_on(f"with {multiple:g} times the tests"):
             last = _with_tests(setup, design.starting(last.variables), totals, program, optimum)

@@ -74,8 +74,10 @@ def confirmed(
         except InputError as error:
             refusal = refusal or error
             continue
+        if not tried and program.calibrate():
+            end = search(program, strategy)
         if final is None or program.settings.method in SAMPLING:
-            end, findings = corrector.settle(end, corrector.trial, False)
+            end, findings = corrector.settle(end, corrector.retrial, False)
         if final is not None:
             end, findings = corrector.settle(end, final, True)
         tried.append(Optimum.of(program, end, strategy, findings))

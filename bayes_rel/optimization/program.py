@@ -13,6 +13,7 @@ from bayes_rel.optimization.site import Ground, Site, UndefinedError
 from bayes_rel.optimization.slopes import Quantity
 from bayes_rel.optimization.spec import Design, Gap, Objective
 from bayes_rel.optimization.track import Way
+from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.setup import Setup
 
 UNIT = 5.0  # the change in a margin over one unit of distance
@@ -55,10 +56,12 @@ class Program:
         self, setup: Setup, design: Design, totals: Mapping[str, int] | None = None
     ) -> None:
         problem, settings = setup.problem, setup.settings
-        self.design, self.settings = design, settings
+        self.design, self.settings, self._setup = design, settings, setup
+        self.calibration = Calibration(settings)
         self.coordinates = Coordinates(design.variables)
         self.ground = Ground(setup, self.coordinates, totals or {})
         self.z = self.coordinates.start
+        self.box = 0 * self.z, 0 * self.z + 1  # that the search keeps to
         self._sites: list[Site] = []
         self.events = problem._events()
         self.requirements: list[Requirement] = []
@@ -84,9 +87,28 @@ class Program:
     def forget_corrections(self) -> None:
         self.spent += sum(each.failure.evaluations for each in self.requirements)
         self.requirements = [
-            Requirement(c, self.events[c.limit_state], self.ground, self.settings.confidence)
+            Requirement(c, self.events[c.limit_state], self.ground, self.level(c.limit_state))
             for c in self.design.reliabilities
         ]
+
+    def level(self, name: str) -> float:
+        """The share of the draws that an event's bound leaves on its safe side."""
+        return self.calibration.settings_for(name).confidence
+
+    def calibrate(self) -> bool:
+        """Take the bounds at the levels that simulation finds here, if that is asked for."""
+        names = {c.limit_state for c in self.design.reliabilities if c.on == "bound"}
+        gaps = [each.quantity for each in self.design.objectives]
+        names |= {gap.limit_state for gap in gaps if isinstance(gap, Gap)}
+        if not (self.settings.calibrated and names):
+            return False
+        setup = self._setup.at(self.coordinates.values(self.z))
+        events = {name: event for name, event in self.events.items() if name in names}
+        self.calibration = Calibration.of(setup, events)
+        self.forget_corrections()
+        self.spent += sum(each.evaluations for each in self._objectives)
+        self._objectives = [self._objective(each) for each in self.design.objectives]
+        return True
 
     def site(self, z: np.ndarray) -> Site:
         """The same object for the same design, by which the tracks know that nothing has moved."""
@@ -159,4 +181,4 @@ class Program:
                     f"every parameter of {gap.limit_state} is exact, so its PSF has no gap. "
                     "Give a variable its tests, with n or data, or choose another objective."
                 )
-        return FactorGap(event, gap.beta, self.ground, self.settings.confidence)
+        return FactorGap(event, gap.beta, self.ground, self.level(gap.limit_state))

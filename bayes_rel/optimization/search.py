@@ -22,6 +22,7 @@ _MOST_CYCLES = 100
 _BALANCED, _NEARLY_BALANCED = 2e-3, 0.05
 _STILL = 1e-4  # of a unit of distance
 _NEARLY_FEASIBLE = 1e-3
+_REPEATS = 4  # starts that lead to one infeasible design, after which no more are tried
 _RESTARTS, _GLANCES, _CANDIDATES = 6, 8, 64
 
 
@@ -41,7 +42,7 @@ class End(NamedTuple):
         return not self.feasible, self.cost if self.feasible else self.violation
 
 
-def search(program: Program, strategy: str, widely: bool = False) -> End:
+def search(program: Program, strategy: str, widely: bool = False, restarts: bool = True) -> End:
     """From the present design. `widely` also looks for a better optimum somewhere else."""
     ends, cause = list[End](), ""
     for start in itertools.chain([program.z], spread(len(program.z), _RESTARTS)):
@@ -49,7 +50,9 @@ def search(program: Program, strategy: str, widely: bool = False) -> End:
             ends.append(_from(start, program, strategy))
         except UndefinedError as error:
             cause = cause or str(error)
-        if ends and ((ends[-1].feasible and ends[-1].converged) or not len(start)):
+        if not restarts or (ends and ends[-1].feasible and ends[-1].converged):
+            break
+        if ends and sum(_alike(end, ends[-1]) for end in ends) == _REPEATS:
             break
     if not ends:
         raise InputError(
@@ -121,6 +124,10 @@ def _is_nearly_optimum(program: Program) -> bool:
         with suppress(UndefinedError):
             nearby.append(program.at((program.z + step).clip(0, 1), program.way))
     return imbalance(program, nearby) < _NEARLY_BALANCED
+
+
+def _alike(one: End, other: End) -> bool:
+    return bool(np.abs(one.z - other.z).max(initial=0) < 0.01)
 
 
 def _as_good(end: End, best: End, program: Program) -> bool:

@@ -22,7 +22,7 @@ from bayes_rel.runtime import block_of, compiled, in_parallel
 from bayes_rel.sobol_points import sobol_points
 
 _MOST_CASES = 256
-_POINTS, _BLOCK = 512, 64
+_POINTS, _BLOCK, _FEW = 512, 64, 8
 
 
 def system_beta(
@@ -56,6 +56,7 @@ def system_pf(
     signs = _cases(rule)
     points = sobol_points(beta.shape[1], count.bit_length() - 1).T + 0.5 / count
     beta, size = np.clip(beta, -REACH, REACH), _BLOCK * _POINTS // count
+    size = _FEW if len(beta) <= _FEW else size
 
     def block(start: int) -> np.ndarray:
         rows = block_of(beta, start, size), block_of(correlation, start, size)
