@@ -1,5 +1,7 @@
 """The `bayes-rel` command."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -27,6 +29,8 @@ from bayes_rel.results.result import Result
 from bayes_rel.study.study import Study
 from bayes_rel.study.toml_file import parse_assignment
 from bayes_rel.study.variables import read_parameter
+
+_GARBAGE = 50_000  # new objects between collections
 
 app = typer.Typer(
     add_completion=False,
@@ -205,6 +209,9 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def main() -> None:
+    # Imports make many objects that live to the end, and searching them for garbage is slow.
+    gc.set_threshold(_GARBAGE)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

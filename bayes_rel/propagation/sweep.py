@@ -31,7 +31,7 @@ def findings(
                 there.problem._events(), there.problem, there.draws, there.space, there.settings
             )
         own = [*(n for n in there.notices if n not in setup.notices), *found.notices]
-        point = {"value": value, "trusted": not any(notice.serious for notice in own)}
+        point: dict[str, Any] = {"value": value, "trusted": not any(n.serious for n in own)}
         point["limit_states"] = {k: _brief(o) for k, o in found.body["limit_states"].items()}
         points.append(
             point | ({SYSTEM: _brief(found.body[SYSTEM])} if SYSTEM in found.body else {})

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.propagation.campaigns.rows import picked, rearranged
 from bayes_rel.propagation.gauge import Gauge
@@ -38,7 +39,7 @@ def _effects(
 ) -> Mapping[str, float]:
     rows = np.arange(1, count + 1)
     anew = np.random.default_rng([3, setup.settings.seed]).permutation(rows)
-    others = {}
+    others: dict[str, Marginal] = {}
     for group in groups:
         own = np.r_[0, rows, *(anew if other is group else rows for other in groups)]
         others |= {name: picked(setup.space.marginals[name], own) for name in group}
