@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_rel.optimization.checking import Finding, examined, read_finding
+from bayes_rel.optimization.costly import with_design_stand_ins
 from bayes_rel.optimization.front import pareto_front
 from bayes_rel.optimization.ignorance import price_of_ignorance
 from bayes_rel.optimization.optimum import confirmed, for_goal
@@ -17,6 +18,7 @@ from bayes_rel.optimization.statement import with_design
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.analysis import run
+from bayes_rel.propagation.costly.routes import is_costly
 from bayes_rel.propagation.sections import Request
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
@@ -33,14 +35,19 @@ def designed(
     sections: Mapping[str, Request] | None,
 ) -> Result:
     settings = _with_target(settings, design)
-    setup = Setup.of(problem, settings)
+    setup, trainer = Setup.of(problem, settings), None
+    if is_costly(setup):
+        setup, design, trainer = with_design_stand_ins(setup, design, sections or {})
     program, results = Program(setup, design), dict[tuple[float, ...], Result]()
+
+    def prepare(there: Setup, _: object) -> Setup:
+        return trainer.trained(there) if trainer else there
 
     def final(z: np.ndarray) -> list[Finding]:
         variables = program.coordinates.values(z)
         if (key := tuple(variables.values())) not in results:
             with working_on("at the optimum"):
-                results[key] = run(problem._at(variables), settings, source, sections)
+                results[key] = run(problem._at(variables), settings, source, sections, prepare)
         document = results[key]._document
         return [
             read_finding(document["limit_states"].get(c.limit_state) or document["system"], c.on)
@@ -55,6 +62,7 @@ def designed(
         for_goal(program, knee.goal, knee.optimum.variables)
     optimum = confirmed(program, final, widely=front is None)
     price = price_of_ignorance(setup, program, optimum)
+    optimum = replace(optimum, evaluations=trainer.runs) if trainer else optimum
     return with_design(results[tuple(optimum.variables.values())], program, optimum, front, price)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction
+from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction, columns_of
 from bayes_rel.surrogates.kernels import KERNELS, correlation
 from bayes_rel.surrogates.warps import Warp
 
@@ -42,13 +42,13 @@ class Classifier:
     spare = 30
 
     def predict(self, x: np.ndarray) -> Prediction:
-        z = self.mean.inputs(x)
+        z = self.mean.measured(x)
         explained = self.prior(z, self.z) @ self.root.T
         variance = _OFFSET + z**2 @ self.prior.slopes + self.prior.bend - (explained**2).sum(axis=1)
         return Prediction(self.mean(x), np.sqrt(np.maximum(variance, 0)))
 
     def covariance(self, x: np.ndarray) -> tuple[np.ndarray, float]:
-        z = self.mean.inputs(x)
+        z = self.mean.measured(x)
         explained = self.prior(z, self.z) @ self.root.T
         covariance = self.prior(z, z) - explained @ explained.T
         return covariance, float(np.median(covariance.diagonal())) / 2
@@ -56,7 +56,8 @@ class Classifier:
 
 def fit_classifier(x: np.ndarray, succeeded: np.ndarray, inputs: Warp) -> Classifier:
     """By the prior that best foretells each run from the others: a threshold, plane or patch."""
-    z, signs, count = inputs(x), np.where(succeeded, 1.0, -1.0), x.shape[1]
+    z, signs = inputs(x)[:, columns_of(inputs)], np.where(succeeded, 1.0, -1.0)
+    count = z.shape[1]
     if succeeded.all():
         prior = _Prior(np.zeros(count), 0.0, 1.0)
         mean = _mean(inputs, prior, z, np.full(len(z), 1 / (_OFFSET * len(z))))
@@ -76,9 +77,8 @@ def fit_classifier(x: np.ndarray, succeeded: np.ndarray, inputs: Warp) -> Classi
 def _mean(inputs: Warp, prior: _Prior, z: np.ndarray, weights: np.ndarray) -> Interpolant:
     lengths = np.full(z.shape[1], prior.length)
     trend = np.r_[_OFFSET * weights.sum(), prior.slopes * (weights @ z)]
-    return Interpolant(
-        inputs, _UNWARPED, KERNELS[0], lengths, z / lengths, prior.bend * weights, trend
-    )
+    form = tuple(columns_of(inputs)), inputs, _UNWARPED, KERNELS[0]
+    return Interpolant(*form, lengths, z / lengths, prior.bend * weights, trend)
 
 
 def _propagated(prior: np.ndarray, signs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

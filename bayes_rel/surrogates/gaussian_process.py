@@ -1,7 +1,7 @@
 """A Gaussian process with a linear trend, on inputs and an output that may be warped."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ _NOISE_IN_DOUBT = 0.05  # noise has no sign, so it moves a probability far less 
 class Interpolant:
     """The mean of a process. Its numbers are arguments of compiled code."""
 
+    columns: tuple[int, ...] = field(metadata={"static": True})  # the inputs that count
     inputs: Warp
     output: Warp
     kernel: Any
@@ -29,7 +30,11 @@ class Interpolant:
     trend: Any
 
     def __call__(self, x: Any, xp: ModuleType = np) -> Any:
-        return self.output.undone(self.warped(self.inputs(x, xp), xp), xp)
+        return self.output.undone(self.warped(self.measured(x, xp), xp), xp)
+
+    def measured(self, x: Any, xp: ModuleType = np) -> Any:
+        z = self.inputs(x, xp)
+        return z if len(self.columns) == z.shape[-1] else z[..., list(self.columns)]
 
     def warped(self, z: Any, xp: ModuleType = np) -> Any:
         near = correlation(self.kernel, z / self.lengths, self.points, xp)
@@ -89,11 +94,15 @@ class GaussianProcess:
 
     def _parts(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
         mean = self.mean
-        z = mean.inputs(x)
+        z = mean.measured(x)
         near = correlation(mean.kernel, z / mean.lengths, mean.points)
         explained = solve_triangular(self.factor, near.T, lower=True, check_finite=False)
         lost = self.trend_root @ (terms(z).T - self.basis.T @ explained)
         return z, near, explained, lost
+
+
+def columns_of(inputs: Warp) -> list[int]:
+    return inputs.varying.tolist() or [0]
 
 
 def terms(z: np.ndarray) -> np.ndarray:

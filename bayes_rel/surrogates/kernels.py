@@ -14,13 +14,18 @@ KERNELS = np.array(
         [0, 0, 0, 0, 0.49, 0.5],
     ]
 )
-"""Each is (1 + a·r + b·r²)·exp(-c·r - e·r²)·∏(1 + p·dᵢ²)/(1 + q·dᵢ²), for a distance r of parts dᵢ.
+"""(1 + a·r + b·r²)·exp(-c·r - e·r²)·∏(1 + p·dᵢ²)/(1 + q·dᵢ²), for a distance r of parts dᵢ.
 
 They are Gauss's, Matérn's 5/2 and 3/2, and two under which the process is nearly a sum of terms
 with few inputs in each. Such a sum is learnt from far fewer runs.
 """
 
 _APART = 1e-24  # keeps the distance differentiable at a run
+_MOST_FOR_SUMS = 8  # inputs, beyond which their products are slow to compile
+
+
+def kernels_for(dimension: int) -> np.ndarray:
+    return KERNELS if 1 < dimension <= _MOST_FOR_SUMS else KERNELS[KERNELS[:, -1] == 0]
 
 
 def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -31,19 +36,18 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def correlation(kernel: Any, a: Any, b: Any, xp: ModuleType = np) -> Any:
     """Between each point of `a` and each row of `b`, both in units of the lengths."""
     linear, square, decay, gauss, p, q = kernel
-    if xp is np and not q:
-        squares = squared_distances(a, b)
-        if not decay:
-            return np.exp(-gauss * squares)
-        r = np.sqrt(squares)
-        return (1 + linear * r + square * squares) * np.exp(-decay * r)
-    squares, product = 0.0, 1.0
-    for i in range(b.shape[1]):
-        part = (a[..., i, None] - b[:, i]) ** 2
-        product *= 1 + (p - q) * part / (1 + q * part)
-        squares += 0 if xp is np else part
-    if xp is np:
-        return product
+    product, squares = 1.0, 0.0
+    if b.shape[1] <= _MOST_FOR_SUMS and (xp is not np or q):
+        for i in range(b.shape[1]):
+            part = (a[..., i, None] - b[:, i]) ** 2
+            product *= 1 + (p - q) * part / (1 + q * part)
+            squares += 0 if xp is np else part
+        if xp is np:
+            return product
+    else:
+        squares = squared_distances(a, b) if xp is np else ((a[..., None, :] - b) ** 2).sum(axis=-1)
+    if xp is np and not decay:
+        return np.exp(-gauss * squares)
     r = xp.sqrt(squares + _APART)
     return product * (1 + linear * r + square * squares) * xp.exp(-decay * r - gauss * squares)
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from bayes_rel.surrogates.gaussian_process import GaussianProcess, Interpolant, terms
-from bayes_rel.surrogates.kernels import KERNELS, by_lengths, correlation
+from bayes_rel.surrogates.gaussian_process import GaussianProcess, Interpolant, columns_of, terms
+from bayes_rel.surrogates.kernels import KERNELS, by_lengths, correlation, kernels_for
 from bayes_rel.surrogates.warps import Warp
 
 _LENGTH, _COMMON_SPREAD, _OWN_SPREAD = 5.0, 1.0, 1.2  # the prior of the log lengths
@@ -29,11 +29,12 @@ def fit_gaussian_process(
 
     With `exact`, none of the scatter is noise. With `signed`, y is expected to pass 0 somewhere.
     """
-    most = np.log(_EXACT if exact else _NOISY)
+    most, columns = np.log(_EXACT if exact else _NOISY), columns_of(warps[0])
 
     def model(place: int, output: Warp, penalty: float, kernel: np.ndarray = KERNELS[0]) -> _Model:
         penalty += output.log_stretch(y) + _BENDING * bool(place)
-        return _Model(warps[place], output, kernel, warps[place](x), output(y), penalty, most)
+        z = warps[place](x)[:, columns]
+        return _Model(warps[place], output, kernel, z, output(y), penalty, most)
 
     plain = model(0, Warp.straight(y), 0)
     if plain.solved(usual := plain.start(_LENGTH, 1e-11)).spare < 2 or not plain.y.any():
@@ -46,7 +47,7 @@ def fit_gaussian_process(
         shifted = _shifted(y, lambda warp, place=place: model(place, warp, 0).screened(2)[0])
         choices.append((place, shifted, _SHIFTING))
     found = []
-    for kernel in KERNELS[: len(KERNELS) if np.ptp(x, axis=0).nonzero()[0][1:].size else 3]:
+    for kernel in kernels_for(len(columns)):
         rivals = [model(*choice, kernel) for choice in choices]
         screened = sorted(((*m.screened(), i) for i, m in enumerate(rivals)), key=lambda s: s[0])
         found += [(*rivals[i].optimum(start), rivals[i]) for _, start, i in screened[:_FINALISTS]]
@@ -112,9 +113,8 @@ class _Model:
     def process(self, theta: np.ndarray) -> GaussianProcess:
         solved, lengths = self.solved(theta), np.exp(theta[:-1])
         weights = solve_triangular(solved.factor.T, solved.residuals)
-        mean = Interpolant(
-            self.inputs, self.output, self.kernel, lengths, self.z / lengths, weights, solved.trend
-        )
+        form = tuple(columns_of(self.inputs)), self.inputs, self.output, self.kernel
+        mean = Interpolant(*form, lengths, self.z / lengths, weights, solved.trend)
         return GaussianProcess(
             mean,
             solved.variance if solved.spare > 1 else 1.0,

@@ -38,6 +38,11 @@ class Warp:
         """Of the distance from an origin, on one side of which all the values lie."""
         return cls.standardizing(y, np.abs(y - origin).min() / _BELOW, origin)
 
+    @property
+    def varying(self) -> np.ndarray:
+        """The places of the inputs that change."""
+        return np.flatnonzero(np.isfinite(self.scale))
+
     def __call__(self, x: Any, xp: ModuleType = np) -> Any:
         return (xp.arcsinh((x - self.origin) / self.knee) - self.centre) / self.scale
 

@@ -66,7 +66,7 @@ class Bench:
     def __post_init__(self) -> None:
         self.warps = input_warps(self.sample)
         self.measure = self.warps[0]
-        self.varying = np.flatnonzero(np.isfinite(self.measure.scale))
+        self.varying = self.measure.varying
         self.x, self.y = self.sample[:0], np.zeros((0, len(self.columns)))
 
     @property

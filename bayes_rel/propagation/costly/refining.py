@@ -8,7 +8,7 @@ from bayes_rel.errors import Notice
 from bayes_rel.progress import announce
 from bayes_rel.propagation.costly.bench import Benches
 from bayes_rel.propagation.costly.choice import next_runs
-from bayes_rel.propagation.costly.lookout import SAFE_END, Lookout, View
+from bayes_rel.propagation.costly.lookout import BOUND, NOMINAL, SAFE_END, Lookout, View
 from bayes_rel.propagation.costly.questions import Question
 from bayes_rel.propagation.costly.shells import checks
 from bayes_rel.propagation.settings import Settings
@@ -32,6 +32,7 @@ def refine(
     settings: Settings,
     rng: np.random.Generator,
     aim: float = AIM,
+    insist: bool = False,
 ) -> tuple[list[View], list[Notice]]:
     """The last views, and a warning if the checks on the models did not end.
 
@@ -39,7 +40,7 @@ def refine(
     """
     lookouts = [Lookout(question, settings, rng) for question in questions]
     only_checks = only_safe_end = 0
-    while True:
+    while lookouts:
         views = [view for lookout in lookouts for view in lookout.views(benches)]
         runs = sum(len(bench.x) for bench in benches.values())
         each = runs / max(sum(bench.dimension for bench in benches.values()), 4)
@@ -53,6 +54,8 @@ def refine(
 
         clear = [view for view in views if view.excess < _ROUGH or not doubtful] * (aim <= AIM)
         planned = {name: checks(b, clear, benches, settings.seed) for name, b in benches.items()}
+        if insist:
+            insist, planned = False, {n: _with_foci(n, own, views) for n, own in planned.items()}
         only_checks += not doubtful
         if not doubtful and not any(map(len, planned.values())):
             return views, []
@@ -68,3 +71,10 @@ def refine(
         )
         if not made:
             return views, []
+    return [], []
+
+
+def _with_foci(solver: str, planned: np.ndarray, views: Sequence[View]) -> np.ndarray:
+    """With a run at each question's likeliest failure: at the bound, if there is one."""
+    own = {v.question: v for v in views if solver in v.inputs and v.figure in (NOMINAL, BOUND)}
+    return np.vstack([planned, *(view.inputs[solver][view.focus] for view in own.values())])

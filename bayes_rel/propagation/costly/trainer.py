@@ -59,12 +59,17 @@ class Trainer:
         self._budget = Budget(settings.max_calls or _CALLS)
 
     @property
-    def calls(self) -> int:
-        return self._budget.spent
+    def runs(self) -> int:
+        return sum(len(bench.x) for bench in self._benches.values())
 
     @one_blas_thread()
-    def trained(self, setup: Setup, aim: float = AIM, roughly: bool = False) -> Setup:
-        """The setup with stand-ins that are right at its constants, or `roughly` anywhere."""
+    def trained(
+        self, setup: Setup, aim: float = AIM, roughly: bool = False, insist: bool = False
+    ) -> Setup:
+        """The setup with stand-ins that are right at its constants, or `roughly` anywhere.
+
+        With `insist`, the solvers are run at these constants however sure the stand-ins are.
+        """
         problem = copy.copy(setup.problem)
         problem._definitions = self._problem._definitions
         problem._limit_states = self._problem._limit_states
@@ -74,7 +79,7 @@ class Trainer:
         further = [Batch(event, setup.space, np.zeros(1, int)) for event in self._further]
         if not self._benches:
             self._open(asked, further)
-        views, remarks = ([], []) if roughly else self._answer(asked, further, setup, aim)
+        views, remarks = ([], []) if roughly else self._answer(asked, further, setup, aim, insist)
         problem._definitions = standing(problem._definitions, stand_ins(self._benches))
         remarks += self._route.notices(self._sections)
         method, benches = self._route.name, self._benches
@@ -82,7 +87,7 @@ class Trainer:
         return replace(setup, account=account)
 
     def _answer(
-        self, asked: list[Question], further: list[Batch], setup: Setup, aim: float
+        self, asked: list[Question], further: list[Batch], setup: Setup, aim: float, insist: bool
     ) -> tuple[list[View], list[Notice]]:
         benches, settings, way = self._benches, setup.settings, self._route.way
         for row in further:
@@ -91,7 +96,7 @@ class Trainer:
         if way in surfaces.DEGREES:
             return surfaces.checked(asked, benches, settings, self._rng), []
         sampled = [question for question in asked if question.sampled or way == REFINING]
-        views, remarks = refine(sampled, benches, settings, self._rng, aim) if sampled else ([], [])
+        views, remarks = refine(sampled, benches, settings, self._rng, aim, insist)
         # A system of planes needs only its modes' design points, which are questions of their own.
         local = [q for q in asked if q not in sampled and (q.beta or not q.batch.event.modes[1:])]
         for question in local:
