@@ -13,6 +13,7 @@ from jax.scipy.linalg import solve_triangular
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.margin import CHOLESKY, Margin
+from bayes_rel.reliability.fusion import filled
 from bayes_rel.reliability.probe import LINE
 from bayes_rel.runtime import block_of, compiled
 
@@ -42,7 +43,7 @@ def log_densities(batch: Batch, x: np.ndarray, use: Callable[..., Any], *each: n
     padded = block_of(x, 0, PIECE)
 
     def kernel(g: Margin, count: int, *own: np.ndarray) -> Any:
-        return use(_log_densities(g, padded)[:, : len(x)], *own)
+        return use(_log_densities(g, count, padded)[:, : len(x)], *own)
 
     return batch.map(kernel, _ROWS if len(batch) > 2 * _ROWS else _FEW_ROWS, each)
 
@@ -54,16 +55,16 @@ def scores(batch: Batch, x: np.ndarray) -> np.ndarray:
 
 @compiled
 def _points(g: Margin, count: Array, u: Array) -> Array:
-    return g.each(lambda g, u: jax.vmap(g.to_x, 1)(u), u)
+    return filled(lambda i: jax.vmap(g.row(i).to_x, 1)(u[i]), count, len(u))
 
 
 @compiled
 def _scores(g: Margin, count: Array, x: Array) -> Array:
-    return g.each(lambda g: jax.vmap(lambda x: g.to_u(x, REACH), 0, 1)(x))
+    return _row_by_row(g, count, lambda g: jax.vmap(lambda x: g.to_u(x, REACH), 0, 1)(x))
 
 
 @compiled
-def _log_densities(g: Margin, x: Array) -> Array:
+def _log_densities(g: Margin, count: Array, x: Array) -> Array:
     values = dict(zip(g.event.variables, x.T, strict=True))
 
     def of_row(g: Margin) -> Array:
@@ -77,4 +78,9 @@ def _log_densities(g: Margin, x: Array) -> Array:
             total += (z**2 - u**2).sum(axis=0) / 2 - jnp.log(jnp.diag(factor)).sum()
         return jnp.where(total < jnp.inf, total, -jnp.inf)
 
-    return g.each(of_row)
+    return _row_by_row(g, count, of_row)
+
+
+def _row_by_row(g: Margin, count: Array, function: Callable[[Margin], Array]) -> Array:
+    """Under `vmap`, a mixture would work out every one of its families in each row."""
+    return filled(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))

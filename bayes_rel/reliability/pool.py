@@ -57,6 +57,7 @@ class Pool:
         joined = np.concatenate([own.ravel() for own in values])
         self._undefined = np.isnan(joined)
         self._values = np.where(self._undefined, -np.inf, joined)
+        self._known = np.full(len(joined), np.nan)  # the sample's log density, found on demand
 
     def __len__(self) -> int:
         return len(self._x)
@@ -122,7 +123,9 @@ class Pool:
     def _pieces(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for start in range(0, len(points), PIECE):
             piece = points[start : start + PIECE]
-            log_density = self._log_density(self._x[piece])
+            if np.isnan(self._known[piece]).any():
+                self._known[piece] = self._log_density(self._x[piece])
+            log_density = self._known[piece]
             # Rounding can put a point just outside its own support. It then has no weight.
             yield piece, np.where(log_density > -np.inf, log_density, np.inf)
 

@@ -4,13 +4,14 @@ The sensitivities are the score function's, as central differences of the densit
 spread over the rows of those differences, so they also hold where a variable's ends move.
 """
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import Inner, Local
+from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
 from bayes_rel.propagation.schemes.sampler import Sampler
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
@@ -24,28 +25,27 @@ _FEWEST, _MOST, _PLAIN = 2**13, 2**17, 2**20  # samples of one cycle
 @one_blas_thread()
 def probability(batch: Batch, settings: Settings) -> Solution:
     sampler = Sampler.of(batch, settings, None, settings.method == "monte_carlo")
-    found = outer_form.probability(
-        sampler.batch, settings, _inner(sampler, settings), sampler.meter
-    )
+    found = outer_form.probability(sampler.batch, settings, _method(sampler, settings))
     return replace(found, details=sampler.details() | found.details)
 
 
 @one_blas_thread()
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
     sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
-    return outer_form.sufficiency(sampler.batch, settings, _inner(sampler, settings), sampler.meter)
+    return outer_form.sufficiency(sampler.batch, settings, _method(sampler, settings))
 
 
-def _inner(sampler: Sampler, settings: Settings) -> Inner:
+def _method(sampler: Sampler, settings: Settings) -> InnerMethod:
     sampler.refuse_too_many(settings)
-    samples = float(np.clip(sampler.survey.inefficiency / _AIM**2, _FEWEST, _MOST))
+    samples = int(np.clip(sampler.survey.inefficiency / _AIM**2, _FEWEST, _MOST))
     samples = samples if sampler.survey.regions else min(_PLAIN, sampler.most_samples)
+    samples = settings.samples or samples
     seed = int(sampler.rng.integers(2**63))
 
     def inner(rows: Batch) -> Local:
         # The same random numbers in every cycle let the search settle.
         rng = np.random.default_rng(seed)
-        stratum, values = sampler.draw(rows, settings.samples or samples, rng)
+        stratum, values = sampler.draw(rows, samples, rng)
         pool = Pool([stratum], [values])
         found = sampler.read(pool, centre := rows.take(0))
         claim = sampler.claim(centre, found)
@@ -56,4 +56,12 @@ def _inner(sampler: Sampler, settings: Settings) -> Inner:
 
         return Local(float(found.value[0]), model, float(found.error[0]), said.notices, {})
 
-    return inner
+    def at_draws(rows: np.ndarray, bound: Local) -> np.ndarray:
+        # The sample at the bound alone would miss the failures of draws that lie far from it.
+        return every_draw()[rows]
+
+    @functools.cache
+    def every_draw() -> np.ndarray:
+        return sampler.read(sampler.for_every_draw(sampler.batch, samples), sampler.batch).value
+
+    return InnerMethod(inner, at_draws, sampler.meter)

@@ -11,7 +11,7 @@ from bayes_rel.propagation import by_form
 from bayes_rel.propagation.approximation import Approximation
 from bayes_rel.propagation.claim import Meter
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import Inner, Local
+from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
 from bayes_rel.reliability.probe import to_x
@@ -22,17 +22,17 @@ _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 
 def probability(batch: Batch, settings: Settings) -> Solution:
-    meter = Meter()
-    found = outer_form.probability(batch, settings, _inner(settings, None, meter), meter)
+    found = outer_form.probability(batch, settings, _method(batch, settings, None))
     return replace(found, details=found.details | {"method": "form"})
 
 
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+    return outer_form.sufficiency(batch, settings, _method(batch, settings, target))
+
+
+def _method(draws: Batch, settings: Settings, target: float | None) -> InnerMethod:
     meter = Meter()
-    return outer_form.sufficiency(batch, settings, _inner(settings, target, meter), meter)
 
-
-def _inner(settings: Settings, target: float | None, meter: Meter) -> Inner:
     def solve(form: Approximation) -> tuple[np.ndarray, Solution | Sufficiency]:
         if target is None:
             return (solution := form.probability()).beta, solution
@@ -61,7 +61,7 @@ def _inner(settings: Settings, target: float | None, meter: Meter) -> Inner:
         )
         return Local(float(values[0]), model, None, notices, details)
 
-    return inner
+    return InnerMethod(inner, lambda rows, bound: bound.model(draws.take(rows)), meter)
 
 
 def _tangent(mode: Any) -> list[Polynomial]:

@@ -14,13 +14,20 @@ from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
 from bayes_rel.progress import announce, unheard
 from bayes_rel.propagation.bounds import quantiles
-from bayes_rel.propagation.claim import Meter
-from bayes_rel.propagation.schemes.outer_search import Inner, Local, Point, extreme, linearized
+from bayes_rel.propagation.schemes.outer_search import (
+    Inner,
+    InnerMethod,
+    Local,
+    Point,
+    extreme,
+    linearized,
+)
 from bayes_rel.propagation.schemes.parameters import Parameters, family_choices
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency
 
 _NOTED, _SERIOUS = 1.2, 3.0  # the draws beyond the bound, over those that its confidence allows
+_SLIGHT = 0.005  # of the bound
 _MEND = 'Use propagation = "nested" or "reweight", which find every draw.'
 
 
@@ -33,35 +40,37 @@ class _Ranked(NamedTuple):
     levelled: bool  # whether the curve ends short of the optimistic bound
 
 
-def probability(batch: Batch, settings: Settings, inner: Inner, meter: Meter) -> Solution:
-    found = _ranked(batch, settings, inner, "β")
+def probability(batch: Batch, settings: Settings, method: InnerMethod) -> Solution:
+    found = _ranked(batch, settings, method, "β")
     details = found.nominal.details | {"outer_check": found.check}
     details["unresolved"] = ["lower"] * found.levelled
     notices = tuple(found.notices)
-    return Solution(found.values, meter.evaluations, found.error, notices, details, has_draws=False)
+    return Solution(
+        found.values, method.meter.evaluations, found.error, notices, details, has_draws=False
+    )
 
 
-def sufficiency(batch: Batch, settings: Settings, inner: Inner, meter: Meter) -> Sufficiency:
-    found = _ranked(batch, settings, inner, "the PSF")
+def sufficiency(batch: Batch, settings: Settings, method: InnerMethod) -> Sufficiency:
+    found = _ranked(batch, settings, method, "the PSF")
     details = {"psf_outer_check": found.check}
-    return Sufficiency(found.values, meter.evaluations, tuple(found.notices), details)
+    return Sufficiency(found.values, method.meter.evaluations, tuple(found.notices), details)
 
 
-def _ranked(batch: Batch, settings: Settings, inner: Inner, sought: str) -> _Ranked:
+def _ranked(batch: Batch, settings: Settings, method: InnerMethod, sought: str) -> _Ranked:
     announce(f"searching the parameters for the bound on {sought}")
     choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
     values, modelled = np.full((2, len(batch)), np.nan)
     levelled = False
     with unheard():
-        nominal = inner(batch.take(0))
+        nominal = method.near(batch.take(0))
         values[0], notices, errors = nominal.value, list(nominal.notices), []
         for families, rows in choices:
-            points = _quantiles(inner, Parameters(batch, families), settings)
+            points = _quantiles(method.near, Parameters(batch, families), settings)
             values[rows] = _curve(points, len(rows))
             notices += _doubts(points, settings, sought)
             levelled |= not _is_known(points[-bound])
             if np.isfinite((local := points[bound].local).value):
-                modelled[rows] = local.model(batch.take(rows))
+                modelled[rows] = method.at_draws(rows, local)
             errors += [local.error] * (local.error is not None)
     check, doubts = _check(values[1:], modelled[1:], settings, sought)
     return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check, levelled)
@@ -123,15 +132,18 @@ def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list
 def _check(
     values: np.ndarray, modelled: np.ndarray, settings: Settings, sought: str
 ) -> tuple[dict[str, Any], list[Notice]]:
-    """The inner method's model at the bound costs nothing to apply to the real draws."""
+    """The bound beside rough values for the real draws."""
     tail = 1 - settings.confidence
     (bound,), (lower,) = quantiles(values, [tail]), quantiles(modelled, [tail])
     if np.isnan(bound + lower):
         return {"lower": np.nan, "confidence": np.nan}, []
-    beyond = float(np.mean(modelled < bound - 1e-3 * abs(bound)))
+    beyond = float(np.mean(modelled < bound))
     message = (
-        f"FORM over the parameters puts the bound on {sought} at {bound:.3f}, which holds in only "
-        f"about {1 - beyond:.1%} of the draws. They put it near {lower:.3f}. {_MEND}"
+        f"FORM over the parameters puts the bound on {sought} at {bound:.3f}. The draws put it "
+        f"near {lower:.3f}, and give that bound a confidence of about {1 - beyond:.1%}. {_MEND}"
     )
-    notices = [Notice("optimistic_bound", message, beyond > _SERIOUS * tail)]
-    return {"lower": lower, "confidence": 1 - beyond}, notices * (beyond > _NOTED * tail)
+    # Where the draws hardly differ, a gap too small to matter would move many across the bound.
+    matters = abs(bound - lower) > _SLIGHT * abs(bound)
+    noted = matters and not tail / _NOTED**2 < beyond < _NOTED * tail
+    notices = [Notice("first_order_bound", message, beyond > _SERIOUS * tail)] * bool(noted)
+    return {"lower": lower, "confidence": 1 - beyond}, notices

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
+from bayes_rel.propagation.claim import Meter
 from bayes_rel.propagation.schemes.parameters import Parameters
 
 _STEP = 0.1  # of the central differences, in scores
@@ -24,6 +25,12 @@ class Local(NamedTuple):
 
 
 Inner = Callable[[Batch], Local]
+
+
+class InnerMethod(NamedTuple):
+    near: Inner
+    at_draws: Callable[[np.ndarray, Local], np.ndarray]  # rough, given what was found at the bound
+    meter: Meter
 
 
 class Point(NamedTuple):

@@ -22,6 +22,7 @@ from bayes_rel.runtime import one_blas_thread
 
 _CHECKED, _CHECK_CHUNKS = 4, 2
 _TOLERATED, _MISJUDGED = 0.1, 0.3  # as shares of Pf: the net error, and all on the wrong side
+_MEND = 'Use propagation = "reweight" or "nested".'
 
 
 def probability(batch: Batch, settings: Settings) -> Solution:
@@ -66,7 +67,7 @@ def _checked(
         )
         # On the same points the two differ with hardly any noise.
         check = Check.of(name, true, guessed.sum(axis=1))
-        wrong = not abs(check.ratio - 1) <= _TOLERATED and (true.any() or guessed.any())
+        wrong = not abs(check.ratio - 1) <= _TOLERATED
         # Errors on the two sides can cancel here and not in other draws.
         misjudged = np.abs(true - guessed).sum() / max(true.sum(), guessed.sum(), 1e-300)
         wrong = wrong or misjudged > _MISJUDGED
@@ -76,13 +77,18 @@ def _checked(
             if wrong := not (whole := Check.of(name, true, claimed, 0.03)).agrees:
                 check = whole
         checks.append(check)
-        if wrong:
-            place = {"nominal": "the nominal parameters", "bound": "the bound"}[name]
+        place = {"nominal": "the nominal parameters", "bound": "the bound"}[name]
+        if not true.any():
+            message = (
+                f"The true limit state never failed at {place}, so nothing confirms the response "
+                f"surface there. Check that it can fail. {_MEND}"
+            )
+            notices.append(Notice("no_failures", message))
+        elif wrong:
             gap = f"{check.ratio:.2g} times" if np.isfinite(check.ratio) else "far from"
             message = (
-                f"No polynomial follows this limit state: at {place}, the true Pf is {gap} that "
-                f"of the response surface, and {misjudged:.0%} of it lies on the surface's wrong side. "
-                'Use propagation = "reweight" or "nested".'
+                f"No polynomial follows this limit state: at {place} the true Pf is {gap} the "
+                f"response surface's, and {misjudged:.0%} of it is misplaced. {_MEND}"
             )
             notices.append(Notice("poor_surface", message))
     return notices[-1:], checks

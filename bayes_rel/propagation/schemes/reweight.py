@@ -19,12 +19,10 @@ from bayes_rel.propagation.schemes.weights import checked, doubts, watched
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.solution import Solution, Sufficiency, further_shares
 from bayes_rel.reliability.mixture import CHUNK
-from bayes_rel.reliability.pool import Pool
-from bayes_rel.reliability.probe import to_x
 from bayes_rel.runtime import one_blas_thread
 
 _AIM = 0.035  # the relative error at the figures that count
-_ANCHORS, _MOST_EXTREMES, _AT_BOUND = 24, 24, 8
+_AT_BOUND = 8
 _FIRST, _FIRST_PLAIN = 2**13, 2**16  # samples
 _MOST, _MOST_PLAIN = 2**17, 2**22
 _MOST_ROUNDS, _LEAST_SHARE = 8, 0.25  # a round adds at least this share of the sample so far
@@ -65,8 +63,7 @@ def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Rewe
     if settings.samples:
         first, most = settings.samples * 3 // 4, settings.samples
     announce("reweighting")
-    stratum, values = sampler.draw(batch.take(_anchors(batch, first)), first)
-    pool = Pool([stratum], [values])
+    pool = sampler.for_every_draw(batch, first)
     found, share = sampler.read(pool, batch), _LEAST_SHARE
     for _ in range(1 if settings.samples else _MOST_ROUNDS):
         more = most - len(pool) if settings.samples else min(share * len(pool), most - len(pool))
@@ -80,21 +77,13 @@ def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Rewe
             break
         share = min(max(min(worst / _AIM, 2) ** 2 - 1, 2 * _LEAST_SHARE), 3)
     details = {
-        "effective_size": {key: max(errors[key], 1e-6) ** -2 for key in ("nominal", "bound")},
+        "effective_size": {
+            key: max(errors[key], len(pool) ** -0.5) ** -2 for key in ("nominal", "bound")
+        },
         "reweighted_samples": len(pool),
         "weight_checks": [check.describe() for check in checks],
     }
     return _Reweighted(sampler, found, notices, details)
-
-
-def _anchors(batch: Batch, samples: int) -> np.ndarray:
-    """The nominal row, the draws that reach furthest along each variable, and some of the rest."""
-    ends = [to_x(batch, np.full((len(batch), batch.dimension), u)) * u for u in (-6.0, 6.0)]
-    extremes = np.nan_to_num(np.hstack(ends), nan=-np.inf).argmax(axis=0)
-    extremes = np.unique(extremes[extremes > 0])[:_MOST_EXTREMES]
-    rest = np.linspace(1, len(batch) - 1, _ANCHORS).astype(int)
-    room = max(samples // CHUNK, 2)
-    return np.r_[0, 0, extremes[: room // 2], rest][:room]
 
 
 def _to_check(

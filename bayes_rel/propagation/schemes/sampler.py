@@ -18,9 +18,10 @@ from bayes_rel.reliability.exploration import Survey
 from bayes_rel.reliability.glance import glance
 from bayes_rel.reliability.mixture import CHUNK, Mixtures
 from bayes_rel.reliability.pool import Pool, Stratum
-from bayes_rel.reliability.probe import LINE, values_at
+from bayes_rel.reliability.probe import LINE, to_x, values_at
 from bayes_rel.reliability.regions import followed, in_place
 
+_ANCHORS, _MOST_EXTREMES = 24, 24
 _MOST_HELD = 2**26  # samples times variables
 
 
@@ -75,6 +76,10 @@ class Sampler:
         self.meter.evaluations += len(stratum.x)
         return stratum, values_at(anchors, u, self.target is not None)
 
+    def for_every_draw(self, batch: Batch, samples: int) -> Pool:
+        stratum, values = self.draw(batch.take(_anchors(batch, samples)), samples)
+        return Pool([stratum], [values])
+
     def read(self, sample: Pool, batch: Batch) -> Estimates:
         """β or the PSF in any rows, at no cost in evaluations."""
         if self.target is None:
@@ -94,6 +99,16 @@ class Sampler:
 def direct(stratum: Stratum, values: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
     """The weight of each point that fails at its own anchor's level, and 0 for the others."""
     return np.asarray(stratum.weights * ~(values > np.c_[levels]))
+
+
+def _anchors(batch: Batch, samples: int) -> np.ndarray:
+    """The nominal row, the draws that reach furthest along each variable, and some of the rest."""
+    ends = [to_x(batch, np.full((len(batch), batch.dimension), u)) * u for u in (-6.0, 6.0)]
+    extremes = np.nan_to_num(np.hstack(ends), nan=-np.inf).argmax(axis=0)
+    extremes = np.unique(extremes[extremes > 0])[:_MOST_EXTREMES]
+    rest = np.linspace(1, len(batch) - 1, _ANCHORS).astype(int)
+    room = max(samples // CHUNK, 2)
+    return np.r_[0, 0, extremes[: room // 2], rest][:room]
 
 
 def _surveyed(
