@@ -71,6 +71,11 @@ class Variable(ABC):
         return self
 
     @property
+    def observations(self) -> Any:
+        """The test results behind it, if it has any."""
+        return None
+
+    @property
     def parents(self) -> tuple[str, ...]:
         """The variables that its parameters depend on."""
         return ()

@@ -42,6 +42,10 @@ class Compared(Variable):
     def dimension(self) -> int:
         return 0 if self._options.uncertainty == "none" else 3
 
+    @property
+    def observations(self) -> Observations:
+        return self._data
+
     def member(self, family: str) -> Tested:
         return self._candidates[family]
 

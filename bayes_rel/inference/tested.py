@@ -64,6 +64,10 @@ class Tested(Variable):
         return 2 * exact
 
     @property
+    def observations(self) -> Observations:
+        return self._data
+
+    @property
     def model(self) -> Any:
         from bayes_rel.inference.models import data_model
 

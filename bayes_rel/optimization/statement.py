@@ -65,7 +65,7 @@ def with_design(
         "warnings": first["warnings"] + second["warnings"],
         "conclusion": flagged(f"{_sentence(program, optimum, front)} {sentence}", trusted),
     }
-    return Result(ran | own | merged, result._groups)
+    return Result(ran | own | merged, result._groups, result._plot_data)
 
 
 def _reliability(asked: Reliability, finding: Finding) -> dict[str, Any]:

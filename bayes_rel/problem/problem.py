@@ -30,7 +30,7 @@ class Problem:
     is not above 0; or `{"capacity": ..., "demand": ...}`, which also gives it a safety factor.
     The other arguments are written as in a study. Limit states may be left out of a problem that
     is only for `progressive_failure` or `sensitivity`. The outputs of each `Solver` in `solvers`
-    are names that expressions and functions may use.
+    are names that expressions and functions may use. `units` labels plots, and converts nothing.
 
     >>> problem = Problem(
     ...     variables={"R": from_summary(mean=9, std=0.6, n=10), "S": Normal(mean=5, std=0.8)},
@@ -50,6 +50,7 @@ class Problem:
         correlations: Sequence[Mapping[str, Any]] = (),
         system: str = "any",
         title: str = "",
+        units: Mapping[str, str] | None = None,
     ) -> None:
         with at("title"):
             if not isinstance(title, str):
@@ -64,6 +65,7 @@ class Problem:
         self._definitions = with_outputs(written, self._solvers, known)
         self._limit_states = {} if limit_states is None else _limit_states(limit_states, known)
         self._names = known
+        self._units = _units(units, known)
         self._correlations = read_correlations(correlations, self.variables)
         with at("system.failure"):
             self._system = parse_rule(system, list(self._limit_states))
@@ -131,6 +133,7 @@ class Problem:
         return {
             "constants": dict(self.constants),
             "variables": {name: v.describe() for name, v in self.variables.items()},
+            **({"units": dict(self._units)} if self._units else {}),
             "correlations": [asdict(c) | {"between": list(c.between)} for c in self._correlations],
             **described({n: f for n, f in self._definitions.items() if not isinstance(f, Output)}),
             **({"solvers": solvers} if solvers else {}),
@@ -146,6 +149,15 @@ def _variable(variable: Any) -> Variable:
             "Normal, or with from_summary, fit or from_posterior. A number goes in constants."
         )
     return variable
+
+
+def _units(entries: Any, known: Collection[str]) -> dict[str, str]:
+    with at("units"):
+        units = dict(checks.table({} if entries is None else entries, known))
+    for name, unit in units.items():
+        if not isinstance(unit, str):
+            raise InputError('a unit is text. Put it in quotes, as "MPa".', (f"units.{name}",))
+    return units
 
 
 def _limit_states(entries: Any, known: Collection[str]) -> dict[str, LimitState]:

@@ -3,13 +3,16 @@
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from bayes_rel.errors import at
+from bayes_rel.problem.event import Event
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, limit_states
 from bayes_rel.propagation.costly.routes import with_stand_ins
+from bayes_rel.propagation.plot_data.of_study import study_data
 from bayes_rel.propagation.record import Record
 from bayes_rel.propagation.sections import SECTIONS, Findings, Request
 from bayes_rel.propagation.settings import Settings
@@ -36,11 +39,15 @@ def run(
         with at(name), working_on(name):
             parts.append(module.findings(request, *given))
     asked = {name: request.describe() for name, request in sections.items()}
-    return gathered("run", setup, parts, source | problem._describe() | asked)
+    return gathered("run", setup, events, parts, source | problem._describe() | asked)
 
 
 def gathered(
-    command: str, setup: Setup, parts: Sequence[Findings], inputs: dict[str, Any]
+    command: str,
+    setup: Setup,
+    events: Mapping[str, Event],
+    parts: Sequence[Findings],
+    inputs: dict[str, Any],
 ) -> Result:
     problem, settings = setup.problem, setup.settings
     record = Record(setup.space.rows, setup.notices)
@@ -68,4 +75,5 @@ def gathered(
         **found,
         "limit_states": found.get("limit_states", {}),
     }
-    return record.result(command, body, settings, inputs | {"analysis": asdict(settings)})
+    made = record.result(command, body, settings, inputs | {"analysis": asdict(settings)})
+    return Result(made._document, made._groups, partial(study_data, setup, events, made._document))

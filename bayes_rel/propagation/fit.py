@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel import checks
+from bayes_rel.data.observations import Observations
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
@@ -32,7 +33,12 @@ class Fit(Result, Variable):
         """`key` says how the data were read. A fit that was made before needs no JAX."""
         self._tested, self._settings = tested, settings
         key = repr((key, tested.describe(), settings, shares))
-        super().__init__(*remembered(key, lambda: self._compute(shares)))
+        super().__init__(*remembered(key, lambda: self._compute(shares)), self._for_plots)
+
+    def _for_plots(self) -> Mapping[str, np.ndarray]:
+        from bayes_rel.propagation.plot_data.variables import variable_data
+
+        return variable_data("", self._draws.marginal, self.observations, self._settings.confidence)
 
     def _compute(self, shares: Sequence[float]) -> Result:
         from bayes_rel.propagation.bounds import enough_draws
@@ -78,6 +84,10 @@ class Fit(Result, Variable):
     @property
     def source(self) -> Variable:
         return self._tested
+
+    @property
+    def observations(self) -> Observations:
+        return self._tested.observations
 
     def describe(self) -> dict[str, Any]:
         return self._tested.describe() | {"seed": self._settings.seed}

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_rel import checks, errors
 from bayes_rel.data.lives import read_lives
+from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.inference.declared import Parameter, no_constants
 from bayes_rel.inference.life.choices import DEFAULT_FAMILY, Choices
@@ -32,12 +33,23 @@ class Life(Result, Variable):
             return life_result(competing, settings, at, age)
 
         key = (competing.lives.times.how_read, competing.describe(), settings, at, age)
-        super().__init__(*remembered(repr(key), compute))
+        super().__init__(*remembered(repr(key), compute), self._for_plots)
+
+    def _for_plots(self) -> Mapping[str, np.ndarray]:
+        from bayes_rel.propagation.plot_data.variables import variable_data
+
+        settings = self._settings
+        fit = self._competing.fit(DrawRequest(np.zeros((0, settings.draws)), settings.seed))
+        return variable_data("", fit.life, self.observations, settings.confidence)
 
     @cached_property
     def model(self) -> Any:
         """The `pymc.Model` of all the causes, with each parameter as CAUSE_PARAMETER."""
         return self._competing.model
+
+    @property
+    def observations(self) -> Observations:
+        return self._competing.observations
 
     def describe(self) -> dict[str, Any]:
         return self._competing.describe() | {"seed": self._settings.seed}

@@ -2,24 +2,36 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_rel.results import storage
 from bayes_rel.results.document import plain
+from bayes_rel.results.saved import COMMAND, PLOT_DATA, Saved, spared
+
+if TYPE_CHECKING:
+    pass
+
+Arrays = Mapping[str, np.ndarray]
 
 
 class Result:
     """A document of figures, and the draws behind them."""
 
     def __init__(
-        self, document: dict[str, Any], groups: Mapping[str, Mapping[str, np.ndarray]]
+        self,
+        document: dict[str, Any],
+        groups: Mapping[str, Arrays],
+        plot_data: Arrays | Callable[[], Arrays] | None = None,
     ) -> None:
+        """`plot_data` is called once, when the result is first saved or drawn."""
         self._document = document
-        self._groups = groups
+        self._groups = {name: group for name, group in groups.items() if name != PLOT_DATA}
+        self._plot_data: Arrays | Callable[[], Arrays] = plot_data or groups.get(PLOT_DATA, {})
 
     @property
     def trusted(self) -> bool:
@@ -40,8 +52,35 @@ class Result:
         return storage.to_arviz(self._groups)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` and `posterior.nc`. Other files in the folder are left alone."""
-        storage.write(Path(folder), self._json(), self._groups)
+        """Write `result.json` and `posterior.nc`. Other files are left alone."""
+        self._save(Path(folder), "")
+
+    def _save(self, folder: Path, command: str) -> None:
+        storage.check_destination(folder)
+        groups, report = self._groups, None
+        try:
+            groups = dict(self._saved().groups)
+            if command:
+                typed = np.frombuffer(command.encode(errors="replace"), np.uint8)
+                groups[PLOT_DATA] = {**groups.get(PLOT_DATA, {}), COMMAND: typed}
+        finally:
+            # Whoever interrupts the drawing still gets the figures.
+            storage.write(folder, self._json(), groups, report)
+
+    def _saved(self) -> Saved:
+        if callable(compute := self._plot_data):
+            found: Arrays = {}
+            with spared("some plots"):
+                found = compute()
+            self._plot_data = found
+        data: Any = self._plot_data
+        return Saved(self._document, self._groups | ({PLOT_DATA: data} if data else {}))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What would compute a study's plots holds compiled code, which no copy can carry."""
+        if isinstance(self._plot_data, partial):
+            self._saved()
+        return vars(self)
 
     def _json(self) -> str:
         return json.dumps(self._document, indent=2, allow_nan=False) + "\n"

@@ -33,6 +33,7 @@ _NAMED = ("constants", "variables", "definitions")
 _SECTIONS = (
     "title",
     *_NAMED,
+    "units",
     "coupled",
     "solvers",
     "correlations",
@@ -166,9 +167,12 @@ def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
 def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
     with at("variables"):
         entries = checks.table(content.get("variables", {}))
-    variables = {}
+    with at("units"):
+        variables, units = {}, dict(checks.table(content.get("units", {})))
     for name, entry in entries.items():
         with at(f"variables.{name}"):
+            if isinstance(entry, dict) and "unit" in entry:
+                units[name] = entry.pop("unit")
             variables[name] = read_variable(entry, path.parent)
     with at("system"):
         system = checks.table(content.get("system", {}), ["failure"])
@@ -190,4 +194,5 @@ def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
         system=system.get("failure", "any"),
         title=content.get("title", path.stem),
         solvers=solvers,
+        units=units,
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rel.data.lives import Lives
+from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.layout import PARAMETERS, from_theta
@@ -27,6 +28,10 @@ class Competing(Variable):
         """The causes' names in a form that NetCDF and PyMC take."""
         labels = [re.sub(r"[^\w .+-]|^\W", "_", cause) for cause in self.lives.causes]
         return [f"{s}_{j + 1}" if labels.count(s) > 1 else s for j, s in enumerate(labels)]
+
+    @property
+    def observations(self) -> Observations:
+        return self.lives.times
 
     @property
     def model(self) -> Any:

@@ -79,7 +79,7 @@ def run(
     sentence = coverage_conclusion(held, error, count, confidence, settings.calibrated)
     asked = {"repetitions": repetitions, "truth": {k: v.describe() for k, v in truth.items()}}
     parts = [today, Findings(body, sentence, True, notices)]
-    return gathered("calibrate", setup, parts, source | problem._describe() | asked)
+    return gathered("calibrate", setup, events, parts, source | problem._describe() | asked)
 
 
 def _error(held: int, count: int) -> float:

@@ -65,7 +65,7 @@ def run(problem: Problem, settings: Settings, source: dict[str, Any], wishes: Wi
     body = {"plans": plans, "plan": advice, "campaigns": campaigns}
     parts = [today, Findings(body, plan_conclusion(plans, advice), True, notices)]
     inputs = source | problem._describe() | {"plan": wishes.describe()}
-    return gathered("plan", setup, parts, inputs)
+    return gathered("plan", setup, events, parts, inputs)
 
 
 def _forecasts(

@@ -1,0 +1,41 @@
+"""The plots' data for an analysis. Solvers have stand-ins by now, so none is run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.event import Event
+from bayes_rel.progress import unheard
+from bayes_rel.propagation.costly.routes import REFINING
+from bayes_rel.propagation.plot_data.slices import slice_data
+from bayes_rel.propagation.plot_data.variables import variable_data
+from bayes_rel.propagation.setup import Setup
+from bayes_rel.results.saved import spared
+
+_MOST_SLICES = 4  # each compiles its limit state once more
+
+
+def study_data(
+    setup: Setup, events: Mapping[str, Event], document: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    for name in document["variables"]:
+        with spared(f"the plots of {name}"):
+            data = setup.problem.variables[name].observations
+            found |= variable_data(name, setup.draws[name].marginal, data, document["confidence"])
+
+    # The user may have changed the problem's constants since the run.
+    space = replace(setup.space, constants=setup.space.constants | document["inputs"]["constants"])
+    outcomes = {name: document["limit_states"].get(name) or document["system"] for name in events}
+    # Other stand-ins hold only beside the design point.
+    whole = setup.account is None or setup.account.method == REFINING
+    names = [name for name in events if whole or not events[name].outputs]
+    for name in sorted(names, key=lambda name: -(outcomes[name]["pf"]["upper"] or 0))[
+        :_MOST_SLICES
+    ]:
+        with spared(f"the plot of the limit state {name}"), unheard():
+            found |= slice_data(name, Batch.of(events[name], space), outcomes[name], setup.settings)
+    return found

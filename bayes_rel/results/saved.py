@@ -1,0 +1,45 @@
+"""A result as plots and reports read it: all that is saved, and no more."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+PLOT_DATA = "plot_data"
+"""The group of posterior.nc with these arrays, each named by `key`. Their layout is of format 1."""
+
+OBSERVED = "observed"  # rows: lower end, upper end, count
+BAND = "band"  # rows: x; then nominal, lower and upper of its normal score; and of its density
+OWN_FAMILIES = "families"  # a row of nominal normal scores at x for each family of a mixture
+SLICE = "slice"  # g, and the distance from the origin of u, by second and first axis
+PLANE = "plane"  # for each axis: its variable's position among the inputs, then its ticks
+THROUGH = "through"  # the value of each variable that the slice passes through; NaN if unused
+COMMAND = "command"  # the command line that made the result, as UTF-8
+
+
+def key(kind: str, subject: str) -> str:
+    return f"{kind}_of_{subject}" if subject else kind
+
+
+class Saved(NamedTuple):
+    document: Mapping[str, Any]
+    groups: Mapping[str, Mapping[str, np.ndarray]]
+
+    def draws(self, name: str) -> np.ndarray | None:
+        """By chain and draw."""
+        return self.groups.get("posterior", {}).get(name)
+
+    def data(self, kind: str, subject: str = "") -> np.ndarray | None:
+        return self.groups.get(PLOT_DATA, {}).get(key(kind, subject))
+
+
+@contextmanager
+def spared(what: str) -> Iterator[None]:
+    """A picture that fails costs a warning, and never the result."""
+    try:
+        yield
+    except Exception as error:
+        message = f"bayes-rel left out {what} ({type(error).__name__}: {error})."
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
