@@ -13,7 +13,9 @@ from bayes_rel.optimization.site import Ground, Site, UndefinedError
 from bayes_rel.optimization.slopes import Quantity
 from bayes_rel.optimization.spec import Design, Gap, Objective
 from bayes_rel.optimization.track import Way
+from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.campaigns.calibration import Calibration
+from bayes_rel.propagation.possibility import impossible_parameters
 from bayes_rel.propagation.setup import Setup
 
 UNIT = 5.0  # the change in a margin over one unit of distance
@@ -150,7 +152,10 @@ class Program:
         try:
             return requirement.refresh(site, self.way)
         except UndefinedError as error:
-            raise UndefinedError(f"{requirement.asked.limit_state}: {error}") from None
+            nominal = Batch.of(requirement.failure.event, site.space).take(0)
+            causes = [n.message for n in impossible_parameters(nominal, None, self.settings)[0]]
+            message = " ".join([f"{requirement.asked.limit_state}: {error}", *causes])
+            raise UndefinedError(message) from None
 
     def _exact(self, site: Site, every_row: bool) -> tuple[np.ndarray, list[Sloped]]:
         """The costs, each with its gradient behind it; and the margins that are not β's."""

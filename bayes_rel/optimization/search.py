@@ -61,6 +61,10 @@ def search(program: Program, strategy: str, widely: bool = False, restarts: bool
         )
     best = min(ends, key=lambda end: end.rank)
     best = next((e for e in ends if e.converged and _as_good(e, best, program)), best)
+    if not best.feasible and restarts and program.way is not Way.NEAREST:
+        # Away from its target, the performance measure does not rank designs as β does.
+        with suppress(UndefinedError):
+            best = _from(best.z, program, "ria")
     if widely and best.feasible and len(best.z):
         best = _best_elsewhere(best, program, strategy)
     if program.z is not best.z:

@@ -54,7 +54,9 @@ class Quantity:
         self.evaluations += bool(event.variables)
         gradient = _chained(site, event, by_x[None], self._means)[0, 0]
         if not np.isfinite(sides[0]) or np.isnan(gradient).any():
-            raise UndefinedError(f'"{self.text}" is not a number.')
+            loops = " or ".join(loop.text for loop in event.loops.values())
+            cause = f", or the coupling of {loops} does not converge" * bool(loops)
+            raise UndefinedError(f'"{self.text}" is not a number{cause}.')
         return float(sides[0]), gradient.clip(-1e100, 1e100)
 
     def _means(self, space: Space) -> np.ndarray:
