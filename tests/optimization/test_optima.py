@@ -42,6 +42,10 @@ def stress_beta(result, w, t, level=1):
     return mean / np.sqrt(sum((s * result[f"{name}_std"]) ** 2 for name, s in slopes.items()))
 
 
+def quantile(values, share):
+    return np.quantile(values, share, method="hazen")
+
+
 def parameters(result):
     return {f"{v}_{p}": draws(result, f"{v}_{p}") for v in "XYR" for p in ("mean", "std")}
 
@@ -70,9 +74,9 @@ def test_the_beam_on_its_bound_and_the_price_of_ignorance(uncertainty, area):
     found, price = document["design"], document["design"]["price_of_ignorance"]
     assert document["limit_states"]["stress"]["beta"]["lower"] == pytest.approx(3, abs=1e-3)
     assert found["objective"] == pytest.approx(area, rel=3e-3)
-    exact = least_area(lambda w, t: np.quantile(stress_beta(own, w, t), 0.05) - 3)
+    exact = least_area(lambda w, t: quantile(stress_beta(own, w, t), 0.05) - 3)
     assert found["objective"] == pytest.approx(exact, rel=RIPPLE)
-    assert np.quantile(stress_beta(own, **found["variables"]), 0.05) == pytest.approx(3, abs=1e-3)
+    assert quantile(stress_beta(own, **found["variables"]), 0.05) == pytest.approx(3, abs=1e-3)
     assert price["nominal"]["objective"] == pytest.approx(9.520, abs=1e-3)
     assert price["price"] == pytest.approx(found["objective"] - 9.520, abs=1e-3)
 
@@ -92,7 +96,7 @@ def test_the_beam_on_its_bound_and_the_price_of_ignorance(uncertainty, area):
         ),
         (
             {"beta": 3, "psf": 1.1},
-            lambda own, w, t: np.quantile(stress_beta(own, w, t, 1.1), 0.05) - 3,
+            lambda own, w, t: quantile(stress_beta(own, w, t, 1.1), 0.05) - 3,
         ),
     ],
     ids=["predictive", "psf"],
@@ -131,12 +135,12 @@ def test_no_feasible_design_gives_the_nearest_and_names_what_fails():
     asked = [beta("stress"), {"require": "w + t <= 5"}]
     document = designed(beam(), asked, method="form").to_dict()
     assert (document["trusted"], codes(document)) == (False, ["no_feasible_design"])
-    assert "stress (bound) has β = -2.88" in document["warnings"][0]["message"]
+    assert "stress (bound) has β = -2.83" in document["warnings"][0]["message"]
     exact = {"X_mean": 500, "X_std": 100, "Y_mean": 1e3, "Y_std": 100, "R_mean": 4e4, "R_std": 2e3}
     best = max(stress_beta(exact, w, 5 - w) for w in np.linspace(1, 4, 601))
     stress, condition = document["design"]["constraints"]
     assert (stress["met"], condition["met"]) == (False, True)
-    assert stress["found"]["beta"] == pytest.approx(best, abs=0.02)
+    assert stress["found"]["beta"] == pytest.approx(best, abs=1e-3)
 
 
 def test_a_parallel_system():
@@ -162,7 +166,7 @@ def coupled(back):
     )
 
 
-def test_coupled_disciplines_are_differentiated_at_their_fixed_point():
+def test_coupled_disciplines_are_differentiated_at_their_fixed_quantile():
     ranges = {"a": (0.1, 9), "b": (0.1, 9)}
     found = optimum(coupled("0.4*load"), [beta("g")], ranges, minimize="a + b", method="form")
     a = np.linspace(2, 4, 20001)
@@ -206,7 +210,7 @@ def test_the_check_corrects_what_form_gets_wrong():
         ("where(x + y > c, -1, 1)", stats.norm.isf(1e-3) * np.sqrt(2)),
     ],
 )
-def test_limit_states_that_defeat_a_single_design_point(g, exact):
+def test_limit_states_that_defeat_a_single_design_quantile(g, exact):
     problem = br.Problem({"x": STANDARD, "y": STANDARD}, {"g": g}, constants={"c": 1})
     found = optimum(problem, [{"limit_state": "g", "pf": 1e-3}], {"c": (0, 30)}, minimize="c")
     assert found["objective"] == pytest.approx(exact, rel=5e-3)
@@ -238,7 +242,7 @@ def test_a_calibrated_bound_gives_a_lighter_beam():
     result = designed(beam(["stress"], 10), [beta("stress")], method="form", calibrated=True)
     document, own = result.to_dict(), parameters(result)
     level = document["limit_states"]["stress"]["calibration"]["lower"]
-    exact = least_area(lambda w, t: np.quantile(stress_beta(own, w, t), 1 - level) - 3)
+    exact = least_area(lambda w, t: quantile(stress_beta(own, w, t), 1 - level) - 3)
     assert result.trusted
     assert document["design"]["objective"] == pytest.approx(exact, rel=2e-3)
     assert exact < 10.4
@@ -270,7 +274,7 @@ def test_the_front_of_area_against_robustness():
         w, t = point["variables"].values()
         high, low = (
             optimize.brentq(
-                lambda s, p=p, w=w, t=t: np.quantile(stress_beta(p, w, t, s), 0.05) - 3, 0.5, 3
+                lambda s, p=p, w=w, t=t: quantile(stress_beta(p, w, t, s), 0.05) - 3, 0.5, 3
             )
             for p in (exact, own)
         )
