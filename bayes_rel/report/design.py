@@ -1,15 +1,14 @@
 """A design for the terminal: the optimum and its constraints, after the run that checked it."""
 
 from bayes_rel.report.run import run_text
-from bayes_rel.report.text import Document, number, page, percent, table, warning_lines
+from bayes_rel.report.text import Document, number, percent, table
 
 
 def design_text(document: Document) -> str:
     found = document["design"]
-    checked = run_text({**document, "warnings": [], "conclusion": ""})
-    parts = [checked, _front(found), _variables(found)]
+    parts = [_front(found), _variables(found)]
     parts += [_reliabilities(found, document["confidence"]), _conditions(found), _price(found)]
-    return page([*parts, *warning_lines(document), document["conclusion"]])
+    return run_text(document, parts)
 
 
 def objective_names(found: Document) -> list[str]:
