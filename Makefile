@@ -35,6 +35,7 @@ bench: $(VENV)/.has-bench
 	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
 	$(BIN)/python benchmarks/life.py
 	$(BIN)/python benchmarks/campaigns.py
+	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/workers.py
 
 bench-coverage: $(VENV)/.has-base

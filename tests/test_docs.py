@@ -9,7 +9,7 @@ def block(root, page, language):
     return re.search(rf"```{language}\n(.*?)```", (root / page).read_text("utf-8"), re.S)[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/studies.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/studies.md", "docs/design.md"])
 def test_the_studies_in_the_docs_run(root, page, tmp_path):
     (tmp_path / "study.toml").write_text(block(root, page, "toml"), "utf-8")
     assert br.load_study(tmp_path / "study.toml").run(method="form").trusted

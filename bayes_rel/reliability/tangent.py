@@ -101,8 +101,11 @@ def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def length(v: np.ndarray) -> np.ndarray:
     """The norm of each row, whose squares neither overflow nor underflow."""
-    size = np.abs(v).max(axis=-1, keepdims=True)
     with np.errstate(all="ignore"):
+        squares = dot(v, v)
+        if ((squares > 1e-250) & (squares < 1e250)).all():
+            return np.asarray(np.sqrt(squares))
+        size = np.abs(v).max(axis=-1, keepdims=True)
         scaled = v / np.where(size == 0, 1, size)
         return np.asarray(size[..., 0] * np.sqrt(dot(scaled, scaled)))
 

@@ -52,6 +52,7 @@ def run_text(document: Document, further: Sequence[str] = ()) -> str:
             f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
         )
     results += _calibrated(outcomes, document["confidence"])
+    title += _design_values(document)
     parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
     parts += statement_tables(outcomes, uncertain)
     parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
@@ -59,6 +60,13 @@ def run_text(document: Document, further: Sequence[str] = ()) -> str:
     for key, text in _SECTIONS.items():
         parts += text(document) if key in document else []
     return page([*parts, *further, *warning_lines(document), document["conclusion"]])
+
+
+def _design_values(document: Document) -> str:
+    inputs = document["inputs"]
+    names = inputs.get("design", {}).get("variables", ())
+    values = ", ".join(f"{name} = {inputs['constants'][name]:.5g}" for name in names)
+    return f"\n{wrapped(f'At {values}.')}" if values else ""
 
 
 def _calibrated(outcomes: Mapping[str, Document], confidence: float) -> str:
