@@ -16,6 +16,7 @@ from bayes_rel import checks
 from bayes_rel.cli import campaigns, life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.cli.design import design
+from bayes_rel.cli.export import export
 from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
@@ -33,7 +34,6 @@ from bayes_rel.study.variables import read_parameter
 _GARBAGE = 50_000  # new objects between collections
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -180,6 +180,7 @@ def life(
 
 app.command()(campaigns.plan)
 app.command()(campaigns.calibrate)
+app.command()(export)
 
 
 @app.command()

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.distributions.catalog import FamilySpec, family_spec
+from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import InputError, Notice, at
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
@@ -115,6 +116,7 @@ def read_parameters(spec: FamilySpec, given: Mapping[str, Any]) -> dict[str, Par
     parameters: dict[str, Parameter] = {}
     for key, value in given.items():
         with at(key):
+            value = _declared(Frozen(value)) if is_from_scipy(value) else value
             if isinstance(value, Variable) and not isinstance(value, Declared):
                 raise InputError("a parameter's distribution must be stated, as Normal(...) is.")
             is_number = not isinstance(value, str | Declared | Dependence)
@@ -122,6 +124,15 @@ def read_parameters(spec: FamilySpec, given: Mapping[str, Any]) -> dict[str, Par
     numbers = {key: p for key, p in parameters.items() if isinstance(p, float)}
     spec.without_defaults(given).check_values(numbers)
     return parameters
+
+
+def _declared(frozen: Frozen) -> Declared:
+    if frozen.form.maps:
+        raise InputError(
+            f"this scipy.stats.{frozen.name} can be a variable, but not a parameter's "
+            "distribution. Use a family such as Normal, Lognormal, Gamma or Uniform here."
+        )
+    return Declared(frozen.form.family, frozen.form.parameters)
 
 
 def resolve(

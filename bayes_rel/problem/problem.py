@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bayes_rel import checks
+from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.correlation import read_correlations
@@ -40,7 +41,7 @@ class Problem:
 
     def __init__(
         self,
-        variables: Mapping[str, Variable],
+        variables: Mapping[str, Variable | Any],  # or frozen SciPy distributions
         limit_states: Mapping[str, Written | Mapping[str, Written]] | None = None,
         *,
         constants: Mapping[str, float] | None = None,
@@ -143,6 +144,8 @@ class Problem:
 
 
 def _variable(variable: Any) -> Variable:
+    if is_from_scipy(variable):
+        return Frozen(variable)
     if not isinstance(variable, Variable):
         raise InputError(
             f"{checks.shown(variable)} is not a variable. Make one with a family such as "

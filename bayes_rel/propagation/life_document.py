@@ -67,17 +67,22 @@ def life_result(
         record.add_draws({f"{competing.labels[j]}_{k}": v for k, v in (parameters | own).items()})
         causes[lives.causes[j]] = {
             "family": choices.families[j],
+            "label": competing.labels[j],
             "failures": int(lives.times.count @ lives.known[:, j]),
             "parameters": {key: bounded(rows) for key, rows in parameters.items()},
             **_bootstrap_t(competing, fit, j, confidence),
             **{key: bounded(rows) for key, rows in own.items()},
             "incidence": timed(found.incidence[:, j]),
+            "mission_pf": timed(found.own_mission[:, j]),
             "removed": case(1 + j),
         }
     record.add_draws({"mean_life": found.mean_life[:, 0], "b10_life": found.b10_life[:, 0]})
-    for key, rows in (("reliability", found.reliability), ("mission_pf", found.mission)):
+    by_time = {"reliability": found.reliability[:, 0], "mission_pf": found.mission[:, 0]}
+    for j, label in enumerate(competing.labels):
+        by_time[f"{label}_mission_pf"] = found.own_mission[:, j]
+    for key, rows in by_time.items():
         record.add_draws(
-            {f"{key}_{time!r}".removesuffix(".0"): rows[:, 0, i] for i, time in enumerate(at)}
+            {f"{key}_{time!r}".removesuffix(".0"): rows[:, i] for i, time in enumerate(at)}
         )
 
     body = competing.facts(fit) | {"shared": choices.shared, "age": age, "causes": causes}

@@ -39,13 +39,14 @@ class Figures(NamedTuple):
     share: Any  # by cause
     own_mean_life: Any  # by cause, as if it acted alone
     own_reliability: Any  # by cause and time
+    own_mission: Any  # by cause and time
     error: Any  # how far the shares were from summing to 1, which measures the quadrature
 
 
 def figures(life: FirstFailure, times: Floats, age: float) -> Figures:
     filled = block_of(times, 0, -(-len(times) // _TIMES) * _TIMES)
     found: Figures = _by_row(_figures, life, _ROWS, filled, np.float64(age))
-    timed = ("reliability", "mission", "hazard", "incidence", "own_reliability")
+    timed = ("reliability", "mission", "hazard", "incidence", "own_reliability", "own_mission")
     return found._replace(**{key: getattr(found, key)[..., : len(times)] for key in timed})
 
 
@@ -110,6 +111,7 @@ def _of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
         share=incidence[:, -1] / whole,
         own_mean_life=jnp.exp(life.log_unit + jnp.stack(log_own)),
         own_reliability=jnp.exp(-cumulative[:, now]),
+        own_mission=-jnp.expm1(cumulative[:, before] - cumulative[:, later]),
         error=jnp.abs(whole - 1),
     )
 

@@ -1,0 +1,73 @@
+"""A frozen SciPy distribution as a variable that is known exactly."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import checks
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.scipy_forms import FORMS, LOG_ODDS
+from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.errors import InputError, at
+
+
+def is_from_scipy(value: Any) -> bool:
+    kinds = type(value).__mro__
+    return any(kind.__module__.startswith("scipy.stats") for kind in kinds)
+
+
+class Frozen(Variable):
+    def __init__(self, frozen: Any) -> None:
+        self.name, self._given = _read(frozen)
+        *shapes, loc, scale = self._given.values()
+        with at(f"scipy.stats.{self.name}"):
+            self.form = FORMS[self.name](*shapes).placed(loc, scale)
+            family = "beta" if self.form.family == LOG_ODDS else self.form.family
+            FAMILIES[family].check_values(self.form.parameters)
+
+    def describe(self) -> dict[str, Any]:
+        return {"family": f"scipy.stats.{self.name}", **self._given}
+
+    def draw(self, request: DrawRequest) -> Draws:
+        from bayes_rel.distributions.mapped import LogOdds, Mapped
+
+        family, values, maps = self.form
+        rows: dict[str, Any] = {key: np.full(1, value, float) for key, value in values.items()}
+        marginal: Any = (LogOdds if family == LOG_ODDS else FAMILIES[family].load())(**rows)
+        if maps:
+            numbers: Any = tuple(tuple(np.full(1, n, float) for n in own) for _, *own in maps)
+            marginal = Mapped(marginal, tuple(name for name, *_ in maps), numbers, self.form.sign)
+            return Draws(marginal, {}, False, {"family": self.describe()["family"]})
+        return Draws(marginal, rows, False, {"family": family})
+
+
+def _read(frozen: Any) -> tuple[str, dict[str, float]]:
+    """SciPy's name for the family, and its shapes, loc and scale in that order."""
+    stats, family = sys.modules["scipy.stats"], getattr(frozen, "dist", None)
+    if not isinstance(family, stats.rv_continuous):
+        raise InputError(
+            "of SciPy's objects, only a frozen continuous distribution of one variable will do. "
+            "Call its family with the parameters, as in scipy.stats.norm(loc=5, scale=0.8)."
+        )
+    name = "loguniform" if family.name == "reciprocal" else family.name
+    # A subclass may keep a family's name and change its functions, and `a=` its support.
+    same = name in FORMS and type(family) is type(original := getattr(stats, name))
+    if not same or (family.a, family.b) != (original.a, original.b):
+        raise InputError(
+            f'"{name}" is not among the SciPy families that can be computed exactly here. '
+            f"Fit a family to values drawn from it, or choose from: {', '.join(FORMS)}."
+        )
+    keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    stated = {"loc": 0, "scale": 1, **dict(zip(keys, frozen.args, strict=False)), **frozen.kwds}
+    given = {}
+    for key in keys:
+        with at(key):
+            value = stated[key]
+            endless = name in ("t", "truncnorm") and key in keys[:-2] and isinstance(value, float)
+            given[key] = value if endless and math.isinf(value) else checks.number(value)
+    if np.isnan(frozen.support()).any():
+        values = ", ".join(f"{key} = {value:g}" for key, value in given.items())
+        raise InputError(f"scipy.stats.{name} does not allow {values}. Correct it.")
+    return name, given

@@ -1,0 +1,1 @@
+"""Failure probabilities as basic events, for the fault trees of a larger system."""

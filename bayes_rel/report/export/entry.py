@@ -1,0 +1,136 @@
+"""`export`: from a result to files of basic events."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import checks, errors
+from bayes_rel.errors import InputError, Notice
+from bayes_rel.report.export.events import Event, events_in, names_of
+from bayes_rel.report.export.open_psa import open_psa
+from bayes_rel.report.export.spread import LEVEL, Spread
+from bayes_rel.report.export.tables import csv_text
+from bayes_rel.report.text import Document
+from bayes_rel.results import atomic, storage
+from bayes_rel.results.document import document
+from bayes_rel.results.result import Result, load_result
+
+Place = str | os.PathLike[str]
+
+
+def export(
+    result: Result | Place,
+    to: Place | Sequence[Place] = (),
+    *,
+    distribution: str = "steps",
+    at: float | Sequence[float] = (),
+    prefix: str = "",
+) -> dict[str, Any]:
+    """Each failure probability of a result, or of a saved one, as a basic event for fault trees.
+
+    `to` names the files to write: `.xml` for Open-PSA, and `.csv`. In Open-PSA the `distribution`
+    is "steps", which follows the draws, or "lognormal". `at` picks among the mission times of a
+    result of `life`, and `prefix` goes before each name. The document of the events is returned.
+
+    >>> export(result, ["events.xml", "events.csv"], prefix="beam-")["events"][0]["error_factor"]
+    """
+    files = [_file(name) for name in (to if isinstance(to, list | tuple) else [to])]
+    with errors.at("distribution"):
+        checks.choice(distribution, ("steps", "lognormal"))
+    with errors.at("at"):
+        times = [checks.number(time) for time in np.ravel(np.array(at, object))]
+    if not isinstance(prefix, str):
+        raise InputError("this is not text. Put it in quotes.", ("prefix",))
+    if not isinstance(result, Result | str | os.PathLike):
+        raise InputError(f"{checks.shown(result)} is not a result. Give one, or its folder.")
+    loaded = result if isinstance(result, Result) else load_result(result)
+    source = loaded._document
+    events = events_in(source, loaded._groups.get("posterior", {}), times)
+
+    notices = [Notice(w["code"], w["message"], not loaded.trusted) for w in loaded.warnings]
+    rows, spreads = [], []
+    for name, event in zip(names_of(events, prefix), events, strict=True):
+        if event.outcome["pf"]["mean"] is None:
+            notices.append(Notice("left_out", f"{name}: no probability was found to export."))
+            continue
+        spreads.append(spread := Spread.of(event, source["confidence"]))
+        rows.append(row := {"name": name, **_row(event, spread, source, distribution)})
+        notices += [notice.about(name) for notice in _caveats(event, spread, row, distribution)]
+    if any(event.kind == "system" and event.time is None for event in events):
+        message = (
+            "A fault tree takes basic events to be independent, and limit states that share a "
+            'variable are not. To combine them, use the event "system" in their place.'
+        )
+        notices.append(Notice("dependent_events", message, serious=False))
+    trusted = loaded.trusted and not any(notice.serious for notice in notices)
+    body = {"trusted": trusted, "title": source.get("title", ""), "files": list(map(str, files))}
+    body |= {"events": [row | {"trusted": trusted} for row in rows]}
+    body |= {key: source.get(key) for key in ("seed", "inputs")}
+    exported = document("export", notices, body)
+    for file in files:
+        text = csv_text(exported) if file.suffix.lower() == ".csv" else open_psa(exported, spreads)
+        atomic.replace(file.parent, {file.name: text.encode(errors="replace")})
+    return exported
+
+
+def _file(name: Any) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"{checks.shown(name)} is not a file's name. Give one.", ("to",))
+    file = Path(name).expanduser()
+    if file.suffix.lower() not in (".xml", ".csv") or file.is_dir():
+        raise InputError("name a file that ends in .xml (for Open-PSA) or .csv.", (str(name),))
+    storage.check_destination(file.parent)
+    return file
+
+
+def _row(event: Event, spread: Spread, source: Document, distribution: str) -> dict[str, Any]:
+    if spread.ordered[0] == spread.ordered[-1]:
+        distribution = "point"
+    elif not 1 < spread.error_factor < math.inf:
+        distribution = "steps"
+    return {
+        "source": event.source,
+        "kind": event.kind,
+        "time": event.time,
+        "age": source.get("age"),
+        "mean": spread.mean,
+        "median": spread.quantile(0.5),
+        "error_factor": spread.error_factor,
+        "p05": spread.quantile(1 - LEVEL),
+        "p95": spread.quantile(LEVEL),
+        "distribution": distribution,
+        "ceilings": list(event.outcome.get("unresolved", ())),
+    }
+
+
+def _caveats(event: Event, spread: Spread, row: Document, asked: str) -> Iterator[Notice]:
+    if spread.approximate and row["distribution"] != "point":
+        message = (
+            "the result holds bounds but no draws of Pf, so its spread is a curve through those, "
+            'scaled to its mean. For the true one, run again with propagation = "nested".'
+        )
+        yield Notice("approximate_spread", message, serious=False)
+    if "median" in row["ceilings"]:
+        message = (
+            "too few samples failed to give the median, so the error factor is not known. "
+            'Run again with method = "auto", or with more samples.'
+        )
+        yield Notice("rough_error_factor", message, serious=False)
+    if "calibration" in event.outcome:
+        message = "these are percentiles of the draws, which calibration does not move."
+        yield Notice("not_calibrated", message, serious=False)
+    if asked == "lognormal" and row["distribution"] == "steps":
+        message = "no lognormal has its error factor, so it is written in steps."
+        yield Notice("not_lognormal", message, serious=False)
+    elif row["distribution"] == "lognormal" and not (
+        0.8 < (ratio := spread.lognormal_upper / row["p95"]) < 1.25
+    ):
+        message = (
+            f"the lognormal has the right mean and error factor, but its 95th percentile is "
+            f'{ratio:.2g} times the true one. distribution = "steps" keeps all three.'
+        )
+        yield Notice("not_lognormal", message, serious=False)
