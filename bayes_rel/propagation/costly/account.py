@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 
 from bayes_rel.errors import Notice
 from bayes_rel.propagation.costly.bench import Bench, Benches, Budget
+from bayes_rel.propagation.costly.circuit import upstream
 from bayes_rel.propagation.costly.lookout import BOUND, MEAN, NOMINAL, SAFE_END, View
 from bayes_rel.propagation.costly.pool import REACH
 from bayes_rel.propagation.costly.questions import Question
@@ -72,7 +73,12 @@ class Account:
         if "error" not in outcome:
             return []
         outcome["error"] = math.hypot(outcome["error"] or 0, doubt)
-        seen, found = views[0], outcome["beta"]["nominal"]
+        notices = [*_fixed(outcome, first), *self._unseen(outcome, views[0])]
+        return [notice.about(first.subject) for notice in notices]
+
+    def _unseen(self, outcome: Mapping[str, Any], seen: View) -> list[Notice]:
+        """The method on the stand-in searches harder than the refinement did."""
+        found = outcome["beta"]["nominal"]
         if "estimator" in outcome and abs(found) < REACH and math.isfinite(seen.beta):
             gap = log_ndtr(-abs(found)) - log_ndtr(-abs(seen.beta))
             if gap > _UNSEEN + 3 * seen.noise:
@@ -81,12 +87,12 @@ class Account:
                     f"with it and {seen.beta:.2f} without. Run the study with another seed, which "
                     "starts from the stored runs."
                 )
-                return [Notice("surrogate_doubt", message).about(first.subject)]
+                return [Notice("surrogate_doubt", message)]
         return []
 
     def _of_doubt(self, views: Sequence[View]) -> list[Notice]:
         notices = []
-        if any(abs(view.beta) >= REACH - 1e-6 for view in views if view.figure != SAFE_END):
+        if any(abs(v.beta) >= REACH - 1e-6 for v in views if v.inputs and v.figure != SAFE_END):
             message = (
                 f"No runs are spent on a probability beyond β = {REACH:g}. A larger β is the "
                 "stand-in's extrapolation, and says only that it is about that large or larger."
@@ -127,3 +133,15 @@ class Account:
             )
             notices.append(Notice("solver_failed", message).about(f"solver {bench.name}"))
         return notices
+
+
+def _fixed(outcome: dict[str, Any], question: Question) -> list[Notice]:
+    """Take out the derivatives by constants that a solver uses: no run has other values of them."""
+    event, slopes = question.batch.event, outcome.get("derivatives", {})
+    used = set().union(*(upstream(event, output) for output in event.outputs.values()))
+    names = [n for n in event.constants if n in used and slopes.pop(f"constants.{n}", None)]
+    message = (
+        f"No run varies {', '.join(names)}, so there is no derivative by that. To see its effect, "
+        "add a [sweep]."
+    )
+    return [Notice("no_derivative", message, serious=False)] * bool(names)

@@ -24,7 +24,7 @@ from bayes_rel.surrogates.polynomial import basis, terms_of
 
 _FIRST, _WARM, _LEAST = 2.0, 0.5, 0.06  # half the region's width, in standard deviations
 _MOST_REGIONS = 15
-_NEAR, _STILL = 0.15, 0.02  # the last step: its length, and its change in β
+_NEAR, _STILL = 0.15, 0.01  # the last step, and the error that it leaves in β
 _NOT_CONVERGED = Notice(
     "not_converged",
     "ARSM's trust region did not settle on a design point. The limit state may never reach 0, or "
@@ -40,7 +40,8 @@ def settle(
     question: Question, benches: Benches, settings: Settings, warm: bool
 ) -> tuple[View, list[Notice]]:
     """The nominal row. With `warm`, the models so far say where to start."""
-    row, doubt, settled, level = question.batch.take(0), 0.0, True, question.level
+    row, level, settled = question.batch.take(0), question.level, True
+    beta = error = 0.0
     for _ in range(1 if question.beta is None else 2):
         starts: list[np.ndarray | None] = [None] * len(row.event.modes)
         if warm or question.beta is not None:
@@ -52,33 +53,42 @@ def settle(
                 starts = [mode.u[0] for mode in found.modes]
         for name, start in zip(row.event.modes, starts, strict=True):
             if (mode := row.mode(name)).event.outputs:
-                doubt, converged = _search(mode, level, benches, start)
+                beta, error, converged = _search(mode, level, benches, start)
                 settled &= converged
-    view = View(question, NOMINAL, np.inf, row, np.nan, doubt, {}, {}, 0)
+    view = View(question, NOMINAL, np.inf, row, beta, error * max(beta, 1), {}, {}, 0)
     return view, [] if settled else [_NOT_CONVERGED]
+
+
+def holds(question: Question, view: View, benches: Benches, settings: Settings) -> bool:
+    """Whether the last quadratic has no other design point, far outside its region."""
+    return bool(abs(abs(searched(question, 0, benches, settings).values[0]) - view.beta) < _STILL)
 
 
 def _search(
     row: Batch, level: float, benches: Benches, start: np.ndarray | None
-) -> tuple[float, bool]:
-    """The relative change in Pf over the last step, and whether that step was short."""
+) -> tuple[float, float, bool]:
+    """The distance to the design point, its error, and whether the search settled."""
     solvers = dict.fromkeys(output.solver for output in row.event.outputs.values())
     u, size = (np.zeros(row.dimension), _FIRST) if start is None else (start, _WARM)
-    change = np.inf
+    error, last_step = np.inf, 0.0
     for region in range(_MOST_REGIONS):
         announce(f"ARSM, trust region {region + 1}")
-        whole = [_sample(benches[name], row, u, size, benches) for name in solvers]
+        whole = min(_sample(benches[name], row, u, size, benches) for name in solvers)
         if any(benches[name].budget.refused for name in solvers):
             break
         new, on_surface = step_within(row, level, benches, u, size)
-        step, beta = np.abs(new - u).max(), np.linalg.norm(new)
-        change, u = abs(beta - np.linalg.norm(u)), new
-        is_short = size <= _WARM and step < min(_NEAR, size / 2) and change < _STILL
-        if on_surface and all(whole) and is_short:
-            return float(change * max(beta, 1)), True
-        if step < 0.99 * size or not all(whole):
+        step, error = np.abs(new - u).max(), abs(np.linalg.norm(new) - np.linalg.norm(u))
+        u, is_inside = new, on_surface and whole and step < 0.99 * size
+        if is_inside and step < last_step:
+            # That was the last quadratic's error. A missing cubic term falls with the step and the
+            # square of the size, which was halved, and a mixed term with the square of the step.
+            error *= step / last_step * max(1 / 4, step / last_step)
+        if is_inside and size <= _WARM and step < min(_NEAR, size / 2) and error < _STILL:
+            return float(np.linalg.norm(u)), float(error), True
+        last_step = step * (is_inside and size >= 2 * _LEAST)
+        if step < 0.99 * size or not whole:
             size = max(size / 2, _LEAST)
-    return float(change * max(np.linalg.norm(u), 1)), False
+    return float(np.linalg.norm(u)), float(error), False
 
 
 def _sample(

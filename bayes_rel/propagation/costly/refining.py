@@ -14,7 +14,7 @@ from bayes_rel.propagation.costly.shells import checks
 from bayes_rel.propagation.settings import Settings
 
 AIM = 0.02  # the relative standard error that the models may leave in a probability
-_LATE_AIM, _LATE = 0.045, (5, 10)  # what it grows to, between so many runs for each input
+_LATE_AIM, _LATE = 0.045, (6, 11)  # what it grows to, between so many runs for each input
 _BATCH = 4
 _ROUGH = 0.5  # a doubt above which it is too early to say how far out failures lie
 _MOST_CHECKS = 8  # rounds of them, with nothing else in doubt
@@ -43,7 +43,7 @@ def refine(
     while lookouts:
         views = [view for lookout in lookouts for view in lookout.views(benches)]
         runs = sum(len(bench.x) for bench in benches.values())
-        each = runs / max(sum(bench.dimension for bench in benches.values()), 4)
+        each = runs / max(sum(bench.dimension for bench in benches.values()), 5)
         allowed = max(aim, float(np.interp(each, _LATE, (AIM, _LATE_AIM))))
         doubtful = [view for view in views if view.excess > allowed]
         if all(view.figure == SAFE_END and view.slack > 1 for view in doubtful):

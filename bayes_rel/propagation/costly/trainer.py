@@ -109,7 +109,8 @@ class Trainer:
                     views.append(view)
             remarks += [notice.about(question.subject) for notice in own]
         if way == "arsm" and local:
-            if len(asked) == 1 == len(asked[0].batch) and not self._budget.refused:
+            is_alone = len(asked) == 1 == len(asked[0].batch) and not self._budget.refused
+            if is_alone and arsm.holds(asked[0], views[0], benches, settings):
                 return views, remarks
             # One quadratic holds in one region, and other draws and modes have other design points.
             for bench in benches.values():
