@@ -63,7 +63,7 @@ def _shifted(y: np.ndarray, cost: Callable[..., float]) -> Warp:
 
     def warp(side: int, power: float) -> Warp:
         end = min((side * y).min(), 0)
-        size = np.quantile(side * y, 0.5) - end or np.ptp(y)
+        size = max(np.quantile(side * y, 0.5) - end, 1e-8 * np.abs(y).max())
         return Warp.logarithmic(y, side * (end - size * 2**power))
 
     side, power = min(itertools.product((1, -1), (-5, -3, -1, 1, 3)), key=lambda c: cost(warp(*c)))

@@ -64,7 +64,7 @@ class Account:
         first = questions[0]
         views = [v for v in self.views if v.question is first] or list(self.views)
         deciding = [v for v in views if v.figure == BOUND] or views
-        doubt = max((view.doubt for view in deciding), default=0.0)
+        doubt = max((math.hypot(view.doubt, view.rounding) for view in deciding), default=0.0)
         solvers = {output.solver for output in first.batch.event.outputs.values()}
         outcome["stand_in"] = {"error": doubt, "evaluations": outcome.get("evaluations")}
         outcome["evaluations"] = sum(len(self.benches[name].x) for name in solvers)
@@ -98,6 +98,12 @@ class Account:
                 "stand-in's extrapolation, and says only that it is about that large or larger."
             )
             notices.append(Notice("beyond_the_runs", message, serious=False))
+        if (rounding := max((v.rounding / v.slack for v in views), default=0)) > 2 * _TRUSTED:
+            message = (
+                f"The outputs have so few digits that their rounding moves the probability by "
+                f"{rounding:.0%}. Let the solver print more."
+            )
+            notices.append(Notice("rounded_outputs", message))
         mend = "Raise max_calls, unless the outputs are noisy or jump."
         if self.method.endswith("surface"):
             mend = 'The polynomial misses runs near failure. Use method = "surrogate".'

@@ -18,6 +18,7 @@ from bayes_rel.surrogates.kriging import fit_gaussian_process
 from bayes_rel.surrogates.warps import input_warps
 
 _SAME = 1e-5  # a distance, in standard deviations, within which two runs are one
+_DIGITS = 5  # from which rounding is left to count as noise
 _FURTHEST, _MOST_INHERITED = 12.0, 300
 
 
@@ -126,6 +127,20 @@ class Bench:
 
     def observed(self, output: str) -> np.ndarray:
         return self.y[:, list(self.columns).index(output)]
+
+    def rounded(self, output: str, values: np.ndarray) -> np.ndarray:
+        """To as few decimals, or else digits, as the runs show that the solver prints."""
+        seen = self.observed(output)[self.succeeded]
+
+        def rounding(y: np.ndarray, digits: int, size: Any) -> np.ndarray:
+            unit = 10 ** (np.floor(np.log10(size + 1e-300)) + 1 - digits)
+            return np.asarray(np.round(y / unit) * unit)
+
+        for digits in range(1, _DIGITS) if len(np.unique(seen)) > 5 else ():
+            for size in (lambda _: np.abs(seen).max(), np.abs):
+                if np.allclose(rounding(seen, digits, size(seen)), seen, 1e-12, 0):
+                    return rounding(values, digits, size(values))
+        return values
 
     def fit(self, fitter: Callable[[str], Model] | None = None) -> None:
         """Gaussian processes through all the runs, unless a `fitter` makes each output's model."""

@@ -93,3 +93,21 @@ def error_of(
             together = np.clip(np.nan_to_num(ways @ covariance @ ways / _PAIRED**2), _LEAST, 1)
         variance += _VARIANCE_PER_MISS * together * mass.sum() ** 2
     return float(np.sqrt(variance))
+
+
+def rounding_of(
+    event: Event,
+    points: np.ndarray,
+    trace: Trace,
+    benches: Benches,
+    level: float,
+    units: np.ndarray | None,
+) -> np.ndarray:
+    """1 or -1 where g would change its sign if the models rounded as the solvers do."""
+
+    def supply(output: Output, x: np.ndarray) -> np.ndarray:
+        values = trace.outputs[output.name]
+        return values if output.forced else benches[output.solver].rounded(output.name, values)
+
+    with np.errstate(all="ignore"):
+        return np.asarray(1.0 * (trace.g > 0) - (traced(event, points, supply, level, units).g > 0))

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from bayes_rel.problem.batch import Batch
 from bayes_rel.propagation.costly.bench import Benches, by_means
 from bayes_rel.propagation.costly.circuit import LINE, Trace, points_at, traced
-from bayes_rel.propagation.costly.doubt import doubt_of, error_of
+from bayes_rel.propagation.costly.doubt import doubt_of, error_of, rounding_of
 from bayes_rel.propagation.costly.pool import (
     REACH,
     Proposal,
@@ -43,6 +43,7 @@ class View:
     blame: dict[str, np.ndarray]  # each output's part in the doubt, at the same points
     focus: int  # the point that matters most
     noise: float = 0.0  # the pool's own relative error in the probability
+    rounding: float = 0.0  # the relative change in it that few digits make, which no run can mend
 
     @property
     def excess(self) -> float:
@@ -104,6 +105,7 @@ class Lookout:
         else:
             is_near = np.linalg.norm(u, axis=1) < math.hypot(REACH, math.sqrt(batch.dimension - 1))
             focus = np.where(is_near, np.nan_to_num(side * trace.g), np.inf).argmin()
+        turns = rounding_of(batch.event, points, trace, benches, level, self._units)
         size = float(-ndtri(min(chance, 0.5)))
         return View(
             question,
@@ -116,6 +118,7 @@ class Lookout:
             {name: share * missed for name, share in doubt.shares.items()},
             int(focus),
             1 / math.sqrt(max(effective_count(rare), 1)),
+            abs(float(weights @ turns)) / chance * (question.beta is None),
         )
 
     def _ranked(self, benches: Benches) -> dict[str, tuple[np.ndarray, float]]:

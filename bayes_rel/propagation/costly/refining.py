@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rel.errors import Notice
 from bayes_rel.progress import announce
-from bayes_rel.propagation.costly.bench import Benches
+from bayes_rel.propagation.costly.bench import Bench, Benches
 from bayes_rel.propagation.costly.choice import next_runs
 from bayes_rel.propagation.costly.lookout import BOUND, NOMINAL, SAFE_END, Lookout, View
 from bayes_rel.propagation.costly.questions import Question
@@ -49,6 +49,10 @@ def refine(
         if all(view.figure == SAFE_END and view.slack > 1 for view in doubtful):
             only_safe_end += bool(doubtful)
             doubtful *= only_safe_end <= _PATIENCE
+        lacking = sum(max(_fewest(bench) - len(bench.x), 0) for bench in benches.values())
+        if is_early := lacking > 0 and not doubtful and aim <= AIM:
+            # Among many models, one will fit a handful of runs too well by chance.
+            doubtful = [view for view in views if view.figure != SAFE_END]
         worst = max((view.excess for view in doubtful), default=0.0)
         announce(f"{runs} runs leave a doubt of {min(max(v.doubt for v in views[:2]), 9.99):.0%}")
 
@@ -64,7 +68,9 @@ def refine(
         size = settings.batch_size or max(_BATCH, runs // 10)
         enough = 0 if settings.batch_size else 0.6 * allowed / max(worst, allowed)
         count = max(size - sum(map(len, planned.values())), 1)
-        chosen = next_runs(doubtful, benches, planned, count, enough, rng)
+        wanting = {n: b for n, b in benches.items() if not is_early or len(b.x) < _fewest(b)}
+        count, enough = (min(count, lacking), 0) if is_early else (count, enough)
+        chosen = next_runs(doubtful, wanting, planned, count, enough, rng)
         made = sum(
             bench.run(np.vstack([chosen.get(name, bench.x[:0]), planned[name]]))
             for name, bench in benches.items()
@@ -72,6 +78,10 @@ def refine(
         if not made:
             return views, []
     return [], []
+
+
+def _fewest(bench: Bench) -> int:
+    return min(3 * bench.dimension + 8, 8 * bench.dimension, bench.budget.calls // 2)
 
 
 def _with_foci(solver: str, planned: np.ndarray, views: Sequence[View]) -> np.ndarray:
