@@ -1,7 +1,7 @@
 """All that differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -16,8 +16,12 @@ def arviz() -> ModuleType:
     return module
 
 
+def _is_old() -> bool:
+    return bool(arviz().__version__.startswith("0."))
+
+
 def from_datasets(groups: Mapping[str, Any]) -> Any:
-    if arviz().__version__.startswith("0."):
+    if _is_old():
         return arviz().InferenceData(**groups)
     import xarray
 
@@ -36,5 +40,119 @@ def pointwise_loo(log_likelihood: Any) -> tuple[Any, Any]:
     terms = xarray.Dataset({"rows": (("chain", "draw", "row"), log_likelihood)})
     idata = from_datasets({"posterior": terms.isel(row=0), "log_likelihood": terms})
     found = arviz().loo(idata, pointwise=True, reff=1.0)
-    densities = found.loo_i if arviz().__version__.startswith("0.") else found.elpd_i
+    densities = found.loo_i if _is_old() else found.elpd_i
     return densities.values, found.pareto_k.values
+
+
+def draw_traces(
+    chains: Mapping[str, Any], diverging: Any, axes: Any, colours: Sequence[str]
+) -> None:
+    """`axes` has a row for each parameter: its density by chain, and its trace."""
+    idata, line = _with_stats(chains, diverging), {"linewidth": 0.5, "alpha": 0.7}
+    if _is_old():
+        by_chain = {"color": colours}
+        arviz().plot_trace(
+            idata,
+            axes=axes,
+            compact=False,
+            chain_prop=by_chain,
+            trace_kwargs=line,
+            plot_kwargs={"linewidth": 1},
+            backend="matplotlib",
+            show=False,
+        )
+        return
+    bare = dict.fromkeys(
+        ("credible_interval", "point_estimate", "point_estimate_text", "remove_axis"), False
+    )
+    densities, traces = (_collection(chains, column, colours) for column in axes.T)
+    arviz().plot_dist(
+        idata, sample_dims=["draw"], kind="kde", plot_collection=densities, visuals=bare
+    )
+    arviz().plot_trace(idata, plot_collection=traces, visuals={"trace": line})
+
+
+def draw_ranks(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> tuple[str, str]:
+    """The two lines draw ranks differently, so the names of the axes are returned."""
+    idata = from_datasets({"posterior": _by_draw(chains)})
+    if _is_old():
+        own = list(colours[: idata.posterior.sizes["chain"]])
+        arviz().plot_rank(
+            idata,
+            ax=axes,
+            colors=own,
+            bins=16,
+            ref_line_kwargs={"linewidth": 0.7},
+            backend="matplotlib",
+            show=False,
+        )
+        return "rank among all draws", "chain"
+    arviz().plot_rank(
+        idata, plot_collection=_collection(chains, axes, colours), visuals={"remove_axis": False}
+    )
+    return "fractional rank", "distance from uniform"
+
+
+def draw_pairs(chains: Mapping[str, Any], diverging: Any, rows: Any, colour: str) -> None:
+    """Row i has the axes of parameter i + 1 against each one before it."""
+    idata, names = _with_stats(chains, diverging), list(chains)
+    for up, row in zip(names[1:], rows, strict=True):
+        across = names[: len(row)]
+        if _is_old():
+            dots = {"color": colour, "markersize": 2, "markeredgewidth": 0, "alpha": 0.3}
+            marked = (
+                {"divergences": True, "divergences_kwargs": {"color": "black", "markersize": 3}}
+                if diverging.any()
+                else {}
+            )
+            for name, ax in zip(across, row, strict=True):
+                arviz().plot_pair(
+                    idata,
+                    var_names=[name, up],
+                    ax=ax,
+                    scatter_kwargs=dots,
+                    backend="matplotlib",
+                    show=False,
+                    **marked,
+                )
+        else:
+            visuals = {
+                "scatter": {"color": colour, "size": 4, "alpha": 0.3},
+                "divergence": {"color": "black", "size": 9, "alpha": 1},
+            }
+            own = _collection({name: chains[name] for name in across}, row, ())
+            arviz().plot_pair_focus(
+                idata, up, var_names=across, plot_collection=own, visuals=visuals
+            )
+
+
+def _by_draw(arrays: Mapping[str, Any]) -> Any:
+    import xarray
+
+    chains, draws = next(iter(arrays.values())).shape
+    variables = {name: (("chain", "draw"), array) for name, array in arrays.items()}
+    return xarray.Dataset(variables, coords={"chain": range(chains), "draw": range(draws)})
+
+
+def _with_stats(chains: Mapping[str, Any], diverging: Any) -> Any:
+    groups = {"posterior": chains, "sample_stats": {"diverging": diverging}}
+    return from_datasets({name: _by_draw(arrays) for name, arrays in groups.items()})
+
+
+def _collection(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> Any:
+    """ArviZ 1's handle on axes that it did not make."""
+    import numpy as np
+    import xarray
+
+    def held(things: Mapping[str, Any]) -> Any:
+        return xarray.Dataset({name: np.array(thing, object) for name, thing in things.items()})
+
+    parts = {
+        "/": held({"figure": axes[0].figure}),
+        "plot": held(dict(zip(chains, axes, strict=True))),
+    }
+    looks: dict[str, Any] = {"aes": {"overlay": ["chain"]}}
+    if colours:
+        looks = {"aes": looks["aes"] | {"color": ["chain"]}, "color": list(colours)}
+    viz = xarray.DataTree.from_dict(parts)
+    return arviz().PlotCollection(_by_draw(chains), viz, backend="matplotlib", **looks)

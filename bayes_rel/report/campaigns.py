@@ -5,6 +5,14 @@ from bayes_rel.report.text import Document, number, percent, table, wrapped
 
 
 def calibrate_text(document: Document) -> str:
+    return run_text(document, calibrate_parts(document))
+
+
+def plan_text(document: Document) -> str:
+    return run_text(document, plan_parts(document))
+
+
+def calibrate_parts(document: Document) -> list[str]:
     def held(name: str, side: str) -> str:
         share, error = (document[key][name][side] for key in ("coverage", "coverage_error"))
         return f"{share:.1%} ± {error:.1%}"
@@ -20,10 +28,10 @@ def calibrate_text(document: Document) -> str:
         f"How often the {bound} bounds held in {campaigns['counted']:,} simulated campaigns"
         f"{f' ({truth})' * bool(truth)}. The lower bound on beta is the upper bound on Pf."
     )
-    return run_text(document, [f"{wrapped(caption)}\n{table(headings, rows)}"])
+    return [f"{wrapped(caption)}\n{table(headings, rows)}"]
 
 
-def plan_text(document: Document) -> str:
+def plan_parts(document: Document) -> list[str]:
     advice, parts = document["plan"], []
     for name, plans in document["plans"].items():
         ranked = sorted(plans.items(), key=lambda item: -item[1]["share"])
@@ -44,7 +52,7 @@ def plan_text(document: Document) -> str:
         f"Likely range: {percent(round(2 * document['confidence'] - 1, 12))} of the campaigns end "
         "within it. If alike: the bound if the new results look just like those in hand."
     )
-    return run_text(document, [*parts, wrapped(key)])
+    return [*parts, wrapped(key)]
 
 
 def _forecast(own: Document) -> list[str]:

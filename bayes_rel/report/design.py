@@ -5,10 +5,13 @@ from bayes_rel.report.text import Document, number, percent, table
 
 
 def design_text(document: Document) -> str:
+    return run_text(document, design_parts(document))
+
+
+def design_parts(document: Document) -> list[str]:
     found = document["design"]
-    parts = [_front(found), _variables(found)]
-    parts += [_reliabilities(found, document["confidence"]), _conditions(found), _price(found)]
-    return run_text(document, parts)
+    parts = [_front(found), _variables(found), _reliabilities(found, document["confidence"])]
+    return [*parts, _conditions(found), _price(found)]
 
 
 def objective_names(found: Document) -> list[str]:

@@ -17,23 +17,29 @@ _MOST_MASKED = 10
 
 
 def life_text(document: Document) -> str:
+    title = f"{life_title(document)}\n{wrapped(' '.join(document['reading']))}"
+    *estimates, checks = fit_parts(document)
+    over_time, masked = result_parts(document)
+    parts = [title, *estimates, over_time, removals_text(document), masked, checks]
+    return page([*parts, *warning_lines(document), wrapped(document["conclusion"])])
+
+
+def life_title(document: Document) -> str:
     unit = f", times in {document['unit']}" if document["unit"] else ""
-    title = f"Independent causes of failure fitted to {document['n']} units{unit}"
+    return f"Independent causes of failure fitted to {document['n']} units{unit}"
+
+
+def fit_parts(document: Document) -> list[str]:
     how = f" (EM, {document['em_steps']} steps)" if "em_steps" in document else ""
     checks = (
         f"Log-likelihood at the maximum{how}: {number(document['log_likelihood'], '.4f')}.\n"
         f"Draws: {diagnostics_text(document['diagnostics'])}."
     )
-    parts = [
-        f"{title}\n{wrapped(' '.join(document['reading']))}",
-        _estimates(document),
-        _bootstrap_t(document),
-        _over_time(document),
-        _removals(document),
-        _masked(document),
-        checks,
-    ]
-    return page([*parts, *warning_lines(document), wrapped(document["conclusion"])])
+    return [_estimates(document), _bootstrap_t(document), checks]
+
+
+def result_parts(document: Document) -> list[str]:
+    return [_over_time(document), _masked(document)]
 
 
 def _headings(document: Document) -> dict[str, str]:
@@ -95,7 +101,7 @@ def _near_one(value: float | None) -> str:
     return number(value, f".{digits}g")
 
 
-def _removals(document: Document) -> str:
+def removals_text(document: Document) -> str:
     cases = {"as it is": document}
     if len(document["causes"]) > 1:
         cases |= {f"without {name}": c["removed"] for name, c in document["causes"].items()}

@@ -11,8 +11,8 @@ from bayes_rel.report.statements import statement_tables
 from bayes_rel.report.text import (
     Document,
     diagnostics_text,
+    every_outcome,
     figure,
-    outcomes_in,
     page,
     percent,
     table,
@@ -32,13 +32,11 @@ _SECTIONS = {
 
 def run_text(document: Document, further: Sequence[str] = ()) -> str:
     """`further` paragraphs, of the commands that build on a run, come before the warnings."""
-    outcomes = outcomes_in(document)
-    outcomes |= {"collapse": document["progressive"]} if "progressive" in document else {}
-    settings = document["inputs"]["analysis"]
-    uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
+    outcomes, settings = every_outcome(document), document["inputs"]["analysis"]
     how = [f"method {settings['method']}"] * bool(outcomes or "responses" in document)
-    how += [*[f"{settings['draws']} draws"] * uncertain, f"seed {document['seed']}"]
+    how += [*[f"{settings['draws']} draws"] * _uncertain(document), f"seed {document['seed']}"]
     title = f"{document['title']} ({', '.join(how)})"
+    title += _design_values(document)
     rows = [[name, *_evidence(v)] for name, v in document["variables"].items()]
     variables = table(["variable", "family", "known from", "diagnostics"], rows, numeric=False)
     notes = [
@@ -46,20 +44,37 @@ def run_text(document: Document, further: Sequence[str] = ()) -> str:
         for name, v in document["variables"].items()
         if v.get("reading")
     ]
-    results = _outcomes(outcomes, document["confidence"], uncertain)
+    parts = [title, "\n".join([variables, *map(wrapped, notes)]), outcomes_text(document)]
+    parts += [*statements_text(document), checks_text(outcomes), *details_text(document)]
+    return page([*parts, *further, *warning_lines(document), document["conclusion"]])
+
+
+def outcomes_text(document: Document) -> str:
+    outcomes, target = every_outcome(document), document["inputs"]["analysis"]["target_pf"]
+    results = _outcomes(outcomes, document["confidence"], _uncertain(document))
     if any("psf" in outcome for outcome in outcomes.values()):
-        results += (
-            f"\nPSF: the safety factor that is met with probability 1 - {settings['target_pf']:g}."
-        )
-    results += _calibrated(outcomes, document["confidence"])
-    title += _design_values(document)
-    parts = [title, "\n".join([variables, *map(wrapped, notes)]), results]
-    parts += statement_tables(outcomes, uncertain)
-    parts += [_how_checked(outcomes), *_family_bounds(document, outcomes), *detail_tables(document)]
+        results += f"\nPSF: the safety factor that is met with probability 1 - {target:g}."
+    return results + _calibrated(outcomes, document["confidence"])
+
+
+def statements_text(document: Document) -> list[str]:
+    return statement_tables(every_outcome(document), _uncertain(document))
+
+
+def details_text(document: Document) -> list[str]:
+    parts = [*_family_bounds(document, every_outcome(document)), *detail_tables(document)]
     parts += derivatives_text(document)
     for key, text in _SECTIONS.items():
         parts += text(document) if key in document else []
-    return page([*parts, *further, *warning_lines(document), document["conclusion"]])
+    return parts
+
+
+def known_from(variable: Document) -> str:
+    return ", from ".join(_evidence(variable)[:2])
+
+
+def _uncertain(document: Document) -> bool:
+    return any(v["uncertainty"] != "none" for v in document["variables"].values())
 
 
 def _design_values(document: Document) -> str:
@@ -82,7 +97,7 @@ def _calibrated(outcomes: Mapping[str, Document], confidence: float) -> str:
     return f"\n{wrapped(sentence)}" if levels else ""
 
 
-def _how_checked(outcomes: Mapping[str, Document]) -> str:
+def checks_text(outcomes: Mapping[str, Document]) -> str:
     """What `auto` chose, and how far from it each independent check came out."""
 
     def check(found: Document) -> str:

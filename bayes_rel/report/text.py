@@ -2,14 +2,36 @@
 
 import re
 import textwrap
-from collections.abc import Mapping
-from typing import Any
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 from bayes_rel.results.conclusion import probability_text
 
 Document = Mapping[str, Any]
 
 _WIDTH = 96
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: bool
+
+
+_aside = ContextVar[dict[str, Table] | None]("tables", default=None)
+
+
+@contextmanager
+def tables_aside() -> Iterator[dict[str, Table]]:
+    """For a page that does its own layout: no line is wrapped, and a table is only its key here."""
+    token = _aside.set(tables := {})
+    try:
+        yield tables
+    finally:
+        _aside.reset(token)
 
 
 def printable(text: str) -> str:
@@ -39,7 +61,30 @@ def warning_lines(document: Document) -> list[str]:
 def outcomes_in(document: Document) -> dict[str, Document]:
     """Of every limit state, and then of the system if there is one."""
     system = {"system": document["system"]} if "system" in document else {}
-    return dict(document["limit_states"]) | system
+    return dict(document.get("limit_states", {})) | system
+
+
+def every_outcome(document: Document) -> dict[str, Document]:
+    collapse = {"collapse": document["progressive"]} if "progressive" in document else {}
+    return outcomes_in(document) | collapse
+
+
+def fits_in(document: Document) -> Mapping[str, Document]:
+    """By variable. The one fit of `fit` or `life` has no name."""
+    fits: Mapping[str, Document] = document.get("variables", {"": document})
+    return fits
+
+
+def weightiest(fit: Document) -> str:
+    """The family that gives a fit its nominal values."""
+    weights = fit["weights"] if fit["family"] == "average" else {fit["family"]: 1}
+    return str(max(weights, key=weights.__getitem__))
+
+
+def unit_of(document: Document, name: str) -> str | None:
+    """As the study states it, or else as the data's heading does."""
+    stated = document["inputs"].get("units", {}).get(name)
+    return stated or fits_in(document).get(name, {}).get("unit")
 
 
 def figure(outcome: Document, quantity: str, key: str) -> str:
@@ -60,6 +105,9 @@ def percent(share: float) -> str:
 
 
 def table(headings: list[str], rows: list[list[str]], numeric: bool = True) -> str:
+    if rows and (tables := _aside.get()) is not None:
+        tables[key := uuid.uuid4().hex] = Table(headings, rows, numeric)
+        return key
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
 
     def line(cells: list[str]) -> str:
@@ -73,6 +121,8 @@ def table(headings: list[str], rows: list[list[str]], numeric: bool = True) -> s
 
 
 def wrapped(text: str, indent: str = "") -> str:
+    if _aside.get() is not None:
+        return text
     return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
