@@ -118,7 +118,8 @@ def _orthant(beta: Array, correlation: Array, signs: Array, points: Array) -> Ar
     def condition(y: Array, mode: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         i, limit, point = mode
         chance = ndtr((limit - factor[i] @ y) / factor[i, i])
-        return y.at[i].set(ndtri(jnp.maximum(point * chance, 1e-308))), chance
+        # XLA flushes a subnormal floor to 0, whose score is infinite.
+        return y.at[i].set(ndtri(jnp.maximum(point * chance, 1e-307))), chance
 
     modes = (jnp.arange(len(beta)), limits[order], points)
     return jax.lax.scan(condition, jnp.zeros_like(points), modes)[1].prod(axis=0).mean()

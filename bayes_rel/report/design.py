@@ -10,7 +10,9 @@ def design_text(document: Document) -> str:
 
 def design_parts(document: Document) -> list[str]:
     found = document["design"]
-    parts = [_front(found), _variables(found), _reliabilities(found, document["confidence"])]
+    uncertain = any(v["uncertainty"] != "none" for v in document["variables"].values())
+    bound = f"{percent(document['confidence'])} bound" if uncertain else "nominal"
+    parts = [_front(found), _variables(found), _reliabilities(found, bound)]
     return [*parts, _conditions(found), _price(found)]
 
 
@@ -31,11 +33,11 @@ def _variables(found: Document) -> str:
     return f"{caption}\n{table(headings[:width], [row[:width] for row in rows])}"
 
 
-def _reliabilities(found: Document, confidence: float) -> str:
+def _reliabilities(found: Document, bound: str) -> str:
     rows = [
         [
             c["limit_state"] + (f", PSF {c['psf']:g}" if "psf" in c else ""),
-            f"{percent(confidence)} bound" if c["on"] == "bound" else c["on"],
+            bound if c["on"] == "bound" else c["on"],
             *(number(c[key]["beta"], ".3f") for key in ("target", "found")),
             _state(c),
         ]
