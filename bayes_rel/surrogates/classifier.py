@@ -47,11 +47,15 @@ class Classifier:
         variance = _OFFSET + z**2 @ self.prior.slopes + self.prior.bend - (explained**2).sum(axis=1)
         return Prediction(self.mean(x), np.sqrt(np.maximum(variance, 0)))
 
-    def covariance(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+    def covariance(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A run's sign tells as much as a value with this noise, and little where it is sure."""
         z = self.mean.measured(x)
         explained = self.prior(z, self.z) @ self.root.T
         covariance = self.prior(z, z) - explained @ explained.T
-        return covariance, float(np.median(covariance.diagonal())) / 2
+        variance = np.maximum(covariance.diagonal(), 1e-300)
+        score = np.minimum(np.abs(self.mean(x)) / np.sqrt(variance), 8)
+        kept = 2 * np.pi * np.exp(score**2 + log_ndtr(score) + log_ndtr(-score))
+        return covariance, variance * (kept - 1)
 
 
 def fit_classifier(x: np.ndarray, succeeded: np.ndarray, inputs: Warp) -> Classifier:
@@ -71,6 +75,10 @@ def fit_classifier(x: np.ndarray, succeeded: np.ndarray, inputs: Warp) -> Classi
     factor = np.linalg.cholesky(np.eye(len(z)) + size[:, None] * prior(z, z) * size)
     root = np.linalg.solve(factor, np.diag(size))
     weights = pull - root.T @ (root @ (prior(z, z) @ pull))
+    # Signs leave the process's scale in doubt, which moves no boundary. So it is taken as known.
+    means = prior(z, z) @ weights
+    scale = weights - root.T @ (root @ means)
+    root = np.vstack([root, scale / np.sqrt(max(scale @ means, 1e-12))])
     return Classifier(_mean(inputs, prior, z, weights), prior, z, root)
 
 

@@ -85,12 +85,12 @@ class GaussianProcess:
         mean = self.mean.trend[0] + z @ self.mean.trend[1:] + near @ self.mean.weights
         return Prediction(mean, np.sqrt(self.variance * share * widening), self.mean.output.undone)
 
-    def covariance(self, x: np.ndarray) -> tuple[np.ndarray, float]:
-        """Between the errors at the rows of x, and the noise of one more run, in the same units."""
+    def covariance(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Between the errors at the rows of x, and the noise of a run at each, in the same units."""
         z, _, explained, lost = self._parts(x)
         z = z / self.mean.lengths
         prior = correlation(self.mean.kernel, z, z)
-        return prior - explained.T @ explained + lost.T @ lost, self.nugget
+        return prior - explained.T @ explained + lost.T @ lost, np.full(len(x), self.nugget)
 
     def _parts(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
         mean = self.mean

@@ -99,11 +99,11 @@ class _Field:
         for i, (covariance, noise) in enumerate(self._errors):
             self._mass[i] *= self._kept(i, [place])[:, 0]
             column = covariance[:, place].copy()
-            covariance -= np.outer(column, column / (max(column[place], 0) + noise + 1e-300))
+            covariance -= np.outer(column, column / (max(column[place], 0) + noise[place] + 1e-300))
 
     def _kept(self, output: int, places: Any = slice(None)) -> np.ndarray:
         """The share of the error that a run at each place would leave at each point."""
         covariance, noise = self._errors[output]
-        own = np.maximum(covariance.diagonal(), 0) + 1e-3 * noise + 1e-150
-        explained = covariance[:, places] ** 2 / np.outer(own, own[places] + noise)
+        own = np.maximum(covariance.diagonal(), 0) + 1e-3 * noise.min() + 1e-150
+        explained = covariance[:, places] ** 2 / np.outer(own, own[places] + noise[places])
         return np.asarray(np.sqrt(1 - np.minimum(explained, 1)))

@@ -88,7 +88,7 @@ def error_of(
         if hasattr(model, "covariance"):
             some = resampled(mass, _PAIRED, rng)
             covariance, noise = model.covariance(trace.inputs[output.solver][some])
-            size = np.sqrt(np.maximum(covariance.diagonal(), 0) + 1e-3 * noise + 1e-300)
+            size = np.sqrt(np.maximum(covariance.diagonal(), 0) + 1e-3 * noise.min() + 1e-300)
             ways = doubt.ways[name][some] / size
             together = np.clip(np.nan_to_num(ways @ covariance @ ways / _PAIRED**2), _LEAST, 1)
         variance += _VARIANCE_PER_MISS * together * mass.sum() ** 2

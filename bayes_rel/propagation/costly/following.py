@@ -27,7 +27,6 @@ from bayes_rel.reliability.moments import moments
 
 _MOST_STEPS, _MOST_ROUNDS = 20, 8
 _LONGEST, _BOX = 5.0, 1.5
-_ROUGH = 0.15
 _SETTLED = 0.01  # a change in β, when the solver is run at a draw's own design point
 _AT_BOUND, _SAME = 4, 0.05
 _SURE = 2e-3  # a model's doubt beside its output's scatter, which inherited runs make good
@@ -74,20 +73,19 @@ def differentiate(question: Question, benches: Benches, settings: Settings) -> l
         search, spots, lost = searched(question, 0, benches, settings), [], False
         for i, mode in enumerate(m for m in search.modes if m.batch.event.outputs):
             if settings.method in ("mean_value", "amv"):
-                spots.append((mode, at_means(mode.batch, benches)))
+                spots.append(at_means(mode.batch, benches))
                 continue
             u, before = mode.u[0], last.get(i, np.zeros(mode.batch.dimension))
             if not (np.isfinite(search.values[0]) and np.linalg.norm(u - before) < 1e3):
                 u, lost = step_within(mode.batch, search.levels[0], benches, before, _BOX)[0], True
             last[i] = before + (u - before) * _LONGEST / max(np.linalg.norm(u - before), _LONGEST)
             lost |= bool(np.linalg.norm(last[i] - u) > 1e-9)
-            spots.append((mode, inputs_at(mode.batch, last[i][None], benches)))
-        inputs = [each for _, each in spots]
-        if _run(benches, inputs, lambda bench, x: stencils.forward(bench, x, step)):
+            spots.append(inputs_at(mode.batch, last[i][None], benches))
+        if _run(benches, spots, lambda bench, x: stencils.forward(bench, x, step)):
             continue
-        if lost or _run(benches, inputs, lambda bench, x: stencils.backward(bench, x, curved)):
+        if lost or _run(benches, spots, lambda bench, x: stencils.confirming(bench, x, curved)):
             continue
-        if all(stencils.anchor_near(benches[n], x[0]) for each in inputs for n, x in each.items()):
+        if all(stencils.anchor_near(benches[n], x[0]) for each in spots for n, x in each.items()):
             return _rough(spots, benches)
         break
     message = (
@@ -170,16 +168,13 @@ def _run(
     return made
 
 
-def _rough(spots: list[tuple[Any, dict[str, np.ndarray]]], benches: Benches) -> list[Notice]:
-    for mode, inputs in spots:
-        for name, x in inputs.items():
-            outputs = mode.batch.event.outputs.items()
-            used = [key for key, output in outputs if output.solver == name and not output.forced]
-            if not stencils.roughness(benches[name], x[0], used) < _ROUGH:
-                message = (
-                    f"Forward and backward differences of {name} disagree, so its gradient cannot "
-                    "be relied on. Its outputs are rounded or noisy, or have a kink. Print more "
-                    'digits, set a larger difference_step, or use method = "surrogate".'
-                )
-                return [Notice("rough_gradient", message)]
+def _rough(spots: list[dict[str, np.ndarray]], benches: Benches) -> list[Notice]:
+    for name, x in (item for spot in spots for item in spot.items()):
+        if not stencils.is_smooth(benches[name], x[0]):
+            message = (
+                f"Differences of {name} over several steps disagree, so its gradient cannot be "
+                "relied on. Its outputs are rounded or noisy, or have a kink. Print more digits, "
+                'set a larger difference_step, or use method = "surrogate".'
+            )
+            return [Notice("rough_gradient", message)]
     return []

@@ -7,7 +7,8 @@ import numpy as np
 from bayes_rel.propagation.costly.bench import Bench
 
 _ANCHORED = 0.08  # how near a gradient must have been taken, in standard deviations
-_BACK = -1.7  # not a whole number, so that rounded outputs cannot agree by their rounding
+_BACK, _ONWARD = -1.7, 2.6  # not whole, so that rounded outputs cannot agree by their rounding
+_ROUGH = 0.15  # a gap between two gradients, beside their size
 _WIDE = 0.5  # for curvatures, in standard deviations
 
 
@@ -18,36 +19,37 @@ def forward(bench: Bench, x: np.ndarray, step: float) -> np.ndarray:
     return np.vstack([x, x + _steps(bench, x, step)])
 
 
-def backward(bench: Bench, x: np.ndarray, curved: bool) -> np.ndarray:
-    """The runs that make the nearest differences central, and that give a Hessian if `curved`."""
+def confirming(bench: Bench, x: np.ndarray, curved: bool) -> np.ndarray:
+    """The runs that check the nearest differences, and that give a Hessian if `curved`.
+
+    Backward differences come first. If they disagree, a longer step tells a bend from noise.
+    """
     if (found := anchor_near(bench, x)) is None:
         return bench.x[:0]
-    centre, steps = bench.x[found[0]], bench.x[found[1:]] - bench.x[found[0]]
-    points = [centre + _BACK * steps]
+    points = [_along(bench, found, _BACK)]
+    if _slopes(bench, found, _BACK) is not None and not is_smooth(bench, x):
+        points.append(_along(bench, found, _ONWARD))
     if curved:
-        wide = _steps(bench, centre, _WIDE)
+        wide = _steps(bench, centre := bench.x[found[0]], _WIDE)
         pairs = [a + b for a, b in itertools.combinations(wide, 2)]
         points.append(centre + np.vstack([wide, -wide, *pairs]))
     return np.vstack(points)
 
 
-def roughness(bench: Bench, x: np.ndarray, outputs: list[str]) -> float:
-    """How far the forward and the backward gradient differ, beside their size."""
+def is_smooth(bench: Bench, x: np.ndarray) -> bool:
+    """Whether differences of other lengths bear out the gradient that was taken near x."""
     if (found := anchor_near(bench, x)) is None or not bench.dimension:
-        return 0.0
-    behind = bench.nearest(backward(bench, x, False))
-    y = np.column_stack([bench.observed(name) for name in outputs])
-    y = y / (np.nanstd(y, axis=0) + 1e-300)
-    lengths = np.linalg.norm(
-        bench.measure(bench.x[found[1:]]) - bench.measure(bench.x[found[0]]), axis=1
-    )
-    ahead, back = ((y[rows] - y[found[0]]) / lengths[:, None] for rows in (found[1:], behind))
-    size = np.linalg.norm(ahead + back / _BACK) / 2
-    return float(np.linalg.norm(ahead - back / _BACK) / size) if size > 0 else np.inf
+        return True
+    ahead, back, onward = (_slopes(bench, found, stride) for stride in (1, _BACK, _ONWARD))
+    if ahead is None or back is None:
+        return False
+    if onward is not None:  # the slopes of the parabolas through three runs
+        ahead, back = ((k * ahead - far) / (k - 1) for k, far in ((_ONWARD, onward), (_BACK, back)))
+    return bool(np.linalg.norm(ahead - back) < _ROUGH * np.linalg.norm(ahead + back) / 2)
 
 
 def anchor_near(bench: Bench, x: np.ndarray) -> list[int] | None:
-    """A run close to x and, for each input, the first run that differs from it in that alone."""
+    """A run close to x and, for each input, the nearest run that differs from it in that alone."""
     gaps = np.linalg.norm(bench.measure(bench.x) - bench.measure(x), axis=1)
     for place in np.flatnonzero((gaps < _ANCHORED) & bench.succeeded):
         moves = (bench.measure(bench.x) - bench.measure(bench.x[place]))[:, bench.varying]
@@ -63,3 +65,18 @@ def _steps(bench: Bench, x: np.ndarray, size: float) -> np.ndarray:
     z = bench.measure(x)
     moved = bench.measure.undone(z - np.where(z > 0, size, -size))
     return np.diag(moved - x)[bench.varying]
+
+
+def _along(bench: Bench, anchor: list[int], stride: float) -> np.ndarray:
+    centre = bench.x[anchor[0]]
+    return np.asarray(centre + stride * (bench.x[anchor[1:]] - centre))
+
+
+def _slopes(bench: Bench, anchor: list[int], stride: float) -> np.ndarray | None:
+    """Of each output by each input, in units of their scatter; None without those runs."""
+    points = _along(bench, anchor, stride)
+    if (bench.gaps(points) > 1e-5).any():
+        return None
+    y = np.column_stack([bench.observed(n) for n, o in bench.outputs.items() if not o.forced])
+    y = (y[bench.nearest(points)] - y[anchor[0]]) / (np.nanstd(y, axis=0) + 1e-300)
+    return np.asarray(y / stride)
