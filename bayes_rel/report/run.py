@@ -7,6 +7,7 @@ from bayes_rel.report.details import detail_tables
 from bayes_rel.report.progressive import progressive_text
 from bayes_rel.report.responses import response_tables
 from bayes_rel.report.sensitivity import sensitivity_text
+from bayes_rel.report.solvers import solvers_text
 from bayes_rel.report.statements import statement_tables
 from bayes_rel.report.text import (
     Document,
@@ -22,6 +23,7 @@ from bayes_rel.report.text import (
 from bayes_rel.results.conclusion import probability_text
 
 _SECTIONS = {
+    "solvers": solvers_text,
     "progressive": progressive_text,
     "responses": response_tables,
     "sensitivity": sensitivity_text,
