@@ -28,9 +28,7 @@ def compare(uncertainty: str, quantity: str, schemes: tuple[str, ...], **setting
         s: [outcomes(s, uncertainty, seed, **settings) for seed in range(SEEDS)] for s in schemes
     }
     print(f"\n{quantity}, uncertainty = {uncertainty}")
-    print(
-        "| scheme | stress | displacement | system | gap, lower | gap, upper | evaluations | saving |"
-    )
+    print("| scheme | stress | displacement | system | lower gap | upper gap | cost | saving |")
     for scheme, own in runs.items():
         pairs = [(a[name], b[name]) for a, b in zip(own, runs["nested"], strict=True) for name in a]
         cells = [f"{outcome[quantity]['lower']:.3f}" for outcome in own[0].values()]

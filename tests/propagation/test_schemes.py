@@ -234,7 +234,7 @@ def test_weights_that_collapse_are_named_with_the_mend():
 @SLOW
 def test_many_uncertain_variables_are_too_many_for_one_sample():
     variables = {f"x{i}": br.from_summary(mean=1, std=1, n=6) for i in range(20)}
-    outcome = solve(variables, " + ".join(variables), propagation="reweight", draws=500)
+    outcome = solve(variables, " + ".join(variables), propagation="reweight", samples=20_000)
     assert (outcome["trusted"], outcome["codes"][0]) == (False, "weights_collapsed")
 
 
