@@ -33,6 +33,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/main_job.py
 	$(BIN)/python benchmarks/fitting.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/schemes.py
 	$(BIN)/python benchmarks/life.py
 	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/design.py

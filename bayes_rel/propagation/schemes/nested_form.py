@@ -23,7 +23,8 @@ _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 def probability(batch: Batch, settings: Settings) -> Solution:
     found = outer_form.probability(batch, settings, _method(batch, settings, None))
-    return replace(found, details=found.details | {"method": "form"})
+    method = "form" if settings.method == "auto" else settings.method  # nothing confirms it
+    return replace(found, details=found.details | {"method": method})
 
 
 def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
