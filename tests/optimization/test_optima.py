@@ -176,7 +176,7 @@ def test_coupled_disciplines_are_differentiated_at_their_fixed_quantile():
 
 @pytest.mark.slow
 def test_a_coupling_that_never_converges_is_named():
-    with pytest.raises(br.InputError, match="coupling of sag does not converge"):
+    with pytest.raises(br.InputError, match="coupling of load and sag does not converge"):
         designed(coupled("load^2"), [beta("g")], {"a": (1, 9)}, minimize="a", method="form")
 
 
@@ -210,7 +210,7 @@ def test_the_check_corrects_what_form_gets_wrong():
         ("where(x + y > c, -1, 1)", stats.norm.isf(1e-3) * np.sqrt(2)),
     ],
 )
-def test_limit_states_that_defeat_a_single_design_quantile(g, exact):
+def test_limit_states_that_defeat_a_single_design_point(g, exact):
     problem = br.Problem({"x": STANDARD, "y": STANDARD}, {"g": g}, constants={"c": 1})
     found = optimum(problem, [{"limit_state": "g", "pf": 1e-3}], {"c": (0, 30)}, minimize="c")
     assert found["objective"] == pytest.approx(exact, rel=5e-3)
