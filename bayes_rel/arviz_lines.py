@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
+_QUIETLY = {"backend": "matplotlib", "show": False}  # whatever the user's settings of ArviZ 0.23
+
 
 def arviz() -> ModuleType:
     with warnings.catch_warnings():
@@ -50,17 +52,8 @@ def draw_traces(
     """`axes` has a row for each parameter: its density by chain, and its trace."""
     idata, line = _with_stats(chains, diverging), {"linewidth": 0.5, "alpha": 0.7}
     if _is_old():
-        by_chain = {"color": colours}
-        arviz().plot_trace(
-            idata,
-            axes=axes,
-            compact=False,
-            chain_prop=by_chain,
-            trace_kwargs=line,
-            plot_kwargs={"linewidth": 1},
-            backend="matplotlib",
-            show=False,
-        )
+        looks = {"chain_prop": {"color": colours}, "plot_kwargs": {"linewidth": 1}}
+        arviz().plot_trace(idata, axes=axes, compact=False, trace_kwargs=line, **looks, **_QUIETLY)
         return
     bare = dict.fromkeys(
         ("credible_interval", "point_estimate", "point_estimate_text", "remove_axis"), False
@@ -76,16 +69,14 @@ def draw_ranks(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> 
     """The two lines draw ranks differently, so the names of the axes are returned."""
     idata = from_datasets({"posterior": _by_draw(chains)})
     if _is_old():
-        own = list(colours[: idata.posterior.sizes["chain"]])
-        arviz().plot_rank(
-            idata,
-            ax=axes,
-            colors=own,
-            bins=16,
-            ref_line_kwargs={"linewidth": 0.7},
-            backend="matplotlib",
-            show=False,
-        )
+        from unittest import mock
+
+        own, level = list(colours[: idata.posterior.sizes["chain"]]), {"linewidth": 0.7}
+        # Numba would spend seconds compiling a histogram.
+        with mock.patch.object(arviz().Numba, "numba_flag", False):
+            arviz().plot_rank(
+                idata, ax=axes, colors=own, bins=16, ref_line_kwargs=level, **_QUIETLY
+            )
         return "rank among all draws", "chain"
     arviz().plot_rank(
         idata, plot_collection=_collection(chains, axes, colours), visuals={"remove_axis": False}
@@ -99,22 +90,13 @@ def draw_pairs(chains: Mapping[str, Any], diverging: Any, rows: Any, colour: str
     for up, row in zip(names[1:], rows, strict=True):
         across = names[: len(row)]
         if _is_old():
-            dots = {"color": colour, "markersize": 2, "markeredgewidth": 0, "alpha": 0.3}
-            marked = (
-                {"divergences": True, "divergences_kwargs": {"color": "black", "markersize": 3}}
-                if diverging.any()
-                else {}
-            )
+            looks: dict[str, Any] = {
+                "scatter_kwargs": {"color": colour, "s": 4, "lw": 0, "alpha": 0.3},
+                "divergences": bool(diverging.any()),
+                "divergences_kwargs": {"color": "black", "markersize": 3},
+            }
             for name, ax in zip(across, row, strict=True):
-                arviz().plot_pair(
-                    idata,
-                    var_names=[name, up],
-                    ax=ax,
-                    scatter_kwargs=dots,
-                    backend="matplotlib",
-                    show=False,
-                    **marked,
-                )
+                arviz().plot_pair(idata, var_names=[name, up], ax=ax, **looks, **_QUIETLY)
         else:
             visuals = {
                 "scatter": {"color": colour, "size": 4, "alpha": 0.3},

@@ -1,5 +1,6 @@
 """What every computing command does around its work: progress, saving, printing, exit status."""
 
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 import typer
 
-from bayes_rel.progress import listening
+from bayes_rel.progress import announce, listening
 from bayes_rel.report.text import printable
 from bayes_rel.results.result import Result
 from bayes_rel.results.storage import check_destination
@@ -28,8 +29,21 @@ def carry_out(
     # Printing comes first, so that a full disk cannot lose the result.
     sys.stdout.write(result._json() if as_json else text(result.to_dict()) + "\n")
     if out is not None:
-        result.save(out)
+        with _progress():
+            announce("drawing the report")
+            result._save(out, _as_typed())
     raise typer.Exit(0 if result.trusted else NOT_TRUSTED)
+
+
+def _as_typed() -> str:
+    """The command line, without where and how its result was written."""
+    words = sys.argv[1:]
+    kept = [
+        word
+        for before, word in zip(["", *words], words, strict=False)
+        if before != "--out" and word.partition("=")[0] not in ("--out", "--json")
+    ]
+    return shlex.join(["bayes-rel", *kept])
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from bayes_rel.cli import campaigns, life_options, options
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.cli.design import design
 from bayes_rel.cli.export import export
+from bayes_rel.cli.report import report
 from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
@@ -180,6 +181,7 @@ def life(
 
 app.command()(campaigns.plan)
 app.command()(campaigns.calibrate)
+app.command()(report)
 app.command()(export)
 
 

@@ -9,7 +9,7 @@ from bayes_rel.propagation.settings import METHODS
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Save result.json and posterior.nc in this folder.")
+    Path | None, Option(metavar="DIR", help="Save the result and its HTML report here.")
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
 Confidence = Annotated[

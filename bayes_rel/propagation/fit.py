@@ -38,7 +38,8 @@ class Fit(Result, Variable):
     def _for_plots(self) -> Mapping[str, np.ndarray]:
         from bayes_rel.propagation.plot_data.variables import variable_data
 
-        return variable_data("", self._draws.marginal, self.observations, self._settings.confidence)
+        marginal, least = self._draws.marginal, self._document["basis"]["a"]
+        return variable_data("", marginal, self.observations, self._settings.confidence, least)
 
     def _compute(self, shares: Sequence[float]) -> Result:
         from bayes_rel.propagation.bounds import enough_draws

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayes_rel.results.document import plain
 from bayes_rel.results.saved import COMMAND, PLOT_DATA, Saved, spared
 
 if TYPE_CHECKING:
-    pass
+    from matplotlib.figure import Figure
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -43,6 +44,21 @@ class Result:
         """Each with a `code` and a `message`, the serious ones first."""
         return list(plain(self._document["warnings"]))
 
+    @property
+    def plots(self) -> list[str]:
+        """The names that `plot` takes for this result."""
+        return list(_display().plot_names(self._saved()))
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of `plots` as a Matplotlib figure of its own, or without a name the first.
+
+        A name such as "pf:stress" may be cut to "pf", for the first plot of that kind.
+
+        >>> result.plot("pf").savefig("pf.png")
+        """
+        figure: Figure = _display().figure_of(self._saved(), name)
+        return figure
+
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
         return dict(plain(self._document))
@@ -52,7 +68,7 @@ class Result:
         return storage.to_arviz(self._groups)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` and `posterior.nc`. Other files are left alone."""
+        """Write `result.json`, `posterior.nc` and `report.html`. Other files are left alone."""
         self._save(Path(folder), "")
 
     def _save(self, folder: Path, command: str) -> None:
@@ -63,6 +79,8 @@ class Result:
             if command:
                 typed = np.frombuffer(command.encode(errors="replace"), np.uint8)
                 groups[PLOT_DATA] = {**groups.get(PLOT_DATA, {}), COMMAND: typed}
+            with spared("the report"):
+                report = _display().report_html(Saved(self._document, groups))
         finally:
             # Whoever interrupts the drawing still gets the figures.
             storage.write(folder, self._json(), groups, report)
@@ -89,7 +107,17 @@ class Result:
         warnings = [f"Warning: {warning['message']}" for warning in self._document["warnings"]]
         return "\n".join([self._document.get("conclusion", "A bayes-rel result."), *warnings])
 
+    def _repr_html_(self) -> str:
+        return str(_display().summary_html(self._saved()))
+
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read back what `Result.save` or `--out` wrote."""
     return Result(*storage.read(Path(folder)))
+
+
+def _display() -> ModuleType:
+    """The one import that goes up the layers, so that a result can show itself."""
+    from bayes_rel.report import display
+
+    return display

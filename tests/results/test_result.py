@@ -26,6 +26,7 @@ def test_a_saved_result_reads_back_whole(result, tmp_path):
         "notes.txt",
         "result.json",
         "posterior.nc",
+        "report.html",
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
+from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.inference.assessment import quantile_rows
 from bayes_rel.propagation.bounds import estimate
@@ -18,32 +19,40 @@ from bayes_rel.runtime import block_of, compiled
 
 _TAIL = 5e-4  # what the curves leave out at either end
 _EVEN, _GEOMETRIC = 96, 48  # points of the grid
-_BLOCK, _MOST_ROWS = 1024, 16385
+_BLOCK, _MOST_ROWS = 256, 8193
 
 
 def variable_data(
-    name: str, marginal: Marginal, data: Observations | None, confidence: float
+    name: str,
+    marginal: Marginal,
+    data: Observations | None,
+    confidence: float,
+    reach: float | None = None,
 ) -> dict[str, Floats]:
+    """`reach` is a further value that the curves must cover."""
     if isinstance(marginal, Conditional):
         return {}
-    rows = min(len(jax.tree.leaves(marginal)[0]), _MOST_ROWS)
-    x = _grid(picked(marginal, np.arange(1)), data)
-    blocks = [
-        _curves(picked(marginal, block_of(np.arange(rows), start, _BLOCK)), x)
-        for start in range(0, rows, _BLOCK)
+    rows = np.arange(min(len(jax.tree.leaves(marginal)[0]), _MOST_ROWS))
+    mixed = isinstance(marginal, Mixture)
+    members = marginal.members if isinstance(marginal, Mixture) else (marginal,)
+    index = marginal.index[rows] if isinstance(marginal, Mixture) else 0 * rows
+    x = _grid(picked(members[index[0]], rows[:1]), data, reach)
+    # Compiled as one, a mixture would compute every family in every row.
+    each = [
+        _curves(member, np.r_[0, rows[1:][index[1:] == i]], x) for i, member in enumerate(members)
     ]
-    scores, density = (np.concatenate([block[i] for block in blocks])[:rows] for i in (0, 1))
-    found = {key(BAND, name): np.vstack([x, _band(scores, confidence), _band(density, confidence)])}
-    if len(members := blocks[0][2]):
-        found[key(OWN_FAMILIES, name)] = np.array(members)
+    curves = np.concatenate([each[index[0]][:1], *(own[1:] for own in each)])
+    found = {key(BAND, name): np.vstack([x, *(_band(curves[:, i], confidence) for i in (0, 1))])}
+    if mixed:
+        found[key(OWN_FAMILIES, name)] = np.array([own[0, 0] for own in each])
     if data is not None:
         found[key(OBSERVED, name)] = np.stack([data.lower, data.upper, data.count])
     return found
 
 
-def _grid(nominal: Marginal, data: Observations | None) -> Floats:
+def _grid(nominal: Marginal, data: Observations | None, reach: float | None) -> Floats:
     """Fine enough for a linear axis and for a logarithmic one."""
-    ends = np.array([quantile_rows(nominal, share)[0] for share in (_TAIL, 1 - _TAIL)])
+    ends = np.array([reach, *(quantile_rows(nominal, p)[0] for p in (_TAIL, 1 - _TAIL))], float)
     ends = ends if data is None else np.r_[ends, data.lower, data.upper]
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     spacing = np.geomspace if low > 0 else np.linspace
@@ -56,13 +65,15 @@ def _band(rows: Floats, confidence: float) -> Floats:
     return np.array([[point[side] for point in points] for side in ("nominal", "lower", "upper")])
 
 
+def _curves(marginal: Marginal, rows: np.ndarray, x: Floats) -> Floats:
+    """For each of these rows, the normal scores and the density at x."""
+    blocks = (picked(marginal, block_of(rows, i, _BLOCK)) for i in range(0, len(rows), _BLOCK))
+    return np.concatenate([_scores_and_density(block, x) for block in blocks])[: len(rows)]
+
+
 @compiled
-def _curves(marginal: Marginal, x: Any) -> Any:
-    """Each row's normal scores and density at x, and the first row's scores by family."""
+def _scores_and_density(marginal: Marginal, x: Any) -> Any:
+    def of(one: Marginal) -> Any:
+        return jnp.stack([jax.vmap(one.to_normal)(x), jnp.exp(jax.vmap(one.log_pdf)(x))])
 
-    def scores(one: Marginal) -> Any:
-        return jax.vmap(one.to_normal)(x)
-
-    density = jax.vmap(lambda one: jnp.exp(jax.vmap(one.log_pdf)(x)))(marginal)
-    first = jax.tree.map(lambda leaf: leaf[0], marginal)
-    return jax.vmap(scores)(marginal), density, [scores(m) for m in getattr(first, "members", ())]
+    return jax.vmap(of)(marginal)

@@ -1,0 +1,1 @@
+"""A saved result as one HTML page, and as a summary for notebooks."""

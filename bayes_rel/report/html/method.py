@@ -1,0 +1,129 @@
+"""How a result was found, and what its verdict covers, for a reader who has not seen the manual."""
+
+from bayes_rel.report.text import Document, every_outcome, fits_in, percent
+
+_UNCERTAINTY = {
+    "posterior": "drawn from their Bayesian posterior, given the tests",
+    "bootstrap": "refitted to bootstrap resamples of the tests",
+    "sampling": "drawn from the sampling distributions of a mean and a variance",
+    "judgement": "drawn from the distributions that the study states for them",
+    "none": "fixed at their point estimates, so doubt about them is in no bound",
+}
+_METHODS = {
+    "auto": "adaptive sampling around every failure region that a search could find, which an "
+    "independent estimator then had to confirm to within 10%",
+    "mean_value": "the mean value method, which takes the limit state as flat at the means",
+    "amv": "the advanced mean value method (AMV)",
+    "amv_plus": "the iterated advanced mean value method (AMV+)",
+    "form": "the first-order reliability method (FORM), which takes the limit state as flat at "
+    "its most probable point of failure, the design point",
+    "sorm": "the second-order reliability method (SORM), which corrects FORM for curvature",
+    "monte_carlo": "Monte Carlo sampling",
+    "importance": "importance sampling around the failure regions that a search could find",
+    "subset": "subset simulation",
+    "arsm": "an adaptive response surface, fitted near the design point",
+    "surrogate": "sampling a Gaussian process that stands in for the model, refined near failure",
+}
+_APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm", "arsm")
+_SCHEMES = {
+    "reweight": "One sample served all the draws, reweighted for each.",
+    "local_linear": "The bound came from a search over the parameters, on sampled sensitivities.",
+    "response_surface": "The method ran on a polynomial fitted near the limit state.",
+    "nested_form": "The bound came from FORM over the parameters, and not from each draw.",
+}
+
+
+def verdict(document: Document) -> str:
+    if not document["trusted"]:
+        return "A check of the computation failed. Mend the warnings below before using any figure."
+    sentence = "The program's checks of its own computation passed."
+    if approximate := [m for m in _methods(document) if m in _APPROXIMATIONS]:
+        sentence += (
+            f' The method, "{approximate[0]}", is an approximation that the study chose, and its '
+            "own error is in no figure here."
+        )
+    return f"{sentence} No check can show that the model and its families are the right ones."
+
+
+def method_paragraphs(document: Document) -> list[str]:
+    doubted = any(fit.get("uncertainty") != "none" for fit in fits_in(document).values())
+    paragraphs = [
+        _parameters(document),
+        _probability(document, doubted),
+        _bounds(document) * doubted,
+    ]
+    paragraphs.append(_FURTHER.get(document["command"], ""))
+    paragraphs.append(
+        "No figure covers a wrong family, a way of failing that was left out, or specimens that "
+        "are unlike the real part. A few tests cannot show the shape of a far tail."
+    )
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+_FURTHER = {
+    "fit": "The B-basis and A-basis are the 10% and 1% points, each at 95% confidence.",
+    "life": "A unit fails by whichever cause comes first, and the causes are taken as independent. "
+    "A unit lost to one cause is censored for the others. The records cannot test independence, "
+    "on which every figure for a removed cause rests.",
+    "design": "The design was found by a numerical search, and then analysed anew as a study of "
+    "its own. The figures here are from that analysis. A better design may exist elsewhere.",
+    "plan": "Each forecast averages simulated campaigns, in which one of today's draws is the "
+    "truth that the new results come from.",
+    "calibrate": "Each simulated campaign repeats the study's tests on a known truth, and finds "
+    "its bound anew. The coverage is the share of those bounds that held.",
+}
+
+
+def _methods(document: Document) -> list[str]:
+    outcomes = [*every_outcome(document).values(), *document.get("responses", {}).values()]
+    return list(dict.fromkeys(outcome["method"] for outcome in outcomes))
+
+
+def _parameters(document: Document) -> str:
+    groups: dict[str, list[str]] = {}
+    fits = fits_in(document)
+    for name, fit in fits.items():
+        groups.setdefault(fit.get("uncertainty", ""), []).append(name or "the fit")
+    sentences = [
+        f"The parameters of {', '.join(names)} were {_UNCERTAINTY.get(kind, 'drawn as given')}."
+        for kind, names in groups.items()
+    ]
+    if "posterior" in groups:
+        sentences.append(
+            "Where the inputs state no prior, it is 1/σ for a location-scale family, and otherwise "
+            "weak and free of units."
+        )
+    if any(fit.get("family") == "average" for fit in fits.values()):
+        sentences.append(
+            "An average mixes families by how well each predicts results left out of its fit, so "
+            "doubt about the family is in the bound too."
+        )
+    if set(document["inputs"].get("variables", ())) - set(fits):
+        sentences.append(f"Every {'other ' * bool(fits)}distribution was taken as exactly known.")
+    return " ".join(sentences)
+
+
+def _probability(document: Document, doubted: bool) -> str:
+    if not (methods := _methods(document)):
+        return ""
+    each = " For each draw of the parameters, probabilities" if doubted else "Probabilities"
+    sentences = [f"{each} were found by {_METHODS.get(m, m)}." for m in methods]
+    schemes = dict.fromkeys(o.get("propagation") for o in every_outcome(document).values())
+    sentences += [_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES]
+    sentences.append("The reliability index is β = −Φ⁻¹(Pf).")
+    return " ".join(sentences).strip()
+
+
+def _bounds(document: Document) -> str:
+    level = percent(document["confidence"])
+    how = f"The {level} bound is the value that {level} of the draws are no worse than."
+    if any("calibration" in outcome for outcome in every_outcome(document).values()):
+        how = f"Bounds on Pf were calibrated, so as to hold in {level} of simulated campaigns."
+    kinds = {fit.get("uncertainty") for fit in fits_in(document).values()}
+    weak = " With few tests, bounds from sampling or the bootstrap hold less often than claimed."
+    return (
+        f"The best estimate, or nominal value, takes the fitted parameters as true. {how} Each "
+        "bound is one-sided, and a band runs from the lower one to the upper."
+        + weak
+        * bool(kinds & {"sampling", "bootstrap"})
+    )

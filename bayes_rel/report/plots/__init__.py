@@ -1,0 +1,1 @@
+"""Matplotlib figures of a saved result. Each module has `plots`, which lists its own."""

@@ -1,0 +1,95 @@
+"""What a plot is, and the figure that it is drawn on: one that pyplot knows nothing of."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from bayes_rel.report.text import printable
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#e69f00",
+    "#cc79a7",
+    "#56b4e9",
+)
+INK, GREY = "#1a1a1a", "#767676"
+WIDE, NARROW = (7.2, 2.9), (3.55, 3.1)  # inches
+
+_STYLE: dict[str, Any] = {
+    "font.size": 8.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "text.parse_math": False,  # users' text stays text
+    "svg.fonttype": "none",  # the browser has more scripts than Matplotlib's font
+    "svg.hashsalt": "bayes-rel",  # the same result gives the same file
+}
+_OF_THE_SESSION = ("backend", "backend_fallback", "interactive")
+
+
+class Plot(NamedTuple):
+    kind: str
+    subject: str
+    caption: str
+    draw: Callable[[Figure], None]
+    size: tuple[float, float] = WIDE
+    reported: bool = True  # the others are drawn only when asked for
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}:{self.subject}" if self.subject else self.kind
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows other figures only once pyplot has started."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
+
+
+def drawn(plot: Plot, trusted: bool) -> Figure:
+    with _styled():
+        figure = _Figure(figsize=plot.size, layout="constrained", dpi=150)
+        plot.draw(figure)
+        if not trusted:
+            # A picture travels without the warnings that stood beside it.
+            figure.suptitle("NOT TRUSTED", x=0.995, ha="right", color=RED, weight="bold", size=8)
+    return figure
+
+
+def as_svg(plot: Plot, trusted: bool) -> str:
+    with _styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        drawn(plot, trusted).savefig(text := io.StringIO(), format="svg", metadata=unsigned)
+    return printable(text.getvalue())
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    defaults = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _OF_THE_SESSION}
+    with mpl.rc_context(defaults | _STYLE):
+        yield

@@ -1,0 +1,144 @@
+"""Labels, axes and marks that the plots share."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from bayes_rel.report.plots.canvas import BLUE, COLOURS, NARROW, WIDE
+from bayes_rel.report.text import Document, percent, printable, unit_of
+
+BETA = "reliability index β"
+_DASHES, _MARKERS = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))), "os^Dv<>"
+
+
+def short(text: str, most: int = 32) -> str:
+    """Long names often differ only at their ends, so the middle goes."""
+    text = " ".join(printable(text).split())
+    text = text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return f" {text}" if text.startswith("_") else text  # a legend would hide it
+
+
+def with_unit(name: str, unit: str | None, most: int = 32) -> str:
+    return short(name, most) + (f" ({short(unit, 16)})" if unit else "")
+
+
+def quantity(document: Document, name: str, most: int = 32) -> str:
+    return with_unit(name, unit_of(document, name), most)
+
+
+def band_name(confidence: float) -> str:
+    return f"{percent(round(1 - confidence, 10))} to {percent(confidence)}"
+
+
+def series(index: int) -> dict[str, Any]:
+    """Lines differ in more than colour, for print in grey."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def floats(values: Iterable[Any]) -> np.ndarray:
+    """With NaN for null."""
+    return np.array(list(values), float)
+
+
+def sides(estimates: Sequence[Document]) -> np.ndarray:
+    """The nominal, lower and upper figures of some estimates, as three rows."""
+    return floats([e[side] for e in estimates] for side in ("nominal", "lower", "upper"))
+
+
+def positive(values: np.ndarray) -> np.ndarray:
+    """For a logarithmic axis."""
+    return np.where(values > 1e-300, values, np.nan)
+
+
+def banded(
+    ax: Axes, x: Any, rows: np.ndarray, confidence: float, label: str = "best estimate", **line: Any
+) -> None:
+    nominal, lower, upper = np.where(np.isfinite(rows), rows, np.nan)
+    colour = line.setdefault("color", BLUE)
+    ax.plot(x, nominal, label=label, **line)
+    if not np.array_equal(lower, upper, equal_nan=True):
+        name = band_name(confidence) if label == "best estimate" else None
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, label=name)
+
+
+def named_rows(ax: Axes, names: Sequence[str], most: int = 22) -> np.ndarray:
+    """One row for each name, from the top down."""
+    ax.set_yticks(rows := np.arange(len(names)), [short(name, most) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.grid(False, axis="y")
+    ax.tick_params(axis="y", length=0)
+    return rows
+
+
+def tall(rows: int, wide: bool = True) -> tuple[float, float]:
+    return (WIDE if wide else NARROW)[0], 1.2 + 0.24 * rows
+
+
+def leading(shares: Mapping[str, float], most: int) -> dict[str, float]:
+    """The largest shares, and the rest as one."""
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    if len(ranked) <= most:
+        return dict(ranked)
+    rest = ranked[most - 1 :]
+    return dict(ranked[: most - 1]) | {f"{len(rest)} others": sum(share for _, share in rest)}
+
+
+def share_bars(ax: Axes, shares: Mapping[str, float], label: str, most: int = 22) -> None:
+    bars = ax.barh(named_rows(ax, list(shares), most), list(shares.values()), 0.65, color=BLUE)
+    ax.bar_label(
+        bars, [f"{s:.0%}" if s >= 0.095 else f"{s:.1%}" for s in shares.values()], padding=3
+    )
+    ax.set(xlabel=label, xlim=(0, 1.22 * (max(shares.values()) or 1)))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(lambda share, _: percent(round(share, 9)) if share <= 1 else "")
+
+
+def log_ticks(axis: Axis, probabilities: bool = False) -> None:
+    """Once the axis has its limits. Numbers are written as in the tables."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high) - math.log10(low)
+    steps = (1, 2, 5) if decades < 1.9 else (1, 3) if decades < 2.6 else (1,)
+    linear = ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
+    axis.set_major_locator(linear if decades < 0.9 else ticker.LogLocator(subs=steps, numticks=7))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(lambda x, _: "" if probabilities and x > 1 else _tick_text(x))
+
+
+def few_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def legend_below(figure: Figure) -> None:
+    """Of every panel, each entry once. There it hides no data."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        room, widths = 16 * figure.get_figwidth(), [len(label) + 7 for label in entries]
+        columns = len(widths) if sum(widths) < room else max(1, int(room / max(widths)))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def say(ax: Axes, text: str) -> None:
+    """In the place of a picture that has nothing to show."""
+    ax.text(0.5, 0.5, textwrap.fill(text, 36), transform=ax.transAxes, ha="center", va="center")
+
+
+def _tick_text(value: float) -> str:
+    if value <= 0 or 0.1 <= value < 1e6:
+        return f"{value:.10g}"
+    mantissa, exponent = f"{value:.6e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"

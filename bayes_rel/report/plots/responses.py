@@ -1,0 +1,86 @@
+"""A response's distribution function and density, with their bands."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from bayes_rel.report.plots import marks
+from bayes_rel.report.plots.canvas import INK, NARROW, RED, WIDE, Plot
+from bayes_rel.report.text import Document, unit_of
+from bayes_rel.results.saved import Saved
+
+_FEWEST = 4  # levels of a curve, for a density
+
+
+def plots(saved: Saved) -> Iterator[Plot]:
+    for name, response in saved.document.get("responses", {}).items():
+        whole = len(response["curve"]) >= _FEWEST
+        caption = (
+            f"The distribution of {name}, its tail on a logarithmic scale, and its density, which "
+            "is found by differences along each draw's curve."
+            if whole
+            else f"The points asked of {name}. With curve = true, its density is drawn too."
+        )
+        draw = partial(_response, saved, name, whole)
+        yield Plot("response", name, caption, draw, WIDE if whole else NARROW)
+
+
+def _response(saved: Saved, name: str, whole: bool, canvas: Figure) -> None:
+    document = saved.document
+    response, confidence = document["responses"][name], document["confidence"]
+    unit = unit_of(document, document["inputs"]["responses"][name]["value"])
+    axes = canvas.subplots(1, 3 if whole else 1, squeeze=False)[0]
+    levels = marks.floats(entry["level"] for entry in response["curve"])
+    curve, tail = (
+        marks.sides([entry["probability"] for entry in response["curve"]]),
+        axes[int(whole)],
+    )
+    if len(levels):
+        marks.banded(tail, levels, marks.positive(curve), confidence)
+    _asked(tail, response)
+    tail.set_yscale("log")
+    tail.set_ylabel(f"probability {response['side']} the level")
+    marks.log_ticks(tail.yaxis, probabilities=True)
+    if whole:
+        below = curve if response["side"] == "below" else 1 - curve
+        marks.banded(axes[0], levels, below, confidence)
+        axes[0].set(ylabel="probability below the level (CDF)", ylim=(0, 1.01))
+        draws = [saved.groups["posterior"][f"curve_{name}_{i}"].ravel() for i in range(len(levels))]
+        _density(axes[2], levels, np.vstack([curve[0], np.transpose(draws)]), confidence)
+        axes[2].set_ylabel(marks.with_unit("density", unit and f"per {unit}"))
+    for ax in axes:
+        ax.set_xlabel(marks.with_unit(name, unit, 20))
+        ax.locator_params(axis="x", nbins=4)
+    marks.legend_below(canvas)
+
+
+def _asked(ax: Axes, response: Document) -> None:
+    if entries := response["levels"]:
+        x = [entry["level"] for entry in entries]
+        nominal, lower, upper = marks.positive(marks.sides([e["probability"] for e in entries]))
+        ceiling = np.array(["nominal" in entry["unresolved"] for entry in entries])
+        ax.vlines(x, lower, upper, color=INK, linewidth=1)
+        ax.plot(x, np.where(ceiling, np.nan, nominal), "o", color=INK, label="levels asked")
+        if ceiling.any():
+            limits = np.where(ceiling, nominal, np.nan)
+            ax.plot(x, limits, "v", color=INK, mfc="none", ms=7, label="only a limit")
+    if entries := response["quantiles"]:
+        y = [entry["probability"] for entry in entries]
+        nominal, lower, upper = marks.sides([entry["level"] for entry in entries])
+        ax.hlines(y, lower, upper, color=RED, linewidth=1)
+        ax.plot(nominal, y, "s", color=RED, label="probabilities asked")
+
+
+def _density(ax: Axes, levels: np.ndarray, curves: np.ndarray, confidence: float) -> None:
+    """Normal scores are nearly straight in the level, so few levels serve. Row 0 is nominal."""
+    z = ndtri(curves.clip(ndtr(-8), ndtr(8)))
+    slope = np.abs(np.gradient(z, levels, axis=1, edge_order=2))
+    rows = np.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5 * slope
+    draws = rows[1:][np.isfinite(rows[1:]).all(axis=1)]
+    band = np.quantile(draws if len(draws) else rows[:1], [1 - confidence, confidence], axis=0)
+    marks.banded(ax, levels, np.vstack([rows[0], band]), confidence)
+    ax.set_ylim(bottom=0)
