@@ -34,8 +34,8 @@ from bayes_rel.propagation.entry import (
 )
 from bayes_rel.propagation.fit import fit
 from bayes_rel.propagation.life import life
-from bayes_rel.report.export.entry import export
 from bayes_rel.report.entry import write_report
+from bayes_rel.report.export.entry import export
 from bayes_rel.results.result import load_result
 from bayes_rel.solvers.solver import Solver
 from bayes_rel.study.shipped import models

@@ -1,10 +1,10 @@
 """Problems for the methods on costly g: each as an expression, and behind a solver."""
 
 import numpy as np
+from benchmark_problems import TNO
 
 import bayes_rel as br
 from bayes_rel.problem.expression import Expression
-from benchmark_problems import TNO
 
 CUBIC_BETA = 2.225988
 CUBIC = {"x1": br.Normal(mean=10, std=5), "x2": br.Normal(mean=9.9, std=5)}, "x1^3 + x2^3 - 18"

@@ -1,10 +1,10 @@
 import math
 
 import pytest
-
-import bayes_rel as br
 from cases import STANDARD, beam, codes, run
 from costly_problems import CUBIC, CUBIC_BETA, hidden, plain
+
+import bayes_rel as br
 
 slow = pytest.mark.slow
 

@@ -3,6 +3,8 @@ import os
 
 import numpy as np
 import pytest
+from cases import STANDARD, codes, draws, run
+from costly_problems import FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
@@ -10,8 +12,6 @@ import bayes_rel as br
 from bayes_rel.propagation.costly.routes import with_stand_ins
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.setup import Setup
-from cases import STANDARD, codes, draws, run
-from costly_problems import FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 
 
 def curved(a, b):

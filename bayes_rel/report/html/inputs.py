@@ -20,11 +20,11 @@ def inputs_of(saved: Saved) -> list[Block]:
     if "variables" in given:
         blocks += _problem(document, given)
         for name, entries in given.items():
-            blocks += settings_table(
+            blocks += _settings_table(
                 f"{name.capitalize()}:", entries if _is_table(entries) else {name: entries}
             )
     else:
-        blocks += settings_table("The model and its data:", given)
+        blocks += _settings_table("The model and its data:", given)
     for name in fits_in(document):
         if (observed := saved.data(OBSERVED, name)) is not None:
             unit = unit_of(document, name)
@@ -44,11 +44,12 @@ def _problem(document: Document, given: dict[str, Any]) -> list[Block]:
         return [[name, written(value), unit_of(document, name) or ""] for name, value in entries]
 
     variables = [
-        [name, unit_of(document, name) or "", v["family"], _pairs(v, "family")]
+        [name, unit_of(document, name) or "", v["family"], pairs_text(v, "family")]
         for name, v in given.pop("variables").items()
     ]
     correlations = [
-        [" and ".join(c["between"]), _pairs(c, "between")] for c in given.pop("correlations", ())
+        [" and ".join(c["between"]), pairs_text(c, "between")]
+        for c in given.pop("correlations", ())
     ]
     modes = [
         [name, f"{m['g']} ≤ 0" if "g" in m else f"{m['demand']} ≥ {m['capacity']}"]
@@ -68,7 +69,7 @@ def _problem(document: Document, given: dict[str, Any]) -> list[Block]:
     ]
 
 
-def settings_table(caption: str, entries: Document) -> list[Block]:
+def _settings_table(caption: str, entries: Document) -> list[Block]:
     return captioned(caption, ["key", "value"], list(_flattened(entries, "")))
 
 
@@ -77,20 +78,20 @@ def _flattened(entries: Document, prefix: str) -> Iterator[list[str]]:
         if _is_table(value) and not prefix:
             yield from _flattened(value, f"{key}.")
         elif isinstance(value, list) and all(map(_is_table, value)):
-            yield from ([f"{prefix}{key}.{i}", _pairs(entry)] for i, entry in enumerate(value))
+            yield from ([f"{prefix}{key}.{i}", pairs_text(entry)] for i, entry in enumerate(value))
         else:
-            yield [prefix + key, _pairs(value) if _is_table(value) else written(value)]
+            yield [prefix + key, pairs_text(value) if _is_table(value) else written(value)]
 
 
 def written(value: Any) -> str:
     if _is_table(value):
-        return f"{{{_pairs(value)}}}"
+        return f"{{{pairs_text(value)}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
-def _pairs(entries: Document, *skipped: str) -> str:
+def pairs_text(entries: Document, *skipped: str) -> str:
     pairs = ((key, value) for key, value in _stated(entries).items() if key not in skipped)
     return ", ".join(
         f"{key} = {written(value) if value != {} else 'as listed'}" for key, value in pairs

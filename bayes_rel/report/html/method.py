@@ -88,7 +88,11 @@ def _parameters(document: Document) -> str:
         f"The parameters of {', '.join(names)} were {_UNCERTAINTY.get(kind, 'drawn as given')}."
         for kind, names in groups.items()
     ]
-    if "posterior" in groups:
+    if any(
+        f.get("uncertainty") == "posterior" and f["family"] != "competing_causes"
+        for f in fits.values()
+        if "family" in f
+    ):
         sentences.append(
             "Where the inputs state no prior, it is 1/σ for a location-scale family, and otherwise "
             "weak and free of units."

@@ -1,7 +1,7 @@
 """What is needed to repeat a run."""
 
 from bayes_rel.report.html.blocks import Block, Text, captioned
-from bayes_rel.report.html.inputs import settings_table
+from bayes_rel.report.html.inputs import pairs_text
 from bayes_rel.results.saved import COMMAND, Saved
 
 
@@ -18,9 +18,8 @@ def record_of(saved: Saved) -> list[Block]:
         )
     )
     general = {key: document[key] for key in ("command", "confidence", "seed")}
-    blocks += settings_table(
-        "Settings:", general | inputs.get("analysis", {"draws": inputs.get("draws")})
-    )
+    settings = general | inputs.get("analysis", {"draws": inputs.get("draws")})
+    blocks += [Text("Settings:", "caption"), Text(pairs_text(settings), "note")]
 
     prints = [["the study file", inputs["study"], inputs["sha256"]]] if "study" in inputs else []
     for name, variable in inputs.get("variables", {"": inputs}).items():

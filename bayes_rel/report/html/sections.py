@@ -5,9 +5,18 @@ from collections.abc import Sequence
 from bayes_rel.report import campaigns, design, fit, life, run
 from bayes_rel.report.html.blocks import Block, Text, from_terminal, pictures
 from bayes_rel.report.plots.canvas import Plot
-from bayes_rel.report.text import Document, diagnostics_text, every_outcome, fits_in, number, table
+from bayes_rel.report.text import (
+    Document,
+    diagnostics_text,
+    every_outcome,
+    fits_in,
+    number,
+    table,
+    unit_of,
+)
 
 _OF_FITS, _OF_CHAINS = ("fit", "families"), ("trace", "rank", "pairs")
+_MOST_VARIABLES = 12
 _OF_COMMANDS = {
     "design": design.design_parts,
     "plan": campaigns.plan_parts,
@@ -42,7 +51,7 @@ def headline(document: Document, plots: Sequence[Plot]) -> list[Block]:
 def fits(document: Document, plots: Sequence[Plot]) -> list[Block]:
     blocks: list[Block] = []
     for name, own in fits_in(document).items():
-        blocks += [Text(f"{name}: {run.known_from(own)}", "heading")] * bool(name)
+        blocks += [Text(f"{name}: {run.known_from(own)}", "heading")] if name else []
         blocks += _fit(document, own, name)
         shown = [plot for plot in plots if plot.kind in _OF_FITS and plot.subject == name]
         blocks += pictures(shown, document["trusted"])
@@ -67,11 +76,31 @@ def _fit(document: Document, own: Document, name: str) -> list[Block]:
 def results(document: Document, plots: Sequence[Plot]) -> list[Block]:
     def parts() -> list[str]:
         if "limit_states" in document:
-            return [*run.statements_text(document), *run.details_text(document)]
+            return [
+                *run.statements_text(document),
+                *run.details_text(document),
+                *_design_points(document),
+            ]
         return life.result_parts(document) if document["command"] == "life" else []
 
     shown = [plot for plot in plots if plot.kind not in (*_OF_FITS, *_OF_CHAINS)]
     return [*from_terminal(parts), *pictures(shown, document["trusted"])]
+
+
+def _design_points(document: Document) -> list[str]:
+    """A variable that a limit state does not use has no place in its design point."""
+    parts = []
+    for name, outcome in document["limit_states"].items():
+        shares = {v: share for v, share in (outcome.get("importance") or {}).items() if share}
+        rows = [
+            [v, number(outcome["design_point"][v]), unit_of(document, v) or "", f"{shares[v]:.1%}"]
+            for v in sorted(shares, key=lambda v: -shares[v])[:_MOST_VARIABLES]
+            if outcome.get("design_point")
+        ]
+        caption = f"The design point of {name}, at the nominal parameters:"
+        headings = ["variable", "value", "unit" * any(row[2] for row in rows), "importance"]
+        parts += [f"{caption}\n{table(headings, rows)}"] * bool(rows)
+    return parts
 
 
 def diagnostics(document: Document, plots: Sequence[Plot]) -> list[Block]:

@@ -19,8 +19,8 @@ def plots(saved: Saved) -> Iterator[Plot]:
     for name, plans in list(document.get("plans", {}).items())[::-1]:
         if testable := {v: own for v, own in plans.items() if own["curve"] and own["share"]}:
             caption = (
-                f"The bound on β to expect for {name} after more tests of one variable. The shade "
-                "spans one standard deviation of what a campaign might find."
+                f"The bound on β to expect for {marks.spoken(name)} after more tests of one "
+                "variable. The shade spans one standard deviation of what a campaign might find."
             )
             yield Plot("tests", name, caption, partial(_further_tests, document, name, testable))
     if "coverage" in document:

@@ -16,6 +16,7 @@ from bayes_rel.results.saved import Saved
 
 _MOST_TRACED, _MOST_PAIRED, _MOST_DRAWS = 8, 6, 2000  # parameters; and draws of a chain
 _FEWEST_DRAWS = 8
+_ABOVE_DRAWS = 2.1  # in Matplotlib's order of drawing; as vectors, the draws would take megabytes
 _SKEWED = 15  # draws that reach this multiple of their median are shown as logarithms
 _IN_DATA_UNITS = ("mean", "std", "loc", "scale", "lower", "upper")
 
@@ -87,8 +88,7 @@ def _traces(chains: Chains, diverging: np.ndarray, canvas: Figure) -> None:
     for label, (density, trace) in zip(chains, axes, strict=True):
         density.set(xlabel=label, ylabel="density", yticks=[])
         trace.set(xlabel="", ylabel=label.replace(" (", "\n("))
-        for line in trace.lines:
-            line.set_rasterized(True)
+        trace.set_rasterization_zorder(_ABOVE_DRAWS)
     axes[-1, 1].set_xlabel("draw")
     _finish(canvas, len(diverging))
 
@@ -111,11 +111,10 @@ def _pairs(chains: Chains, diverging: np.ndarray, canvas: Figure) -> None:
     for i, row in enumerate(rows):
         for j, ax in enumerate(row):
             up = labels[i + 1].replace(" (", "\n(")
-            ax.set(xlabel=labels[j].replace(" (", "\n(") * (i == side - 1), ylabel=up * (j == 0))
+            ax.set(xlabel=labels[j] * (i == side - 1), ylabel=up * (j == 0))
             ax.tick_params(labelbottom=i == side - 1, labelleft=j == 0)
             ax.locator_params(nbins=3)
-            for artist in (*ax.lines, *ax.collections):
-                artist.set_rasterized(True)
+            ax.set_rasterization_zorder(_ABOVE_DRAWS)
     _finish(canvas, 0)
 
 
@@ -125,6 +124,7 @@ def _finish(canvas: Figure, chains: int) -> None:
         ax.set_title("", loc="center")
         ax.set_title("")
         ax.grid(False)
+        ax.set_axisbelow(False)
         ax.tick_params(labelsize=7)
         for text in (ax.xaxis.label, ax.yaxis.label, *ax.texts):
             text.set_fontsize(8)

@@ -20,8 +20,8 @@ def plots(saved: Saved) -> Iterator[Plot]:
             continue
         pair = [variables[int(position)] for position in plane[:, 0]]
         point = dict(zip(variables, np.asarray(saved.data(THROUGH, name)), strict=True))
-        caption = f"Where {name} fails, at the nominal parameters."
-        if np.isfinite(list(point.values())).sum() > 2:
+        caption = f"Where {marks.spoken(name)} fails, at the nominal parameters."
+        if not (whole := _is_whole(point)):
             caption += " The other variables are held at the design point."
         if pair[0] != pair[1]:
             caption += " Rings give the distance from the medians, in standard deviations."
@@ -29,15 +29,23 @@ def plots(saved: Saved) -> Iterator[Plot]:
             caption += " FORM found the design point, for this plot alone."
         if outcome.get("stand_in") and "solvers" in saved.document:
             caption += " This is the solver's stand-in, which was checked only near failure."
-        yield Plot("limit_state", name, caption, partial(_slice, saved, name, pair, point), NARROW)
+        draw, needed = (
+            partial(_slice, saved, name, pair, point),
+            whole or not marks.repeats_a_mode(saved.document, name),
+        )
+        yield Plot("limit_state", name, caption, draw, NARROW, needed)
+
+
+def _is_whole(point: Document) -> bool:
+    """Whether the plane holds every variable that the limit state uses."""
+    return bool(np.isfinite(list(point.values())).sum() <= 2)
 
 
 def _slice(saved: Saved, name: str, pair: list[str], point: Document, canvas: Figure) -> None:
     ax, document = canvas.subplots(), saved.document
     x, y = np.asarray(saved.data(PLANE, name))[:, 1:]
     g, distance = np.ma.masked_invalid(np.asarray(saved.data(SLICE, name), float))
-    others = outcomes_in(document)[name].get("design_points", [])
-    points = [point, *(other["design_point"] for other in others)]
+    points = [point, *_further_points(document, name) * _is_whole(point)]
     across, up = (marks.floats(each[variable] for each in points) for variable in pair)
     if pair[0] == pair[1]:
         _along(ax, x, g.diagonal())
@@ -51,6 +59,14 @@ def _slice(saved: Saved, name: str, pair: list[str], point: Document, canvas: Fi
     ax.grid(False)
     _scale(ax, "x", x)
     marks.legend_below(canvas)
+
+
+def _further_points(document: Document, name: str) -> list[Document]:
+    """Those that FORM's search found, and those of a series system's modes."""
+    found = list(outcomes_in(document)[name].get("design_points", ()))
+    if name not in document["limit_states"] and document["inputs"]["system"]["failure"] == "any":
+        found += document["limit_states"].values()
+    return [each["design_point"] for each in found if each.get("design_point")]
 
 
 def _across(ax: Axes, x: np.ndarray, y: np.ndarray, g: np.ndarray, distance: np.ndarray) -> None:

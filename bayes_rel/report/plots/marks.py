@@ -25,6 +25,18 @@ def short(text: str, most: int = 32) -> str:
     return f" {text}" if text.startswith("_") else text  # a legend would hide it
 
 
+def spoken(name: str) -> str:
+    return "the system" if name == "system" else name
+
+
+def repeats_a_mode(document: Document, name: str) -> bool:
+    """The design point of a series system is that of its likeliest mode."""
+    if name != "system" or not (own := document.get("system", {}).get("importance")):
+        return False
+    modes = (mode.get("importance") for mode in document["limit_states"].values())
+    return any(np.allclose(floats(own.values()), floats(m.values()), atol=1e-3) for m in modes if m)
+
+
 def with_unit(name: str, unit: str | None, most: int = 32) -> str:
     return short(name, most) + (f" ({short(unit, 16)})" if unit else "")
 

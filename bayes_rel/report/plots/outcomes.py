@@ -24,9 +24,9 @@ def plots(saved: Saved) -> Iterator[Plot]:
     spread = [name for name in list(outcomes)[::-1] if _varies(saved.draws(f"pf_{name}"))]
     for name in spread[:1] + spread[:0:-1]:
         caption = (
-            f"The failure probability of {name} and its β, for each set of parameters that the "
-            f"evidence allows. The best estimate takes the fitted parameters as true; the {level} "
-            "bound allows for the doubt about them."
+            f"The failure probability of {marks.spoken(name)} and its β, for each set of parameters "
+            f"that the evidence allows. The best estimate takes the fitted parameters as true; "
+            f"the {level} bound allows for the doubt about them."
         )
         yield Plot("pf", name, caption, partial(_histograms, saved, name, ("pf", "beta")))
     if outcomes:
@@ -35,7 +35,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
         size = marks.tall(min(len(outcomes), _MOST_ROWS))
         yield Plot("bounds", "", caption, partial(_side_by_side, saved.document), size, needed)
     for name in (name for name in outcomes if _varies(saved.draws(f"psf_{name}"))):
-        caption = f"The PSF of {name} over the draws. Below 1 it misses the target."
+        caption = f"The PSF of {marks.spoken(name)} over the draws. Below 1 it misses the target."
         draw = partial(_histograms, saved, name, ("psf",))
         yield Plot("psf", name, caption, draw, NARROW, name == list(outcomes)[-1])
 

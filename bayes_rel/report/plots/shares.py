@@ -23,12 +23,12 @@ _MEASURES = {
 def plots(saved: Saved) -> Iterator[Plot]:
     document = saved.document
     for name, outcome in every_outcome(document).items():
-        caption = f"How much each variable's scatter matters to the failure of {name}."
-        yield from _shares(
-            "importance", name, caption, outcome.get("importance"), "importance (α²)"
-        )
+        if not marks.repeats_a_mode(document, name):
+            caption = f"How much each variable's scatter matters to {marks.spoken(name)}."
+            shares = outcome.get("importance")
+            yield from _shares("importance", name, caption, shares, "importance (α²)")
     for name, plans in document.get("plans", {}).items():
-        caption = f"Whose lack of tests widens the bound of {name}."
+        caption = f"Whose lack of tests widens the bound of {marks.spoken(name)}."
         shares = {variable: own["share"] for variable, own in plans.items()}
         yield from _shares("doubt", name, caption, shares, "share of the variance of β")
     for name, found in document.get("sensitivity", {}).items():

@@ -18,7 +18,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
     if sweep := saved.document.get("sweep"):
         for name in list(outcomes_in(sweep["points"][0]))[::-1]:
             caption = (
-                f"The failure probability of {name}, and its β, as {sweep['constant']} changes."
+                f"The failure probability of {marks.spoken(name)}, as {sweep['constant']} changes."
             )
             yield Plot("sweep", name, caption, partial(_sweep, saved.document, name))
 
