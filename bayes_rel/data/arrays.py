@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
+from bayes_rel import limits
 from bayes_rel.data.cells import Cell, split_unit
 from bayes_rel.data.table import Column, Table
-from bayes_rel.errors import InputError
+from bayes_rel.errors import InputError, at
 
 
 def has_columns(source: object) -> bool:
@@ -77,6 +79,8 @@ def _is_pandas(values: object) -> bool:
 def _column(position: int, name: object, values: Any, label: str) -> Column:
     if not is_array(values):
         raise InputError(f"{label} is {values!r:.60}. Give a list with one entry for each value.")
+    with at(label):
+        limits.ROWS.check(max(getattr(values, "shape", None) or [length_hint(values)]))
     text = None if name is None else " ".join(str(name).split()) or None
     unit = split_unit(text or "")[1]
     if _is_pandas(values) and values.ndim == 1:

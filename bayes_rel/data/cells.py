@@ -98,7 +98,7 @@ def marks_no_result(cell: Cell) -> bool:
 
 
 def is_dash(cell: Cell) -> bool:
-    return cell in ("-", "–", "—")
+    return isinstance(cell, str) and bool(cell) and not cell.strip("-–—−")
 
 
 def is_unit(cell: Cell) -> bool:

@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Collection
 
+from bayes_rel.data.code_page import code_page
 from bayes_rel.errors import InputError
 
 _MARKS = (
@@ -11,7 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _OTHER_FORMAT = re.compile(
@@ -20,7 +21,7 @@ _OTHER_FORMAT = re.compile(
 _MEND = "Save the data as CSV or as an Excel workbook."
 
 
-def decode(raw: bytes) -> tuple[str, tuple[str, ...]]:
+def decode(raw: bytes, wanted: Collection[str] = ()) -> tuple[str, tuple[str, ...]]:
     """The text, and a sentence on its encoding where that had to be guessed."""
     reading: tuple[str, ...] = ()
     encoding = _unicode_encoding(raw)
@@ -30,7 +31,7 @@ def decode(raw: bytes) -> tuple[str, tuple[str, ...]]:
         if encoding != "utf-8":
             raise InputError(f"the file is damaged, or is not text. {_MEND}") from None
         raw = raw.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(raw)
+        encoding = code_page(raw, wanted)
         text = raw.decode(encoding, errors="replace")
         reading = (f"The file is not UTF-8, and was read as {encoding}.",)
     text = _INVISIBLE.sub("", text).rstrip("\x1a")
@@ -48,14 +49,3 @@ def _unicode_encoding(raw: bytes) -> str:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
-
-
-def _code_page(raw: bytes) -> str:
-    # A few accents or a degree sign are too little for detection, and nearly always Western.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    lines = [line for line in raw[:100_000].splitlines() if not line.isascii()]
-    best = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"

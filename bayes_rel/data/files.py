@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from bayes_rel import limits
 from bayes_rel.data.cells import fold
 from bayes_rel.data.encoding import decode
 from bayes_rel.data.layout import lay_out
@@ -36,7 +37,8 @@ def read_table(
     if is_workbook(raw):
         return lay_out(read_sheet(raw, file, sheet), names)
     with at(file):
-        text, reading = decode(raw)
+        text, reading = decode(raw, names)
+        limits.ROWS.check(max(text.count("\n"), text.count("\r")))
         if sheet is not None:
             raise InputError("it is a text file, which has no sheets. Leave the sheet out.")
     return lay_out(read_text(text, file, max([len(keys), *positions]), reading), names)
@@ -47,7 +49,7 @@ def _load(path: Path, folder: Path | None) -> bytes:
         path = Path(folder or "") / path.expanduser()
         if path.is_dir():
             raise InputError("it is a folder. Give the name of a data file in it.")
-        return path.read_bytes()
+        return limits.DATA_BYTES.read(path)
     except (FileNotFoundError, NotADirectoryError):
         where = f" in {path.parent}" if folder else ""
         raise InputError(f"there is no such file{where}. {_suggestion(path)}") from None

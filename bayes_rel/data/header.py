@@ -20,6 +20,8 @@ from bayes_rel.data.grid import Grid, Row
 from bayes_rel.data.table import origin
 from bayes_rel.errors import InputError
 
+_SERIAL = re.compile(r"[A-Z]\d")  # A1 and S2 are specimens, though they could be units
+
 
 class Heading(NamedTuple):
     titles: list[Row]
@@ -156,10 +158,15 @@ def _shape(cell: Cell) -> str:
 
 def _is_units_row(row: Row, numeric: list[int]) -> bool:
     cells = [cell for c in numeric if (cell := row.at(c)) not in (None, "#") and not is_dash(cell)]
-    if cells:
-        return all(map(is_unit, cells))
-    others = [row.cells[c] for c in row.filled]
-    return len(others) > 1 and all(is_dash(cell) or is_unit(cell) for cell in others)
+    if cells and all(map(is_unit, cells)):
+        return True
+    labels = [row.cells[c] for c in row.filled if c not in numeric]
+    if not all(is_dash(c) or (is_unit(c) and not _SERIAL.fullmatch(spell(c))) for c in labels):
+        return False
+    # A dash stands for "no unit", and vouches for the unusual ones beside it.
+    if any(map(is_dash, row.cells)):
+        return not any(resembles_number(cell) or marks_no_result(cell) for cell in cells)
+    return not cells and len(labels) > 1
 
 
 def _header_index(rows: list[Row], numeric: list[int], wanted: frozenset[str]) -> int | None:

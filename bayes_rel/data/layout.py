@@ -4,11 +4,12 @@ from collections import Counter
 from dataclasses import replace
 from itertools import accumulate, pairwise, zip_longest
 
+from bayes_rel import limits
 from bayes_rel.data.cells import Cell, is_dash, is_unit, quoted, spell, split_unit
 from bayes_rel.data.grid import Grid, Row
 from bayes_rel.data.header import find_heading
 from bayes_rel.data.table import Column, Table, counted, name_rows, origin
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import InputError, Notice, at
 
 
 def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
@@ -17,6 +18,8 @@ def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
         raise InputError(
             "it holds no data. Put one result in each row.", (origin(grid.file, grid.sheet),)
         )
+    with at(origin(grid.file, grid.sheet)):
+        limits.CELLS.check(len(grid.rows) * max(len(row.cells) for row in grid.rows))
     if grid.separator == "\t":
         grid = _without_padding(grid)
     titles, names, units, start, doubtful = find_heading(grid, wanted)

@@ -3,11 +3,12 @@
 import csv
 import re
 
+from bayes_rel import limits
 from bayes_rel.data.aligned import split_aligned
 from bayes_rel.data.cells import is_number, marks_no_result, quoted
 from bayes_rel.data.grid import Grid, Row
 from bayes_rel.data.separator import Separator, find_separator, split
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import InputError, Notice, at
 
 _COMMENT = re.compile(r'\s*(?:"?#(?![,;\t|"])|//|```|%+ +[^\W\d]{2})')
 _NUMBERED = re.compile(r'\s*"?#\d+"?[,;|\s]')
@@ -33,6 +34,8 @@ def read_text(text: str, file: str, width: int, reading: tuple[str, ...]) -> Gri
         raise InputError("the file holds no data. Put one result in each row.", (file,))
     sample = [line for _, line in filled[:300]]
     mark, doubtful = Separator(declared[1]) if declared else find_separator(sample, width)
+    with at(file):
+        limits.CELLS.check(text.count(mark) if mark and mark != " " else 0)
     if mark == " ":
         rows = split_aligned(filled, file)
     elif mark is None:

@@ -1,16 +1,14 @@
 """One sheet of a workbook to a grid of cells."""
 
 import io
-import re
-import zipfile
-from xml.etree import ElementTree
 
 from bayes_rel.data.cells import Cell, fold, is_number, marks_no_result, quoted
 from bayes_rel.data.grid import Grid, Row
-from bayes_rel.errors import InputError, nearest
+from bayes_rel.data.table import origin
+from bayes_rel.data.xlsx import check_extent, check_packing, faulty_cells, sheet_xml
+from bayes_rel.errors import InputError, at, nearest
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_FAULTY = re.compile(rb't="e"|(?:</f>|<f[^>]*/>)\s*(?:</c>|<v\s*/>|<v></v>)')
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -22,6 +20,8 @@ def read_sheet(raw: bytes, file: str, wanted: str | int | None) -> Grid:
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     try:
+        with at(file):
+            check_packing(raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if wanted is None:
@@ -30,9 +30,11 @@ def read_sheet(raw: bytes, file: str, wanted: str | int | None) -> Grid:
             names = [_named([s.name for s in sheets], wanted, file)]
         contents = {}
         for name in names:
+            with at(origin(file, name)):
+                check_extent(xml := sheet_xml(raw, name))
             values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             cells = [[_cell(value) for value in row] for row in values]
-            contents[name] = _rows(cells, _faulty_cells(raw, name))
+            contents[name] = _rows(cells, faulty_cells(xml))
     except PasswordError:
         raise InputError("the workbook has a password. Save a copy without one.", (file,)) from None
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -93,29 +95,3 @@ def _is_comment(row: Row) -> bool:
         and not marks_no_result(first)
         and (len(row.filled) == 1 and len(first) > 1)
     )
-
-
-def _faulty_cells(raw: bytes, sheet: str) -> dict[tuple[int, int], str]:
-    """An xlsx sheet's error cells and uncalculated formulas, which calamine gives as empty."""
-    if not raw.startswith(_SIGNATURES[0]):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        entry = next(element for element in sheets if element.get("name") == sheet)
-        key = next(value for name, value in entry.items() if name.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    if not _FAULTY.search(xml):
-        return {}
-    faults = {}
-    for cell in ElementTree.fromstring(xml).iterfind(".//{*}c"):
-        value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
-        address = re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))
-        uncalculated = formula is not None and not value and cell.get("t") != "str"
-        if address and (cell.get("t") == "e" or uncalculated):
-            column = sum(26**k * (ord(c) - 64) for k, c in enumerate(reversed(address[1])))
-            faults[int(address[2]) - 1, column - 1] = value or f"={formula}"
-    return faults

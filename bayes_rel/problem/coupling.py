@@ -21,19 +21,21 @@ def read_definitions(entries: Any, coupled: Any, known: dict[str, str]) -> dict[
     """
     names = list(entries) if isinstance(entries, Mapping) else []
     starts = _starts({} if coupled is None else coupled, names, list(known))
+    usable = dict.fromkeys([*known, *names])
 
     def read(written: Any) -> Formula:
         if not callable(written):
-            return read_formula(written, [*known, *names])
+            return read_formula(written, usable)
         function = Function.of(written, [*known, *starts])
-        check_names(function, [*known, *names], _USABLE)
+        check_names(function, usable, _USABLE)
         return function
 
     formulas: dict[str, Formula] = read_named("definitions", entries, known, read)
+    place = {name: i for i, name in enumerate(formulas)}
+    if not starts and all(place.get(n, -1) < place[d] for d in place for n in formulas[d].names):
+        return formulas
     uses = {name: _reached(name, formulas) for name in formulas}
     _check_order(formulas, uses, starts)
-    if not starts:
-        return formulas
     groups = {name: tuple(n for n in names if n in uses[name] and name in uses[n]) for name in uses}
     groups = {name: group or (name,) for name, group in groups.items()}
     needs = {group: [groups[n] for n in names if n in uses[group[0]]] for group in groups.values()}

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
+from bayes_rel import limits
 from bayes_rel.errors import InputError, nearest
 
 _UNARY = "abs sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh"
@@ -35,6 +36,7 @@ class _Token(NamedTuple):
 
 
 def parse(text: str) -> tuple[Step, ...]:
+    limits.CHARACTERS.check(len(text))
     tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
     parser = _Parser(text, [_Token("end", "", len(text)), *reversed(tokens)], [])
     parser.comparison()

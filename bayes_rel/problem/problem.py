@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bayes_rel import checks
+from bayes_rel import checks, limits
 from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
@@ -167,6 +167,7 @@ def _limit_states(entries: Any, known: Collection[str]) -> dict[str, LimitState]
     with at("limit_states"):
         if not checks.table(entries):
             raise InputError(NO_LIMIT_STATE)
+        limits.LIMIT_STATES.check(len(entries))
     result = {}
     for name, entry in entries.items():
         with at(f"limit_states.{name}"):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from bayes_rel import checks
+from bayes_rel import checks, limits
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.event import Formula, LimitState
 from bayes_rel.problem.expression import Expression
@@ -20,6 +20,7 @@ def read_named(
     """Read a section whose names expressions may use, and add them to `known` one by one."""
     with at(section):
         entries = checks.table({} if entries is None else entries)
+        (limits.VARIABLES if section == "variables" else limits.NAMES).check(len(entries))
     result = {}
     for name, entry in entries.items():
         with at(f"{section}.{name}"):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from bayes_rel import limits
 from bayes_rel.errors import InputError, nearest
 from bayes_rel.problem.parser import MOST_NESTING
 
@@ -43,6 +44,7 @@ def parse_rule(text: object, modes: Sequence[str], kind: str = "a limit state") 
     mend = 'Write "any", "all", or a rule such as "a | (b & c)".'
     if not isinstance(text, str):
         raise InputError(f"{text!r} is not text. {mend}")
+    limits.CHARACTERS.check(len(text))
     if text.strip() in ("any", "all"):
         return Gate("|" if text.strip() == "any" else "&", tuple(modes))
     pending = ["", *reversed(re.findall(r"[\w-]+|\S", text))]

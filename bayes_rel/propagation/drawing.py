@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtri
 
+from bayes_rel import limits
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.errors import at
 from bayes_rel.progress import working_on
@@ -26,7 +27,10 @@ def draw_all(
 
 
 def requests(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, DrawRequest]:
-    scores = normal_scores(sum(v.dimension for v in variables.values()), count, seed)
+    dimension = sum(v.dimension for v in variables.values())
+    with at("draws"):
+        limits.SCORES.check(dimension * count)
+    scores = normal_scores(dimension, count, seed)
     partners = {name: name if v.partner is None else id(v.partner) for name, v in variables.items()}
     groups = list(dict.fromkeys(partners.values()))
     found, used = {}, 0

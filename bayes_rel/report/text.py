@@ -36,7 +36,9 @@ def tables_aside() -> Iterator[dict[str, Table]]:
 
 def printable(text: str) -> str:
     """Users' text stays text: a terminal would obey the control characters in it."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    return re.sub(
+        r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", "?", text
+    )
 
 
 def diagnostics_text(d: Document) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayes_rel import checks
+from bayes_rel import checks, limits
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.optimization.entry import start_design
@@ -167,6 +167,7 @@ def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
 def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
     with at("variables"):
         entries = checks.table(content.get("variables", {}))
+        limits.VARIABLES.check(len(entries))  # before any of their files is read
     with at("units"):
         variables, units = {}, dict(checks.table(content.get("units", {})))
     for name, entry in entries.items():

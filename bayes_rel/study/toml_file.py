@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from bayes_rel import limits
 from bayes_rel.errors import InputError
 
 _MARKS = {
@@ -17,7 +18,7 @@ _MARKS = {
 
 def read_toml(path: Path) -> tuple[dict[str, Any], bytes]:
     try:
-        raw = path.read_bytes()
+        raw = limits.STUDY_BYTES.read(path)
     except OSError as error:
         raise InputError(f"this cannot be read ({error.strerror}). Name a TOML file.") from None
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
