@@ -84,12 +84,15 @@ def as_svg(plot: Plot, trusted: bool) -> str:
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        drawn(plot, trusted).savefig(text := io.StringIO(), format="svg", metadata=unsigned)
+        drawn(plot, trusted).savefig(
+            text := io.StringIO(), format="svg", dpi=120, metadata=unsigned
+        )
     return printable(text.getvalue())
 
 
 @contextmanager
 def _styled() -> Iterator[None]:
     defaults = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _OF_THE_SESSION}
-    with mpl.rc_context(defaults | _STYLE):
+    with mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         yield

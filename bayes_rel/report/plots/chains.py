@@ -39,7 +39,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
         caption += " Black ticks mark divergences." * bool(diverging.any())
         size = (WIDE[0], 0.7 + 0.95 * rows)
         yield Plot("trace", name, caption, partial(_traces, *given), size, markov)
-        caption = f"The ranks of each chain's draws of {of}. Mixed chains are level."
+        caption = f"The ranks of each chain's draws of {of}. Mixed chains keep near the level."
         size = (WIDE[0], 0.4 + 1.7 * -(-rows // 4))
         yield Plot("rank", name, caption, partial(_ranks, *given), size, markov)
         if (side := min(rows, _MOST_PAIRED) - 1) > 0:
@@ -87,7 +87,7 @@ def _traces(chains: Chains, diverging: np.ndarray, canvas: Figure) -> None:
     arviz_lines.draw_traces(chains, diverging, axes, COLOURS)
     for label, (density, trace) in zip(chains, axes, strict=True):
         density.set(xlabel=label, ylabel="density", yticks=[])
-        trace.set(xlabel="", ylabel=label.replace(" (", "\n("))
+        trace.set(xlabel="", ylabel=_stacked(label))
         trace.set_rasterization_zorder(_ABOVE_DRAWS)
     axes[-1, 1].set_xlabel("draw")
     _finish(canvas, len(diverging))
@@ -110,12 +110,19 @@ def _pairs(chains: Chains, diverging: np.ndarray, canvas: Figure) -> None:
     arviz_lines.draw_pairs(chains, diverging, rows, BLUE)
     for i, row in enumerate(rows):
         for j, ax in enumerate(row):
-            up = labels[i + 1].replace(" (", "\n(")
-            ax.set(xlabel=labels[j] * (i == side - 1), ylabel=up * (j == 0))
+            across, up = _stacked(labels[j]), _stacked(labels[i + 1])
+            ax.set(xlabel=across * (i == side - 1), ylabel=up * (j == 0))
             ax.tick_params(labelbottom=i == side - 1, labelleft=j == 0)
             ax.locator_params(nbins=3)
             ax.set_rasterization_zorder(_ABOVE_DRAWS)
     _finish(canvas, 0)
+
+
+def _stacked(label: str) -> str:
+    """For the side of a small panel."""
+    name, bracket, unit = label.partition(" (")
+    name = "\n".join(name.rsplit("_", 1)) if len(name) > 10 else name
+    return f"{name}\n({unit}" if bracket else name
 
 
 def _finish(canvas: Figure, chains: int) -> None:

@@ -24,9 +24,9 @@ def plots(saved: Saved) -> Iterator[Plot]:
     spread = [name for name in list(outcomes)[::-1] if _varies(saved.draws(f"pf_{name}"))]
     for name in spread[:1] + spread[:0:-1]:
         caption = (
-            f"The failure probability of {marks.spoken(name)} and its β, for each set of parameters "
-            f"that the evidence allows. The best estimate takes the fitted parameters as true; "
-            f"the {level} bound allows for the doubt about them."
+            f"The failure probability of {marks.spoken(name)} and its β, for each set of "
+            "parameters that the evidence allows. The best estimate takes the fitted parameters as "
+            f"true; the {level} bound allows for the doubt about them."
         )
         yield Plot("pf", name, caption, partial(_histograms, saved, name, ("pf", "beta")))
     if outcomes:

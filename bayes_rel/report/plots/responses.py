@@ -14,6 +14,7 @@ from bayes_rel.report.text import Document, unit_of
 from bayes_rel.results.saved import Saved
 
 _FEWEST = 4  # levels of a curve, for a density
+_POINTS, _MOST_ROWS = 120, 8193
 
 
 def plots(saved: Saved) -> Iterator[Plot]:
@@ -21,7 +22,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
         whole = len(response["curve"]) >= _FEWEST
         caption = (
             f"The distribution of {name}, its tail on a logarithmic scale, and its density, which "
-            "is found by differences along each draw's curve."
+            "is the slope of each draw's curve."
             if whole
             else f"The points asked of {name}. With curve = true, its density is drawn too."
         )
@@ -46,11 +47,10 @@ def _response(saved: Saved, name: str, whole: bool, canvas: Figure) -> None:
     tail.set_ylabel(f"probability {response['side']} the level")
     marks.log_ticks(tail.yaxis, probabilities=True)
     if whole:
-        below = curve if response["side"] == "below" else 1 - curve
-        marks.banded(axes[0], levels, below, confidence)
-        axes[0].set(ylabel="probability below the level (CDF)", ylim=(0, 1.01))
         draws = [saved.groups["posterior"][f"curve_{name}_{i}"].ravel() for i in range(len(levels))]
-        _density(axes[2], levels, np.vstack([curve[0], np.transpose(draws)]), confidence)
+        z = ndtri(np.vstack([curve[0], np.transpose(draws)]).clip(ndtr(-8), ndtr(8)))
+        _smoothly(axes[0], axes[2], levels, z if response["side"] == "below" else -z, confidence)
+        axes[0].set(ylabel="probability below the level (CDF)", ylim=(0, 1.01))
         axes[2].set_ylabel(marks.with_unit("density", unit and f"per {unit}"))
     for ax in axes:
         ax.set_xlabel(marks.with_unit(name, unit, 20))
@@ -75,12 +75,19 @@ def _asked(ax: Axes, response: Document) -> None:
         ax.plot(nominal, y, "s", color=RED, label="probabilities asked")
 
 
-def _density(ax: Axes, levels: np.ndarray, curves: np.ndarray, confidence: float) -> None:
-    """Normal scores are nearly straight in the level, so few levels serve. Row 0 is nominal."""
-    z = ndtri(curves.clip(ndtr(-8), ndtr(8)))
-    slope = np.abs(np.gradient(z, levels, axis=1, edge_order=2))
-    rows = np.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5 * slope
-    draws = rows[1:][np.isfinite(rows[1:]).all(axis=1)]
-    band = np.quantile(draws if len(draws) else rows[:1], [1 - confidence, confidence], axis=0)
-    marks.banded(ax, levels, np.vstack([rows[0], band]), confidence)
-    ax.set_ylim(bottom=0)
+def _smoothly(cdf: Axes, pdf: Axes, levels: np.ndarray, z: np.ndarray, confidence: float) -> None:
+    """Normal scores z are nearly straight in the level, so few levels serve. Row 0 is nominal."""
+    from scipy.interpolate import PchipInterpolator
+
+    z = z[:_MOST_ROWS]
+    known = ~np.isnan(z).any(axis=1)
+    if not known[0] or not known[1:].any():
+        marks.say(pdf, "The curve was not found at every level.")
+        return
+    x = np.interp(np.linspace(0, len(levels) - 1, _POINTS), np.arange(len(levels)), levels)
+    spline = PchipInterpolator(levels, z[known], axis=1)
+    z, slope = spline(x), np.abs(spline(x, 1))
+    for ax, rows in ((cdf, ndtr(z)), (pdf, np.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5 * slope)):
+        band = np.quantile(rows[1:], [1 - confidence, confidence], axis=0)
+        marks.banded(ax, x, np.vstack([rows[0], band]), confidence)
+    pdf.set_ylim(bottom=0)
