@@ -6,11 +6,9 @@ import sys
 
 import pytest
 from cases import STANDARD
-from matplotlib.figure import Figure
 
 import bayes_rel as br
 from bayes_rel.report.design import design_text
-from bayes_rel.report.front import draw_front
 
 
 @pytest.mark.parametrize(
@@ -79,7 +77,7 @@ def test_no_feasible_design_is_printed_and_saved_with_status_3(tmp_path):
 
 def test_a_front_is_listed_and_drawn_with_its_knee():
     problem = br.Problem({"x": STANDARD}, {"g": "w*t - 1 - x"}, constants={"w": 4, "t": 4})
-    document = br.design(
+    result = br.design(
         problem,
         minimize="w",
         maximize="-t",
@@ -87,9 +85,9 @@ def test_a_front_is_listed_and_drawn_with_its_knee():
         constraints=[{"limit_state": "g", "beta": 3}],
         points=4,
         method="form",
-    ).to_dict()
-    assert "3 (knee)" in design_text(document)
-    draw_front(document, ax := Figure().subplots())
+    )
+    assert "3 (knee)" in design_text(result.to_dict())
+    (ax,) = result.plot("front").axes
     front, knee = ax.lines
     assert front.get_ydata() == pytest.approx([-4, -3, -2, -1], abs=1e-3)
     assert knee.get_xydata()[0] == pytest.approx([2, -2], abs=1e-3)

@@ -39,7 +39,7 @@ def _front(document: Document, canvas: Figure) -> None:
         ax.annotate(str(i + 1), points[i], xytext=(8, 8), textcoords="offset points")
     senses = [sense for objective in found["objectives"] for sense in objective]
     names = [marks.quantity(document, name) for name in objective_names(found)]
-    across, up = map("{}, to {}".format, names, senses)
+    across, up = map("{} (to {})".format, names, senses)
     ax.set(xlabel=across, ylabel=up)
     ax.margins(0.08)
     marks.legend_below(canvas)
