@@ -18,6 +18,7 @@ from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.cli.design import design
 from bayes_rel.cli.export import export
 from bayes_rel.cli.report import report
+from bayes_rel.cli.schema import schema
 from bayes_rel.cli.studies import study_command
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
@@ -183,6 +184,7 @@ app.command()(campaigns.plan)
 app.command()(campaigns.calibrate)
 app.command()(report)
 app.command()(export)
+app.command()(schema)
 
 
 @app.command()

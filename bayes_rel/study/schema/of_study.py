@@ -1,0 +1,167 @@
+"""The schema of a whole study."""
+
+import json
+
+from bayes_rel.optimization import constraints, reading, spec
+from bayes_rel.problem import quantities, response, structure, sweep
+from bayes_rel.propagation import settings
+from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS
+from bayes_rel.solvers import solver
+from bayes_rel.solvers.protocols import PROTOCOLS
+from bayes_rel.study import study
+from bayes_rel.study.schema.of_variables import definitions
+from bayes_rel.study.schema.shapes import (
+    COUNT,
+    FORMULA,
+    NUMBER,
+    POSITIVE,
+    PROBABILITY,
+    SWITCH,
+    TEXT,
+    Shape,
+    choice,
+    either,
+    listed,
+    named,
+    one_or_more,
+    reference,
+    table,
+    told,
+)
+
+_SIDES = ("g", "capacity", "demand")
+_LIMIT_STATE = either(FORMULA, table(_SIDES, **dict.fromkeys(_SIDES, FORMULA)))
+
+
+def schema_text() -> str:
+    """In draft 7, which the editors of TOML know best."""
+    correlation = table(
+        ["between", "value", "space"],
+        "between",
+        "value",
+        between=listed(TEXT) | {"minItems": 2, "maxItems": 2},
+        value=NUMBER | {"exclusiveMinimum": -1, "exclusiveMaximum": 1},
+        space=choice(["variables", "normal"]),
+    )
+    whole = table(
+        study._SECTIONS,
+        title=TEXT,
+        constants=told(named(NUMBER), "Numbers that expressions may use."),
+        variables=told(named(reference("variable")), "The random variables."),
+        definitions=told(named(FORMULA), "Named steps, each free to use those above it."),
+        units=told(named(TEXT), "Labels for the report. Nothing is converted."),
+        coupled=told(named(FORMULA), "Definitions that are fed back, each with its start."),
+        correlations=listed(correlation),
+        limit_states=told(named(_LIMIT_STATE), "Each fails where g <= 0, or demand >= capacity."),
+        system=table(["failure"], failure=told(TEXT, '"any", "all", or a rule: "a | (b & c)".')),
+        solvers=told(named(_solver()), "Outside programs. They run only with --allow-code."),
+        design=_design(),
+        analysis=_analysis(),
+        **_further(),
+    )
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A bayes-rel study"}
+    return json.dumps(head | whole | {"definitions": definitions()}, indent=1) + "\n"
+
+
+def _analysis() -> Shape:
+    confidence = NUMBER | {"minimum": 0.5, "exclusiveMaximum": 1}
+    defaults = vars(settings.Settings())
+    shapes = {key: SWITCH for key, value in defaults.items() if isinstance(value, bool)}
+    shapes |= {
+        "method": choice(settings.METHODS),
+        "confidence": told(confidence, "Of each one-sided bound."),
+        "confidences": listed(confidence),
+        "required_pf": PROBABILITY,
+        "draws": told(COUNT | {"maximum": settings.MOST_DRAWS}, "Parameter draws."),
+        "samples": told(COUNT, "For each draw. Left out, the method chooses."),
+        "target_pf": told(PROBABILITY, "Asks for the PSF at this probability."),
+        "seed": COUNT | {"minimum": 0},
+        "propagation": told(choice(settings.SCHEMES), "How the draws reach the method."),
+        "linearization": choice(["x", "u"]),
+        "sorm_formula": choice(settings.SORM_FORMULAS),
+        "weight_exponent": either(POSITIVE, named(POSITIVE)),
+        "max_calls": COUNT,
+        "batch_size": COUNT,
+        "difference_step": POSITIVE,
+        "experiments": choice(["latin_hypercube", "factorial"]),
+    }
+    for key, value in defaults.items():
+        if value not in (None, ()):
+            shapes[key] = shapes.get(key, {}) | {"default": value}
+    return table(defaults, **shapes)
+
+
+def _solver() -> Shape:
+    places = {"pattern": TEXT, "after": TEXT, "line": NUMBER, "field": COUNT, "file": TEXT}
+    return table(
+        solver.KEYS,
+        "inputs",
+        "outputs",
+        **dict.fromkeys(["inputs", "outputs", "command", "files"], listed(TEXT)),
+        **dict.fromkeys(["function", "template", "input_file", "output_file"], TEXT),
+        protocol=choice(PROTOCOLS),
+        read=named(either(TEXT, table(places, **places))),
+        environment=named(FORMULA),
+        version=FORMULA,
+        timeout=told(POSITIVE, "Seconds for one run."),
+        on_failure=choice(["failure", "safe"]),
+    )
+
+
+def _design() -> Shape:
+    objective = one_or_more(either(FORMULA, table(["psf_gap"], psf_gap=TEXT)))
+    ends = table(spec.Range._fields, "lower", "upper", **dict.fromkeys(spec.Range._fields, NUMBER))
+    constraint = table(
+        constraints._KEYS,
+        limit_state=TEXT,
+        beta=NUMBER,
+        pf=PROBABILITY,
+        psf=POSITIVE,
+        on=choice(["bound", "predictive", "nominal"]),
+        require=told(TEXT, 'A condition on the design, such as "t <= 2*w".'),
+    )
+    return table(
+        reading.KEYS,
+        minimize=objective,
+        maximize=objective,
+        variables=named(either(ends, listed(NUMBER))),
+        constraints=listed(constraint),
+        strategy=choice(["auto", *spec.STRATEGIES]),
+        front=choice(spec.FRONTS),
+        points=COUNT,
+        more_tests=one_or_more(POSITIVE),
+    )
+
+
+def _further() -> dict[str, Shape]:
+    gauge = table(
+        response._KEYS,
+        value=FORMULA,
+        side=choice(["below", "above"]),
+        levels=one_or_more(NUMBER),
+        probabilities=one_or_more(PROBABILITY),
+        betas=one_or_more(NUMBER),
+        curve=either(SWITCH, COUNT),
+    )
+    ends = {"lower": NUMBER, "upper": NUMBER, "points": COUNT}
+    target = {"beta": NUMBER, "pf": PROBABILITY, "limit_state": TEXT, "chance": PROBABILITY}
+    return {
+        "responses": named(either(TEXT, gauge)),
+        "sweep": table(sweep._KEYS, "constant", constant=TEXT, values=listed(NUMBER), **ends),
+        "plan": table(PLAN_KEYS, tests=COUNT, costs=named(NUMBER), **target),
+        "sensitivity": table(
+            quantities._KEYS,
+            of=either(one_or_more(TEXT), named(_LIMIT_STATE)),
+            methods=one_or_more(choice(quantities.MEASURES)),
+            **dict.fromkeys(["samples", "trajectories", "levels"], COUNT),
+        ),
+        "progressive": table(
+            structure._KEYS,
+            members=named(_LIMIT_STATE),
+            definitions=named(FORMULA),
+            collapse=FORMULA,
+            order=choice(structure.ORDERS),
+            cutoff=POSITIVE,
+            width=COUNT,
+        ),
+    }

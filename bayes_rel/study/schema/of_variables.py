@@ -1,0 +1,98 @@
+"""The schema of `[variables.NAME]`."""
+
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.inference import options
+from bayes_rel.inference.from_data import CHOSEN_BY_DATA
+from bayes_rel.inference.johnson import MOMENTS
+from bayes_rel.inference.life.choices import NAMES
+from bayes_rel.inference.life.layout import PARAMETERS
+from bayes_rel.study import life_variable, variables
+from bayes_rel.study.schema.shapes import (
+    COUNT,
+    FORMULA,
+    TEXT,
+    Shape,
+    choice,
+    either,
+    listed,
+    named,
+    one_or_more,
+    reference,
+    table,
+    told,
+)
+
+_KEYS = list(dict.fromkeys([*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)]))
+_PARAMETERS = dict.fromkeys(_KEYS, reference("parameter"))
+_COLUMN: Shape = {"type": ["string", "integer"]}
+
+
+def definitions() -> dict[str, Shape]:
+    is_life = either(
+        {"required": ["shared"]},
+        {
+            "required": ["data"],
+            "properties": {
+                "data": {
+                    "type": "object",
+                    **either({"required": ["cause"]}, {"required": ["time"]}),
+                }
+            },
+        },
+    )
+    judgement = table(["family", *_KEYS], "family", family=choice(FAMILIES), **_PARAMETERS)
+    return {
+        "variable": {"if": is_life, "then": _life(), "else": _plain()},
+        "parameter": told(
+            either(FORMULA, judgement | _own_parameters()),
+            "A number, an expression, or a distribution: a judgement, or with data a prior.",
+        ),
+    }
+
+
+def _plain() -> Shape:
+    shape = table(
+        ["family", *_KEYS, "n", "data", *options.FitOptions.names()],
+        family=told(choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."),
+        n=told(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
+        data=told(
+            either(TEXT, listed(FORMULA), _file(variables._DATA_KEYS)),
+            "Test results: a list, a file's name, or a table with file and column.",
+        ),
+        families=told(listed(choice(FAMILIES)), "The candidates of best and average."),
+        **{key: choice(own) for key, own in options._CHOICES.items()},
+        **_PARAMETERS,
+    )
+    return shape | _own_parameters() | either({"required": ["family"]}, {"required": ["data"]})
+
+
+def _own_parameters() -> Shape:
+    """A named family takes no other family's parameters."""
+    rules = [
+        {
+            "if": {"required": ["family"], "properties": {"family": {"const": name}}},
+            "then": {"propertyNames": {"not": choice(k for k in _KEYS if k not in spec.keys)}},
+        }
+        for name, spec in FAMILIES.items()
+    ]
+    return {"allOf": rules}
+
+
+def _life() -> Shape:
+    parameter = reference("parameter")
+    return table(
+        life_variable._KEYS,
+        "data",
+        data=either(TEXT, _file(life_variable._DATA_KEYS)),
+        family=either(choice(PARAMETERS), named(choice(PARAMETERS))),
+        causes=listed(FORMULA),
+        shared=told(one_or_more(choice(NAMES)), "Parameters that all the causes share."),
+        uncertainty=choice(["posterior", "bootstrap", "none"]),
+        estimator=choice([options.LIKELIHOOD, "em"]),
+        **dict.fromkeys(NAMES, either(parameter, named(parameter))),
+    )
+
+
+def _file(keys: tuple[str, ...]) -> Shape:
+    shapes = dict.fromkeys(keys, _COLUMN) | {"file": TEXT, "status_words": named(TEXT)}
+    return table(keys, "file", **shapes)
