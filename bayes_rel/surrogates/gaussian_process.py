@@ -12,7 +12,6 @@ from bayes_rel.runtime import pytree
 from bayes_rel.surrogates.kernels import correlation, squared_distances
 from bayes_rel.surrogates.warps import Warp
 
-_FEWEST_SLOTS = 32
 _NOISE_IN_DOUBT = 0.05  # noise has no sign, so it moves a probability far less than a bias does
 
 
@@ -40,10 +39,10 @@ class Interpolant:
         near = correlation(self.kernel, z / self.lengths, self.points, xp)
         return self.trend[0] + z @ self.trend[1:] + near @ self.weights
 
-    def padded(self) -> "Interpolant":
+    def padded(self, least: int = 32) -> "Interpolant":
         """With room for a power of two of runs, so that few shapes are compiled."""
         count = len(self.weights)
-        spare = max(2 ** (count - 1).bit_length(), _FEWEST_SLOTS) - count
+        spare = max(2 ** (count - 1).bit_length(), least) - count
         points, weights = (
             np.pad(self.points, ((0, spare), (0, 0))),
             np.pad(self.weights, (0, spare)),
@@ -86,7 +85,7 @@ class GaussianProcess:
         return Prediction(mean, np.sqrt(self.variance * share * widening), self.mean.output.undone)
 
     def covariance(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Between the errors at the rows of x, and the noise of a run at each, in the same units."""
+        """Between the errors at the rows of x, and the noise of a run at each, in like units."""
         z, _, explained, lost = self._parts(x)
         z = z / self.mean.lengths
         prior = correlation(self.mean.kernel, z, z)

@@ -44,6 +44,15 @@ def test_finite_differences_find_the_cubics_design_point(method):
     assert outcome["evaluations"] <= 37  # the source's count for SQP
 
 
+@slow
+@pytest.mark.parametrize("method", ["form", "arsm"])
+def test_a_search_starts_from_the_runs_of_other_test_data(method):
+    first = run(solved_beam(["displacement"], 10), method=method, draws=1000)
+    second = run(solved_beam(["displacement"], 14), method=method, draws=1000, confidence=0.9)
+    assert second["trusted"]
+    assert second["solvers"]["fem"]["fresh"] <= first["solvers"]["fem"]["fresh"] / 3
+
+
 def test_differences_of_noisy_outputs_are_not_trusted():
     noisy = hidden(CUBIC[0], "20 - x1 + 0.1*x2 + 0.1*sin(9871*x1 + 7333*x2)")
     document = run(noisy, method="amv_plus", max_calls=40)

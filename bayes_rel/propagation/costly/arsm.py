@@ -12,7 +12,7 @@ from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
 from bayes_rel.progress import announce
 from bayes_rel.propagation.costly.bench import Bench, Benches
-from bayes_rel.propagation.costly.following import searched
+from bayes_rel.propagation.costly.following import is_inherited, searched
 from bayes_rel.propagation.costly.lookout import NOMINAL, View
 from bayes_rel.propagation.costly.questions import Question
 from bayes_rel.propagation.costly.shells import axes_of, inputs_at
@@ -51,6 +51,10 @@ def settle(
             level = float(found.levels[0])
             if np.isfinite(found.values[0]):
                 starts = [mode.u[0] for mode in found.modes]
+                spots = (inputs_at(mode.batch, mode.u[:1], benches) for mode in found.modes)
+                if all(is_inherited(spot, benches) for spot in spots):
+                    beta = float(np.linalg.norm(found.modes[0].u[0]))
+                    break
         for name, start in zip(row.event.modes, starts, strict=True):
             if (mode := row.mode(name)).event.outputs:
                 beta, error, converged = _search(mode, level, benches, start)

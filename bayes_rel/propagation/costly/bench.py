@@ -59,6 +59,7 @@ class Bench:
     outputs: Mapping[str, Output]  # those that are used
     sample: np.ndarray  # of the inputs that are to be expected
     budget: Budget
+    is_searched: bool  # whether a method of design points is run on it after every batch
     exact: bool  # whether the models must pass through the runs
     margins: Collection[str]  # the names that are a g by themselves
     models: dict[str, Model] = field(default_factory=dict)
@@ -182,8 +183,12 @@ Benches = Mapping[str, Bench]
 
 
 def stand_ins(benches: Benches) -> dict[str, Any]:
-    means = {name: model.mean for b in benches.values() for name, model in b.models.items()}
-    return {name: m.padded() if hasattr(m, "padded") else m for name, m in means.items()}
+    """Searches are slow to compile and quick to run, so their stand-ins get more room at once."""
+    return {
+        name: mean.padded(128 if bench.is_searched else 32) if hasattr(mean, "padded") else mean
+        for bench in benches.values()
+        for name, mean in ((name, model.mean) for name, model in bench.models.items())
+    }
 
 
 def by_means(benches: Benches) -> Callable[[Output, np.ndarray], np.ndarray]:

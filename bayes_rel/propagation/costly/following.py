@@ -29,7 +29,9 @@ _MOST_STEPS, _MOST_ROUNDS = 20, 8
 _LONGEST, _BOX = 5.0, 1.5
 _SETTLED = 0.01  # a change in β, when the solver is run at a draw's own design point
 _AT_BOUND, _SAME = 4, 0.05
-_SURE = 2e-3  # a model's doubt beside its output's scatter, which inherited runs make good
+_SURE, _MANY = 2e-3, 5  # a model's doubt beside its output's scatter, and its runs for each input
+_AROUND, _BESIDE = 0.3, 2.0  # how far around a point it must be sure, and how near a run must be
+_FROM_MEANS = ("mean_value", "amv")
 
 
 class Search(NamedTuple):
@@ -57,8 +59,8 @@ def searched(question: Question, rows: Any, benches: Benches, settings: Settings
 
 def at_means(row: Batch, benches: Benches) -> dict[str, np.ndarray]:
     """The solvers' inputs; at the medians where a variable has no mean."""
-    points = points_at(row.take(0), np.zeros((1, row.dimension)))
-    if len(row) > 1 or row.dimension:
+    points = points_at(row, np.zeros((1, row.dimension)))
+    if row.dimension:
         means = with_constants(row, moments(row).mean)
         points = np.where(np.isfinite(means), means, points)
     return traced(row.event, points, by_means(benches)).inputs
@@ -72,7 +74,7 @@ def differentiate(question: Question, benches: Benches, settings: Settings) -> l
         announce(f"finite differences, {sum(len(b.x) for b in benches.values())} runs")
         search, spots, lost = searched(question, 0, benches, settings), [], False
         for i, mode in enumerate(m for m in search.modes if m.batch.event.outputs):
-            if settings.method in ("mean_value", "amv"):
+            if settings.method in _FROM_MEANS:
                 spots.append(at_means(mode.batch, benches))
                 continue
             u, before = mode.u[0], last.get(i, np.zeros(mode.batch.dimension))
@@ -81,6 +83,8 @@ def differentiate(question: Question, benches: Benches, settings: Settings) -> l
             last[i] = before + (u - before) * _LONGEST / max(np.linalg.norm(u - before), _LONGEST)
             lost |= bool(np.linalg.norm(last[i] - u) > 1e-9)
             spots.append(inputs_at(mode.batch, last[i][None], benches))
+        if not lost and all(is_inherited(spot, benches) for spot in spots):
+            return []
         if _run(benches, spots, lambda bench, x: stencils.forward(bench, x, step)):
             continue
         if lost or _run(benches, spots, lambda bench, x: stencils.confirming(bench, x, curved)):
@@ -106,15 +110,14 @@ def carry(question: Question, benches: Benches, settings: Settings) -> View:
         others = [1 - c for c in settings.confidences] + [1 - tail]
         rows = np.r_[rows, [near_bound(values, share, turn + 1)[-1] for share in others], 0]
         rows = rows if len(batch) > 1 else rows[-1:]
-        spots = [_looks(m, rows, benches, settings) for m in search.modes if m.batch.event.outputs]
-        before = _betas(question, rows, search.levels[rows], benches, settings)
-
-        def wanted(bench: Bench, x: np.ndarray) -> np.ndarray:
-            if settings.method in ("mean_value", "amv") and not _is_sure(bench, x):
-                return np.vstack([x, stencils.forward(bench, x, settings.difference_step)])
-            return x[None][(bench.gaps(x[None]) > _SAME) & (not _is_sure(bench, x))]
-
-        if not _run(benches, [spot for each in spots for spot in each], wanted):
+        modes = [mode for mode in search.modes if mode.batch.event.outputs]
+        before, made = _betas(question, rows, search.levels[rows], benches, settings), 0
+        if settings.method in _FROM_MEANS:
+            means = [at_means(mode.batch.take(rows[:1]), benches) for mode in modes]
+            made += _run(benches, means, lambda b, x: _unsure_slopes(b, x, settings))
+        if settings.method != "mean_value":
+            made += _run(benches, [_design_points(m, rows, benches) for m in modes], _unsure)
+        if not made:
             change = change * any(bench.budget.refused for bench in benches.values())
             break
         beta = _betas(question, rows, search.levels[rows], benches, settings)
@@ -137,23 +140,34 @@ def _betas(
     return searched(question, np.r_[0, rows], benches, settings).values[1:]
 
 
-def _looks(
-    mode: Any, rows: np.ndarray, benches: Benches, settings: Settings
-) -> list[dict[str, np.ndarray]]:
-    """The solvers' inputs at the points on which the method rests in those rows."""
-    part, looks = mode.batch.take(rows), []
-    if settings.method in ("mean_value", "amv"):
-        looks.append(at_means(part.take(np.arange(min(len(rows), 2))), benches))
-    if settings.method != "mean_value":
-        inputs = inputs_at(part, mode.u[rows].repeat(LINE, axis=0), benches)
-        looks.append({name: x[::LINE] for name, x in inputs.items()})
-    return looks
-
-
-def _is_sure(bench: Bench, x: np.ndarray) -> bool:
-    return bool(bench.inherited) and all(
-        model.predict(x[None]).std[0] < _SURE for model in bench.models.values()
+def is_inherited(spot: dict[str, np.ndarray], benches: Benches) -> bool:
+    """Whether the runs of earlier analyses leave no doubt of the value and the slopes there."""
+    return all(
+        benches[name].inherited and _is_sure(benches[name], x[0], _AROUND)
+        for name, x in spot.items()
     )
+
+
+def _design_points(mode: Any, rows: np.ndarray, benches: Benches) -> dict[str, np.ndarray]:
+    inputs = inputs_at(mode.batch.take(rows), mode.u[rows].repeat(LINE, axis=0), benches)
+    return {name: x[::LINE] for name, x in inputs.items()}
+
+
+def _unsure(bench: Bench, x: np.ndarray) -> np.ndarray:
+    return np.asarray(x[None][(bench.gaps(x[None]) > _SAME) & (not _is_sure(bench, x, 0.0))])
+
+
+def _unsure_slopes(bench: Bench, x: np.ndarray, settings: Settings) -> np.ndarray:
+    is_sure = _is_sure(bench, x, _AROUND)
+    return bench.x[:0] if is_sure else stencils.forward(bench, x, settings.difference_step)
+
+
+def _is_sure(bench: Bench, x: np.ndarray, reach: float) -> bool:
+    """The models' own doubt is believed only once they have many runs behind them."""
+    points = stencils.steps_from(bench, x, reach)
+    if len(bench.x) < _MANY * (bench.dimension + 1) or bench.gaps(x[None])[0] > _BESIDE:
+        return False
+    return all((model.predict(points).std < _SURE).all() for model in bench.models.values())
 
 
 def _run(

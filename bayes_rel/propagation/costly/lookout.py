@@ -96,7 +96,7 @@ class Lookout:
         chance, missed = max(rare.sum(), _FLOOR), weights * doubt.wrong
         if effective_count(rare) >= _ENOUGH:
             self._proposals[figure] = following(
-                u, rare + missed * min(chance / missed.sum(), 1), rng
+                u, rare + missed * chance / max(missed.sum(), chance), rng
             )
         if chance > _FLOOR:
             # Of the failures, the one whose nearest neighbours hold the most probability.

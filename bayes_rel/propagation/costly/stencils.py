@@ -16,6 +16,10 @@ def forward(bench: Bench, x: np.ndarray, step: float) -> np.ndarray:
     """The point and a step along each input; nothing if such runs lie close by already."""
     if anchor_near(bench, x) is not None:
         return bench.x[:0]
+    return steps_from(bench, x, step)
+
+
+def steps_from(bench: Bench, x: np.ndarray, step: float) -> np.ndarray:
     return np.vstack([x, x + _steps(bench, x, step)])
 
 

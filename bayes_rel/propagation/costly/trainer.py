@@ -137,9 +137,9 @@ class Trainer:
         margins = {mode.capacity.text.strip() for mode in modes if not mode.demand}
         for done, (name, batch) in enumerate(users.items(), 1):
             batches = [batch, *(_moved(batch, space) for space in self._spaces)]
-            exact = self._route.way == DIFFERENCES
+            kind = self._route.way in (DIFFERENCES, "arsm"), self._route.way == DIFFERENCES
             sample = self._expected(name, batches)
-            bench = Bench(name, *sources[name], outputs[name], sample, self._budget, exact, margins)
+            bench = Bench(name, *sources[name], outputs[name], sample, self._budget, *kind, margins)
             self._benches[name] = bench
             bench.inherit(self._analysis)
             self._begin(bench, batches, len(users) - done)
