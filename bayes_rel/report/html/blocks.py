@@ -9,7 +9,9 @@ from bayes_rel.report.plots.canvas import Plot, as_svg
 from bayes_rel.report.text import Table, tables_aside
 from bayes_rel.results.saved import spared
 
+_MOST_COLUMNS = 8
 _MOST_OF_A_KIND = 6
+_FEWER = dict.fromkeys(("trace", "rank", "pairs"), 3)  # each takes a second
 
 
 class Text(NamedTuple):
@@ -35,16 +37,29 @@ def from_terminal(write: Callable[[], Iterable[str]]) -> list[Block]:
         pieces = re.split(f"({'|'.join(tables)})", part) if tables else [part]
         for piece in filter(None, map(str.strip, pieces)):
             if piece in tables:
-                blocks.append(tables[piece])
+                blocks += _narrowed(tables[piece])
             else:
                 blocks.append(Text(piece, "caption" if piece.endswith(":") else "note"))
     return blocks
 
 
+def _narrowed(table: Table) -> list[Table]:
+    """Paper does not scroll, so a wide table is parted, each part with the first column."""
+    further, step = range(1, len(table.headings)), _MOST_COLUMNS - 1
+    if len(further) <= _MOST_COLUMNS:
+        return [table]
+    return [_columns(table, [0, *further[i : i + step]]) for i in range(0, len(further), step)]
+
+
+def _columns(table: Table, kept: Sequence[int]) -> Table:
+    headings, *rows = ([row[i] for i in kept] for row in (table.headings, *table.rows))
+    return Table(headings, rows, table.numeric)
+
+
 def captioned(caption: str, headings: list[str], rows: list[list[str]]) -> list[Block]:
     """A table of words, without its empty columns."""
     kept = [i for i in range(len(headings)) if any(row[i] for row in rows)]
-    table = Table([headings[i] for i in kept], [[row[i] for i in kept] for row in rows], False)
+    table = _columns(Table(headings, rows, numeric=False), kept)
     return [Text(caption, "caption"), table] if rows else []
 
 
@@ -63,6 +78,7 @@ def reported(plots: Sequence[Plot]) -> list[Plot]:
     """A page with dozens of a kind would be slow to make, and not read."""
     kept: list[Plot] = []
     for plot in plots:
-        if plot.reported and sum(other.kind == plot.kind for other in kept) < _MOST_OF_A_KIND:
+        most = _FEWER.get(plot.kind, _MOST_OF_A_KIND)
+        if plot.reported and sum(other.kind == plot.kind for other in kept) < most:
             kept.append(plot)
     return kept

@@ -88,7 +88,9 @@ def written(value: Any) -> str:
         return f"{{{pairs_text(value)}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
-    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def pairs_text(entries: Document, *skipped: str) -> str:

@@ -13,8 +13,8 @@ def record_of(saved: Saved) -> list[Block]:
         blocks += [Text("The command:", "caption"), Text(typed, "code")]
     blocks.append(
         Text(
-            "The inputs above are those that were used, overrides included. With these settings "
-            "and versions they give the same figures again."
+            "The inputs above are those that were used, overrides included. Any fingerprints "
+            "below tell whether a study and its data are still the same."
         )
     )
     general = {key: document[key] for key in ("command", "confidence", "seed")}

@@ -124,9 +124,9 @@ def diagnostics(document: Document, plots: Sequence[Plot]) -> list[Block]:
     def parts() -> list[str]:
         return [
             table(["draws of", "diagnostics"], samplers, numeric=False),
-            _OF_SAMPLERS * bool(samplers),
+            _OF_SAMPLERS * any("R-hat" in text for _, text in samplers),
             table(headings, efforts),
-            _OF_ERRORS * bool(efforts),
+            _OF_ERRORS * any(row[-2:] != ["-", "-"] for row in efforts),
             run.checks_text(outcomes),
             table(["runs of the solver", *counts], runs),
         ]

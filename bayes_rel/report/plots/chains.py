@@ -24,7 +24,8 @@ Chains = Mapping[str, np.ndarray]
 
 
 def plots(saved: Saved) -> Iterator[Plot]:
-    for name, fit in fits_in(saved.document).items():
+    fits = fits_in(saved.document)
+    for name, fit in sorted(fits.items(), key=lambda item: _trouble(item[1]), reverse=True):
         family, sampler = _shown_family(fit)
         if not (chains := _chains(saved, name, fit, family)):
             continue
@@ -46,6 +47,11 @@ def plots(saved: Saved) -> Iterator[Plot]:
             caption = f"The parameters of {of} in pairs."
             size = (min(WIDE[0], 1.6 + 1.7 * side), min(6.5, 1.3 + 1.2 * side))
             yield Plot("pairs", name, caption, partial(_pairs, *given), size, markov)
+
+
+def _trouble(fit: Document) -> tuple[float, float]:
+    """A report with room for a few shows the worst."""
+    return fit["diagnostics"]["divergences"] or 0, fit["diagnostics"]["r_hat"] or np.inf
 
 
 def _shown_family(fit: Document) -> tuple[str, Any]:

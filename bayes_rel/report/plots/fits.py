@@ -17,7 +17,8 @@ _TALLER = (WIDE[0], 3.2)
 
 
 def plots(saved: Saved) -> Iterator[Plot]:
-    for name, fit in fits_in(saved.document).items():
+    fits = fits_in(saved.document)
+    for name, fit in sorted(fits.items(), key=lambda item: saved.data(OBSERVED, item[0]) is None):
         if (band := saved.data(BAND, name)) is not None:
             paper = paper_for(fit.get("family", "competing_causes"), band[0])
             caption = f"{name or 'The fit'} on {paper.name} probability paper, and its density."
