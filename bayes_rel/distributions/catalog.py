@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import sys
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 # JAX's incomplete beta function stops its continued fraction too early beyond this.
 _MOST_BETA_SHAPES = 1e6
 _TOO_NARROW = "a + b must be below 1e6 (a narrower beta is a normal)"
+# Beyond this, rounding swamps the density that guides the search for a quantile.
+_MOST_GAMMA_SHAPE = 1e13
+_NARROW_GAMMA = "shape = (mean/std)² must be below 1e13 (a narrower gamma is a normal)"
+SMALLEST = sys.float_info.min  # compiled code takes anything smaller for 0
 
 
 @dataclass(frozen=True)
@@ -74,28 +79,35 @@ class FamilySpec:
         for key in values:
             yield abs(v[key]) < math.inf, f"{key} must be finite"
             if key in (*self.positive, "std", "cov"):
-                yield v[key] > 0, f"{key} must be above 0"
+                yield v[key] >= SMALLEST, f"{key} must be above 0"
         if self.name == "johnson_sl" and "scale" in v:
             yield v["scale"] != 0, "scale must not be 0"
         if "lower" in v and "upper" in v:
             yield v["lower"] < v["upper"], "lower must be below upper"
+            yield v["upper"] - v["lower"] < math.inf, "upper - lower must be finite"
         if "a" in v and "b" in v:
             yield v["a"] + v["b"] < _MOST_BETA_SHAPES, _TOO_NARROW
+        if self.name == "gamma" and "shape" in v:
+            yield v["shape"] < _MOST_GAMMA_SHAPE, _NARROW_GAMMA
         if "mean" not in v:
             return
         if "cov" in v:
             yield v["mean"] != 0, "cov needs a mean other than 0 (give std instead)"
+            yield _std(v) < math.inf, "cov × mean must be finite"
+        if self.name == "gamma" and ("std" in v or "cov" in v):
+            yield _std(v) * _MOST_GAMMA_SHAPE**0.5 > v["mean"], _NARROW_GAMMA
         if "loc" in v:
             yield v["mean"] > v["loc"], "mean must be above loc"
         if "lower" in v and "upper" in v:
             room = (v["mean"] - v["lower"]) * (v["upper"] - v["mean"])
             yield room > 0, "mean must lie between lower and upper"
             if "std" in v or "cov" in v:
-                yield _std(v) ** 2 < room, "std must be below sqrt((mean - lower)(upper - mean))"
-                yield _std(v) ** 2 * _MOST_BETA_SHAPES > room, _TOO_NARROW
+                variance = _std(v) * _std(v)  # a float's ** raises where it overflows
+                yield variance < room, "std must be below sqrt((mean - lower)(upper - mean))"
+                yield variance * _MOST_BETA_SHAPES > room, _TOO_NARROW
 
     def check_values(self, values: Mapping[str, float]) -> None:
-        for holds, rule in self.rules(values):
+        for holds, rule in self.rules({key: float(value) for key, value in values.items()}):
             if not holds:
                 given = ", ".join(f"{key} = {value:g}" for key, value in values.items())
                 raise InputError(f"{rule} for the {self.name} family, but {given}. Correct it.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.distributions.catalog import FamilySpec
+from bayes_rel.distributions.catalog import SMALLEST, FamilySpec
 from bayes_rel.distributions.variable import Draws, Floats
 from bayes_rel.errors import InputError, Notice
 
@@ -22,7 +22,10 @@ def draws_from(
     natural = spec.natural(values)
     arrays = np.broadcast_arrays(*(np.atleast_1d(rows) for rows in natural.values()))
     parameters = {key: np.asarray(rows, float) for key, rows in zip(natural, arrays, strict=True)}
-    if not all(np.isfinite(rows).all() for rows in arrays):
+    with np.errstate(over="ignore", invalid="ignore"):
+        width = parameters.get("upper", 0) - parameters.get("lower", 0)
+    vanished = any((parameters[key][0] < SMALLEST) for key in spec.positive if key in parameters)
+    if vanished or not all(np.isfinite(rows).all() for rows in (*arrays, width)):
         raise InputError(
             f"no member of the {spec.name} family has these values within the range of float64. "
             "Check them, or choose another family."

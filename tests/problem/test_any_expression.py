@@ -1,0 +1,43 @@
+"""Whatever is written, the parser gives Python's value or refuses."""
+
+import warnings
+
+import numpy as np
+import pytest
+from generated_input import examples
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bayes_rel.errors import InputError
+from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.parser import FUNCTIONS
+
+TOKENS = [*FUNCTIONS, *"x y pi 1 2. .5 1e999 1_0 1__0 1e 0x1 ² ٣ ( ( ) ) , + - * / ** ^".split()]
+TOKENS += [*"< <= == != = . _ ' [ ] : ; \\ __import__ lambda if".split(), " ", "\n", "\0"]
+VALUES = {"x": np.float64(1.5), "y": np.float64(-0.75), "k": np.float64(2)}
+
+
+def joined(inner):
+    signs = st.sampled_from(["+", "-", "*", "/", "**", "^"])
+    calls = st.sampled_from(["({})", "-{}", "+{}", "abs({})", "exp({})", "tanh({})"])
+    return st.builds("{} {} {}".format, inner, signs, inner) | st.builds(str.format, calls, inner)
+
+
+@examples(400)
+@given(st.lists(st.sampled_from(TOKENS), max_size=12).map("".join) | st.text(max_size=12))
+def test_any_text_gives_a_number_or_a_refusal(text):
+    try:
+        expression = Expression.of(text)
+    except InputError as error:
+        assert error.message.endswith((".", "?"))
+    else:
+        assert isinstance(float(expression(dict.fromkeys(expression.names, VALUES["x"]))), float)
+
+
+@examples(200)
+@given(st.recursive(st.sampled_from(list(VALUES)), joined, max_leaves=8))
+def test_precedence_is_pythons(text):
+    with warnings.catch_warnings(action="ignore"):
+        functions = {"abs": np.abs, "exp": np.exp, "tanh": np.tanh}
+        expected = eval(text.replace("^", "**"), functions | VALUES)
+    assert Expression.of(text)(VALUES) == pytest.approx(expected, nan_ok=True)
