@@ -39,7 +39,7 @@ def first_runs(
     centre = inputs_at(nominal[0], np.zeros((1, nominal[0].dimension)), benches)[bench.name]
     centre = centre[bench.gaps(centre) > _CLOSE_ENOUGH]
     parts = [_shell(bench, row, _FIRST_RADIUS, benches, rng) for row in nominal]
-    return np.vstack([centre, _filling(bench, np.vstack(parts), count, centre)])
+    return np.vstack([centre, _filling(bench, np.vstack(parts), count, centre[:0])])
 
 
 def checks(bench: Bench, views: Sequence[View], benches: Benches, seed: int) -> np.ndarray:

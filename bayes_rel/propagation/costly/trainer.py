@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Notice
 from bayes_rel.problem.batch import Batch
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.outputs import Output, standing
@@ -15,19 +15,19 @@ from bayes_rel.progress import working_on
 from bayes_rel.propagation.costly import arsm, following, stencils, surfaces
 from bayes_rel.propagation.costly.account import Account
 from bayes_rel.propagation.costly.bench import Bench, Budget, stand_ins
+from bayes_rel.propagation.costly.expected import expected_inputs
 from bayes_rel.propagation.costly.lookout import View
 from bayes_rel.propagation.costly.plain import Source, as_solvers
 from bayes_rel.propagation.costly.questions import Question, questions
 from bayes_rel.propagation.costly.refining import AIM, refine
 from bayes_rel.propagation.costly.routes import DIFFERENCES, REFINING, Route
-from bayes_rel.propagation.costly.shells import first_runs, inputs_at
+from bayes_rel.propagation.costly.shells import first_runs
 from bayes_rel.propagation.sections import Request
 from bayes_rel.propagation.setup import Setup
 from bayes_rel.results.document import plain
 from bayes_rel.runtime import one_blas_thread
 from bayes_rel.solvers.runs import Runs
 
-_SAMPLE, _WIDE = 2048, 2.5
 _CALLS, _CALLS_PER_INPUT, _MOST_CALLS = 200, 25, 1000
 
 
@@ -138,7 +138,7 @@ class Trainer:
         for done, (name, batch) in enumerate(users.items(), 1):
             batches = [batch, *(_moved(batch, space) for space in self._spaces)]
             kind = self._route.way in (DIFFERENCES, "arsm"), self._route.way == DIFFERENCES
-            sample = self._expected(name, batches)
+            sample = expected_inputs(name, batches, self._benches)
             bench = Bench(name, *sources[name], outputs[name], sample, self._budget, *kind, margins)
             self._benches[name] = bench
             bench.inherit(self._analysis)
@@ -149,21 +149,6 @@ class Trainer:
             return self._sources[name]
         solver = self._problem._solvers[name]
         return Source(Runs(solver), solver.outputs)
-
-    def _expected(self, solver: str, batches: Sequence[Batch]) -> np.ndarray:
-        """A sample of the solver's inputs. It is widened if some change only far out."""
-        u = np.random.default_rng(0).standard_normal((_SAMPLE, batches[0].dimension))
-        usual, wide = (
-            np.vstack([inputs_at(b.take(0), spread * u, self._benches)[solver] for b in batches])
-            for spread in (1, _WIDE)
-        )
-        usual, wide = (x[np.isfinite(x).all(axis=1)] for x in (usual, wide))
-        if not len(usual):
-            raise InputError(
-                "its inputs are not all numbers at any point tried. Check their definitions.",
-                (f"solvers.{solver}",),
-            )
-        return wide if len(wide) and (np.ptp(wide, 0) > 0)[np.ptp(usual, 0) == 0].any() else usual
 
     def _begin(self, bench: Bench, batches: Sequence[Batch], reserved: int) -> None:
         benches, settings, way = self._benches, self._asked, self._route.way
