@@ -6,7 +6,7 @@ LINE = $(shell $(PYTHON) -c 'import sys; print("pymc5" if sys.version_info < (3,
 INSTALL = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraint constraints/$(LINE).txt
 
-.PHONY: demo test test-slow test-install lint bench bench-coverage
+.PHONY: demo test test-slow test-install interface lint bench bench-coverage
 
 demo: $(VENV)/.has-base
 	$(BIN)/bayes-rel run cantilever_beam
@@ -19,6 +19,10 @@ test-slow: $(VENV)/.has-test
 
 test-install: $(VENV)/.has-base
 	bash .ci/install-check $(abspath $(BIN))/python constraints/$(LINE).txt
+
+interface: $(VENV)/.has-base
+	$(BIN)/python tests/interface.py
+	$(BIN)/bayes-rel schema > bayes_rel/study.schema.json
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
