@@ -18,17 +18,18 @@ _STARTS = 8
 def by_method(corrector: Corrector, start: np.ndarray) -> End | None:
     """None if the method gives no slope to follow."""
     program = corrector.program
-    starts = iter([start, *spread(len(start), _STARTS)])
+    starts = list(spread(len(start), _STARTS))
     moves = within_move_limits(program, lambda z: linearized(program, z), 0.1)
-    z, last, guesses = next(starts), None, np.zeros((len(program.requirements), len(start)))
+    z, last, guesses = start, None, np.zeros((len(program.requirements), len(start)))
     for _ in range(_CYCLES):
         program.z = z
         findings = corrector.trial(z)
         margins = [_margin(corrector, i, f, guesses[i]) for i, f in enumerate(findings)]
         if not np.isfinite([np.hstack(margin) for margin in margins]).all():
             # The method is blind here: go half the way back, or start somewhere else.
-            if (z := next(starts, None) if last is None else (z + last) / 2) is None:
+            if last is None and not starts:
                 return None
+            z = starts.pop(0) if last is None else (z + last) / 2
             continue
         arrive(program, z, margins)
         last, z, guesses = z, next(moves), program.here.margin_slopes

@@ -41,7 +41,7 @@ def design(
     ...     constraints=[{"limit_state": "stress", "beta": 3, "on": "bound"}],
     ... ).to_dict()["design"]["variables"]
     """
-    table = {"variables": variables, "constraints": constraints}
+    table: dict[str, Any] = {"variables": variables, "constraints": constraints}
     table |= {"minimize": minimize, "maximize": maximize, "strategy": strategy}
     table |= {"front": front, "points": points, "more_tests": more_tests}
     given = {key: value for key, value in table.items() if value is not None}

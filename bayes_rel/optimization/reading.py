@@ -19,8 +19,8 @@ from bayes_rel.optimization.usage import check_usage
 from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.reading import read_formula
 
-KEYS = ("minimize", "maximize", "variables", "constraints")
-KEYS += ("strategy", "front", "points", "more_tests")
+_OPTIONS = ("strategy", "front", "points", "more_tests")
+KEYS = ("minimize", "maximize", "variables", "constraints", *_OPTIONS)
 
 _SIGNS = {"minimize": 1, "maximize": -1}
 

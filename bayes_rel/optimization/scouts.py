@@ -24,7 +24,7 @@ def further_tracks(own: list[Track], site: Site, radius: float) -> list[Track]:
         track.follow(site, first, Way.SPHERE, rescale=True)
         return np.asarray(track.alpha[0])
 
-    known, further = np.array([direction(track) for track in own]), []
+    known, further = np.array([direction(track) for track in own]), list[Track]()
     for point in (found.nearest, *found.several):
         matters = point.converged[0] and log_ndtr(-point.beta[0]) >= least
         if not matters or len(known) == _MOST_TRACKS or (known @ point.alpha[0]).max() > _ALIKE:

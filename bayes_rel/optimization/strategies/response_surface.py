@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_rel.optimization.descent import descend
 from bayes_rel.optimization.factors import Factor
-from bayes_rel.optimization.program import Program, Values
+from bayes_rel.optimization.program import UNIT, Program, Values
 from bayes_rel.optimization.requirement import Requirement, Sloped
 from bayes_rel.optimization.site import UndefinedError
 from bayes_rel.optimization.track import Way
@@ -22,6 +22,7 @@ from bayes_rel.surrogates.polynomial import fit_polynomial
 WAY = Way.SPHERE
 
 _SHRINK = 0.35
+_SMALLEST = 1e-4  # half the width of a box
 _CLOSE = 0.3  # of β: a design this near its target says more by its β than by its PSF
 
 
@@ -38,6 +39,9 @@ def cycles(program: Program) -> Iterator[np.ndarray]:
             return program.given(z, [surface(z) for surface in surfaces])
 
         z = descend(program, model, lower, upper)
+        if half > _SMALLEST and _misled(program, z):
+            half *= _SHRINK
+            continue
         if np.abs(z - program.z).max() < 0.99 * half or half == 1:
             half *= _SHRINK
         else:
@@ -47,6 +51,13 @@ def cycles(program: Program) -> Iterator[np.ndarray]:
             np.abs(z - program.z) > 1e-3 * program.units
         ).any() or half < 0.02 * program.units.min():
             yield z
+
+
+def _misled(program: Program, z: np.ndarray) -> bool:
+    try:
+        return program.at(z, WAY).violation > max(program.here.violation, UNIT)
+    except UndefinedError:
+        return True
 
 
 def _surface(program: Program, index: int, points: np.ndarray) -> Callable[[np.ndarray], Sloped]:
@@ -76,7 +87,8 @@ def _response(program: Program, each: Requirement) -> Callable[[np.ndarray], flo
     def response(z: np.ndarray) -> float:
         try:
             if factor is None:
-                return each.margin(program.site(z), WAY)[0]
+                # Far from 0 it grows without limit, and would bend the whole cubic.
+                return math.asinh(each.margin(program.site(z), WAY)[0] / UNIT)
             before = factor.failure.evaluations
             psf = factor.at(program.site(z))[0]
             program.spent += factor.failure.evaluations - before
