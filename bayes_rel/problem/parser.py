@@ -14,6 +14,7 @@ FUNCTIONS = dict.fromkeys(_UNARY.split(), 1) | {"atan2": 2, "where": 3, "min": 0
 COMPARISONS = ("<=", ">=", "==", "!=", "<", ">")
 NAME = r"[^\W\d]\w*"
 MOST_NESTING = 60
+_TYPESET = dict(zip("–—−×·÷≤≥", [*"---**/", "<=", ">="], strict=True))
 
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
@@ -65,6 +66,7 @@ class _Parser:
         token = self.next
         found = "the end" if token.kind == "end" else f'"{token.text}"'
         nearby = " ".join(self.text[max(0, token.start - 30) : token.start + 30].split())
+        expected = f'a plain "{_TYPESET[token.text]}"' if token.text in _TYPESET else expected
         raise InputError(
             f'found {found} at character {token.start + 1} of "{nearby}". Write {expected} there.'
         )

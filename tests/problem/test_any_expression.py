@@ -41,3 +41,8 @@ def test_precedence_is_pythons(text):
         functions = {"abs": np.abs, "exp": np.exp, "tanh": np.tanh}
         expected = eval(text.replace("^", "**"), functions | VALUES)
     assert Expression.of(text)(VALUES) == pytest.approx(expected, nan_ok=True)
+
+
+def test_a_typeset_sign_is_refused_with_the_plain_one():
+    with pytest.raises(InputError, match=r'found "–" .* Write a plain "-" there'):
+        Expression.of("R – S")
