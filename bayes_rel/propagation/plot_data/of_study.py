@@ -37,5 +37,14 @@ def study_data(
         :_MOST_SLICES
     ]:
         with spared(f"the plot of the limit state {name}"), unheard():
-            found |= slice_data(name, Batch.of(events[name], space), outcomes[name], setup.settings)
+            outcome = _with_point(document, events[name], outcomes[name])
+            found |= slice_data(name, Batch.of(events[name], space), outcome, setup.settings)
     return found
+
+
+def _with_point(document: Mapping[str, Any], event: Event, outcome: Any) -> Any:
+    """A series system that fits in the plane is drawn whole, around its likeliest mode's point."""
+    in_series = len(event.modes) > 1 and document["inputs"]["system"]["failure"] == "any"
+    if outcome.get("design_point") or not in_series or len(event.variables) > 2:
+        return outcome
+    return max(document["limit_states"].values(), key=lambda mode: mode["pf"]["nominal"] or 0)

@@ -25,7 +25,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
             caption += " The other variables are held at the design point."
         if pair[0] != pair[1]:
             caption += " Rings give the distance from the medians, in standard deviations."
-        if not outcome.get("design_point"):
+        if not outcome.get("design_point") and not _further_points(saved.document, name):
             caption += " FORM found the design point, for this plot alone."
         if outcome.get("stand_in") and "solvers" in saved.document:
             caption += " This is the solver's stand-in, which was checked only near failure."
