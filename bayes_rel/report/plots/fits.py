@@ -55,7 +55,9 @@ def _fit(saved: Saved, name: str, paper: Paper, canvas: Figure) -> None:
     if not name and (basis := fit.get("basis", {})).get("b") is not None:
         for key, share, shape in (("b", 0.1, "s"), ("a", 0.01, "^")):
             label = f"{key.upper()}-basis"
-            left.plot(basis[key], paper.at(np.array(share)), shape, color=RED, ms=5, label=label)
+            left.plot(
+                basis[key], paper.at(np.array(share)), shape, color=RED, ms=5, zorder=4, label=label
+            )
         if basis["a"] is not None and basis["a"] > (0 if paper.logarithmic else -np.inf):
             _reach(left, basis["a"], paper)
 

@@ -28,7 +28,7 @@ def _sweep(document: Document, name: str, canvas: Figure) -> None:
     points = sorted(document["sweep"]["points"], key=lambda point: point["value"])
     x, outcomes = marks.floats(p["value"] for p in points), [outcomes_in(p)[name] for p in points]
     doubted = np.array([not point["trusted"] for point in points])
-    axes = canvas.subplots(1, 2)
+    axes = canvas.subplots(1, 2, sharex=True)
     for ax, key, label in zip(
         axes, ("pf", "beta"), ("failure probability Pf", marks.BETA), strict=True
     ):

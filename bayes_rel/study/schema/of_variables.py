@@ -24,6 +24,7 @@ from bayes_rel.study.schema.shapes import (
 
 _KEYS = list(dict.fromkeys([*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)]))
 _PARAMETERS = dict.fromkeys(_KEYS, reference("parameter"))
+_UNIT = told(TEXT, "A label for the report. Nothing is converted.")
 _COLUMN: Shape = {"type": ["string", "integer"]}
 
 
@@ -52,9 +53,10 @@ def definitions() -> dict[str, Shape]:
 
 def _plain() -> Shape:
     shape = table(
-        ["family", *_KEYS, "n", "data", *options.FitOptions.names()],
+        ["family", *_KEYS, "n", "data", "unit", *options.FitOptions.names()],
         family=told(choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."),
         n=told(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
+        unit=_UNIT,
         data=told(
             either(TEXT, listed(FORMULA), _file(variables._DATA_KEYS)),
             "Test results: a list, a file's name, or a table with file and column.",
@@ -81,8 +83,9 @@ def _own_parameters() -> Shape:
 def _life() -> Shape:
     parameter = reference("parameter")
     return table(
-        life_variable._KEYS,
+        [*life_variable._KEYS, "unit"],
         "data",
+        unit=_UNIT,
         data=either(TEXT, _file(life_variable._DATA_KEYS)),
         family=either(choice(PARAMETERS), named(choice(PARAMETERS))),
         causes=listed(FORMULA),
