@@ -42,6 +42,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/design.py
 	$(BIN)/python benchmarks/workers.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/costly.py
 
 bench-coverage: $(VENV)/.has-base
 	$(BIN)/python benchmarks/bounds_held.py

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from costly_problems import CUBIC, CUBIC_BETA, FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
+
 import bayes_rel as br
 from bayes_rel.solvers import store
-from costly_problems import CUBIC, CUBIC_BETA, FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 
 _TOLERANCE = 0.05
 _GOALS = dict.fromkeys(SMOOTH, 60) | {"four branches": 150}
