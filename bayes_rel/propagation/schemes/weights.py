@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_rel.errors import Notice
-from bayes_rel.propagation.bounds import near_bound
+from bayes_rel.propagation.bounds import near_bound, quantiles
 from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.propagation.schemes.sampler import direct
 from bayes_rel.propagation.settings import Settings
@@ -81,6 +81,10 @@ def checked(
     at_bound = claimed[near_bound(found.value, 1 - settings.confidence, 1)[0]]
     outside = missed.reshape(failed.shape).sum(axis=1)
     outside /= np.maximum(failed.sum(axis=1), max(at_bound, 1e-300))
+    if target:
+        # Failures that are missed only lower a PSF, and no bound moves if it lies beyond them all.
+        (lowest,) = quantiles(found.value[1:], [1 - settings.highest_confidence])
+        outside *= (found.value[rows] >= lowest) | (rows == 0)
     checks, start = [], 0
     for name, own in groups.items():
         part, start = slice(start, start + len(own)), start + len(own)
