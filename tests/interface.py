@@ -19,7 +19,19 @@ from bayes_rel.study.study import Study
 RELEASED = Path(__file__).with_name("released") / "interface.json"
 
 # What a variable offers the rest of the package, and not its user.
-_INTERNAL = set("conditional describe dimension draw observations parents partner resolved source".split())
+_INTERNAL = set(
+    [
+        "conditional",
+        "describe",
+        "dimension",
+        "draw",
+        "observations",
+        "parents",
+        "partner",
+        "resolved",
+        "source",
+    ]
+)
 
 
 def signature(function):

@@ -11,18 +11,20 @@ from bayes_rel.data.lives import read_lives
 from bayes_rel.data.read import read_observations
 from bayes_rel.errors import InputError
 
-NUMBERS = "0 1 2 3 17.5 168 1,5 1,234 -4 1e400 1e-400 1e300 9007199254740993".split()
+NUMBERS = "0 1 2 3 17.5 168 1,5 1,234 -4 1e400 1e-400 1e300 9007199254740993"
 WORDS = 'F S failed left interval seal a|b ? - -- n/a nan inf #N/A # #1 " "" >5 17O ² ٣ MPa (h) []'
-HEADERS = "time status count until cause id mean Load(kN) sep=; 强度".split()
-CELLS = st.sampled_from([*NUMBERS * 3, *WORDS.split(), *HEADERS, "", "", " "]) | st.text(max_size=3)
+HEADERS = "time status count until cause id mean Load(kN) sep=; 强度"
+CELLS = st.sampled_from(
+    [*NUMBERS.split() * 3, *WORDS.split(), *HEADERS.split(), "", "", " "]
+) | st.text(max_size=3)
 ROLE = st.sampled_from([1, 2, 3, 0, "time", "status", "count", "none", "", "²"])
 
 
 @st.composite
 def tables(draw):
     width = draw(st.integers(1, 4))
-    kinds = [st.sampled_from(NUMBERS[:6]), st.sampled_from(["F", "S", "seal", ""]), CELLS]
-    header = st.lists(st.sampled_from(HEADERS), min_size=width, max_size=width)
+    kinds = [st.sampled_from(NUMBERS.split()[:6]), st.sampled_from(["F", "S", "seal", ""]), CELLS]
+    header = st.lists(st.sampled_from(HEADERS.split()), min_size=width, max_size=width)
     regular = st.tuples(*(draw(st.sampled_from(kinds)) for _ in range(width)))
     rows = draw(st.lists(header | st.lists(CELLS, max_size=5), max_size=2))
     rows += draw(st.lists(regular, max_size=6)) + draw(st.lists(st.lists(CELLS), max_size=1))

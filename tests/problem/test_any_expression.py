@@ -12,8 +12,9 @@ from bayes_rel.errors import InputError
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.parser import FUNCTIONS
 
-TOKENS = [*FUNCTIONS, *"x y pi 1 2. .5 1e999 1_0 1__0 1e 0x1 ² ٣ ( ( ) ) , + - * / ** ^".split()]
-TOKENS += [*"< <= == != = . _ ' [ ] : ; \\ __import__ lambda if".split(), " ", "\n", "\0"]
+USUAL = "x y pi 1 2. .5 1e999 1_0 ( ( ) ) , + - * / ** ^ < <= == !="
+STRANGE = "1__0 1e 0x1 ² ٣ = . _ ' [ ] : ; \\ __import__ lambda if"
+TOKENS = [*FUNCTIONS, *USUAL.split(), *STRANGE.split(), " ", "\n", "\0"]
 VALUES = {"x": np.float64(1.5), "y": np.float64(-0.75), "k": np.float64(2)}
 
 

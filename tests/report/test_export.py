@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import bayes_rel as br
+from bayes_rel.results import storage
 from bayes_rel.results.result import Result
 
 needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
@@ -32,6 +33,11 @@ def made_up(draws, trusted=True, saved=True, title="", **pf):
     document["limit_states"] = {name: outcome(values) for name, values in draws.items()}
     posterior = {f"pf_{name}": values.reshape(4, -1) for name, values in draws.items()}
     return Result(document, {"posterior": posterior} if saved else {})
+
+
+def save(result, folder):
+    """Without the report, which is slow to draw."""
+    storage.write(folder, result._json(), result._groups)
 
 
 def scram(events, names):
@@ -97,7 +103,7 @@ def test_an_or_gate_of_the_causes_gives_the_unit(tmp_path):
     times, causes = [100, 250, 400, 700, 900, 1650], ["Seal/gasket", "Bearing", "Bearing"] * 2
     life = br.life(times, "exponential", cause=causes, at=[10, 0.5], age=50, uncertainty="none")
     assert len({event["name"] for event in br.export(life)["events"]}) == 6
-    life.save(tmp_path)
+    save(life, tmp_path)
     events = br.export(tmp_path, tmp_path / "events.xml", at=10, prefix="pump-")["events"]
     expected = {"pump-Seal_gasket": 2, "pump-Bearing": 4, "pump-system": 6}
     expected = {name: -math.expm1(-10 * failures / 4000) for name, failures in expected.items()}
@@ -110,7 +116,7 @@ def test_an_or_gate_of_the_causes_gives_the_unit(tmp_path):
 
 def test_the_command_exports_a_studys_own_figures(tmp_path):
     result = br.load_study("cantilever_summaries").run(method="form", draws=400)
-    result.save(tmp_path)
+    save(result, tmp_path)
     command = [sys.executable, "-m", "bayes_rel", "export", tmp_path, "--json"]
     document = json.loads(subprocess.check_output([*command, "--to", tmp_path / "e.csv"]))
     outcomes = result.to_dict()["limit_states"] | {"system": result.to_dict().get("system")}
@@ -121,7 +127,7 @@ def test_the_command_exports_a_studys_own_figures(tmp_path):
 
 
 def test_an_untrusted_result_says_so_everywhere(tmp_path):
-    made_up({"weld": np.full(4, 1e-3)}, trusted=False).save(tmp_path)
+    save(made_up({"weld": np.full(4, 1e-3)}, trusted=False), tmp_path)
     files = ["--to", tmp_path / "e.xml", "--to", tmp_path / "e.csv"]
     command = [sys.executable, "-m", "bayes_rel", "export", tmp_path, *files]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -161,7 +167,7 @@ def test_users_text_stays_text(tmp_path):
 
 def test_bounds_alone_give_an_approximate_spread_that_says_so():
     draws = stats.norm.sf(3 + 0.5 * SCORES)
-    document = br.export(made_up({"weld": draws}, saved=False))
+    document = br.export(made_up({"weld": draws}, saved=False, mean=1.2 * draws.mean()))
     assert [warning["code"] for warning in document["warnings"]] == ["approximate_spread"]
     assert document["events"][0]["p95"] == pytest.approx(stats.norm.sf(3 - 0.5 * 1.645), rel=0.01)
 
@@ -172,6 +178,14 @@ def test_draws_held_at_a_ceiling_do_not_raise_the_mean(tmp_path):
     cases = ElementTree.parse(tmp_path / "e.xml").findall(".//case")[1:]
     ends, values = np.array([[float(f.get("value")) for f in c.iter("float")] for c in cases]).T
     assert np.diff([0, *ends, 1]) @ [*values, 1e-3] == pytest.approx(counted.mean())
+
+
+def test_a_saved_result_that_lacks_its_figures_is_refused(tmp_path):
+    save(made_up({"weld": np.full(4, 1e-3)}), tmp_path)
+    document = json.loads((tmp_path / "result.json").read_text())
+    (tmp_path / "result.json").write_text(json.dumps(document | {"limit_states": {"weld": {}}}))
+    with pytest.raises(br.InputError, match="damaged"):
+        br.export(tmp_path)
 
 
 def test_a_lognormal_that_misses_the_bound_says_so():

@@ -49,7 +49,11 @@ def test_the_schema_has_the_keys_and_choices_that_the_loader_checks_for(every_ke
         monkeypatch.setattr(checks, name, spy)
     br.load_study(every_key[0], allow_code=True)
     own = {"a", "R", "Seal"}  # mark the lists of the study's own names
-    tables = [set(node["properties"]) for node in nodes(SCHEMA) if node.get("type") == "object" and "properties" in node]
+    tables = [
+        set(node["properties"])
+        for node in nodes(SCHEMA)
+        if node.get("type") == "object" and "properties" in node
+    ]
     parameters = {key for spec in FAMILIES.values() for key in spec.keys}
     for keys in (keys for keys in asked["table"] if keys and not keys & own):
         # The loader checks a variable's keys for one family at a time.

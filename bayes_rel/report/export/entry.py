@@ -48,9 +48,25 @@ def export(
     if not isinstance(result, Result | str | os.PathLike):
         raise InputError(f"{checks.shown(result)} is not a result. Give one, or its folder.")
     loaded = result if isinstance(result, Result) else load_result(result)
+    try:
+        exported, spreads = _exported(loaded, files, distribution, times, prefix)
+    except (KeyError, TypeError, AttributeError) as error:
+        if isinstance(result, Result):
+            raise
+        raise InputError(
+            f"this result is damaged ({error!r}). Run the study again.", (str(result),)
+        ) from error
+    for file in files:
+        text = csv_text(exported) if file.suffix.lower() == ".csv" else open_psa(exported, spreads)
+        atomic.replace(file.parent, {file.name: text.encode(errors="replace")})
+    return exported
+
+
+def _exported(
+    loaded: Result, files: list[Path], distribution: str, times: list[float], prefix: str
+) -> tuple[dict[str, Any], list[Spread]]:
     source = loaded._document
     events = events_in(source, loaded._groups.get("posterior", {}), times)
-
     notices = [Notice(w["code"], w["message"], not loaded.trusted) for w in loaded.warnings]
     rows, spreads = [], []
     for name, event in zip(names_of(events, prefix), events, strict=True):
@@ -70,11 +86,7 @@ def export(
     body = {"trusted": trusted, "title": source.get("title", ""), "files": list(map(str, files))}
     body |= {"events": [row | {"trusted": trusted} for row in rows]}
     body |= {key: source.get(key) for key in ("seed", "inputs")}
-    exported = document("export", notices, body)
-    for file in files:
-        text = csv_text(exported) if file.suffix.lower() == ".csv" else open_psa(exported, spreads)
-        atomic.replace(file.parent, {file.name: text.encode(errors="replace")})
-    return exported
+    return document("export", notices, body), spreads
 
 
 def _file(name: Any) -> Path:
@@ -111,7 +123,7 @@ def _caveats(event: Event, spread: Spread, row: Document, asked: str) -> Iterato
     if spread.approximate and row["distribution"] != "point":
         message = (
             "the result holds bounds but no draws of Pf, so its spread is a curve through those, "
-            'scaled to its mean. For the true one, run again with propagation = "nested".'
+            'with its mean. For the true one, run again with propagation = "nested".'
         )
         yield Notice("approximate_spread", message, serious=False)
     if "median" in row["ceilings"]:

@@ -79,4 +79,10 @@ def _from_bounds(pf: dict[str, float], confidence: float) -> np.ndarray:
     reach = max(_NORMAL.inv_cdf(confidence), 1e-9)
     scores = np.array([_NORMAL.inv_cdf((i + 0.5) / 4000) for i in range(4000)]) / reach
     u = median + scores * np.where(scores > 0, upper - median, median - lower)
-    return np.sort([math.erfc(-value / math.sqrt(2)) / 2 for value in u])
+    values = np.sort([math.erfc(-value / math.sqrt(2)) / 2 for value in u])
+    # Nothing is known of the values beyond the bound, so they are stretched to give the mean.
+    beyond = np.maximum(values - values[min(int(max(confidence, LEVEL) * 4000), 3999)], 0)
+    if not beyond.any():
+        return values
+    stretch = max((pf["mean"] - values.mean()) / beyond.mean(), -1)
+    return np.asarray(np.minimum(values + stretch * beyond, 1))
