@@ -46,6 +46,7 @@ def _limits(system: Document) -> str:
 
 def _shares(system: Document, confidence: float) -> str:
     shares = system.get("shares", {})
+    confidence = round(system["calibration"]["lower"], 3) if "calibration" in system else confidence
     columns = {"nominal": "share"}
     if any(share["lower"] != share["upper"] for share in shares.values()):
         columns |= {

@@ -26,6 +26,15 @@ _NOTHING_TESTED = Notice(
     "that can be simulated.",
     serious=False,
 )
+_APPROXIMATE = Notice(
+    "calibration_approximate",
+    "The calibration takes this variable's fitted shape as true, and few tests say little of a "
+    "shape. The calibrated bound may hold somewhat less often than it claims; the uncalibrated "
+    "one is safer.",
+    serious=False,
+)
+_FIXED_SHAPES = ("normal", "lognormal", "weibull", "gumbel", "gumbel_min", "exponential", "uniform")
+"""The families that differ by location and scale alone, in x or in its logarithm."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,13 @@ class Calibration:
             levels, notices = find_levels(setup, entered)
         for name, own in levels.items():
             notices += [notice.about(name) for notice in own.notices(settings.highest_confidence)]
+        entering = tested & {name for event in entered.values() for name in event.variables}
+        notices += [
+            _APPROXIMATE.about(name)
+            for name, draws in setup.draws.items()
+            if name in entering
+            and (draws.facts["family"] not in _FIXED_SHAPES or "weights" in draws.facts)
+        ]
         highest = max(own.level("lower", settings.highest_confidence) for own in levels.values())
         if highest > settings.highest_confidence:
             notices += [n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)]

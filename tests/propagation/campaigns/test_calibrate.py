@@ -170,3 +170,12 @@ def test_with_nothing_known_from_tests_there_is_nothing_to_simulate(command, var
 def test_bad_requests_are_refused(given, message):
     with pytest.raises(br.InputError, match=message):
         br.calibrate(TOLERANCE_LIMIT, **given)
+
+
+@pytest.mark.slow
+def test_calibrating_a_family_that_was_chosen_by_the_data_is_called_approximate():
+    values = stats.norm(9, 1).rvs(12, random_state=0)
+    strength = br.fit(values, families=["normal", "lognormal"])
+    problem = br.Problem({"R": strength}, {"g": "R - 6"})
+    found = br.analyze(problem, method="form", calibrated=True, confidence=0.8).to_dict()
+    assert "calibration_approximate" in codes(found)
