@@ -19,19 +19,7 @@ from bayes_rel.study.study import Study
 RELEASED = Path(__file__).with_name("released") / "interface.json"
 
 # What a variable offers the rest of the package, and not its user.
-_INTERNAL = set(
-    [
-        "conditional",
-        "describe",
-        "dimension",
-        "draw",
-        "observations",
-        "parents",
-        "partner",
-        "resolved",
-        "source",
-    ]
-)
+_INTERNAL = "conditional describe dimension draw observations parents partner resolved source"
 
 
 def signature(function):
@@ -52,8 +40,8 @@ def python_names():
     names = {name: signature(value) if callable(value) else None for name, value in found.items()}
     for name, kind in (found | returned).items():
         if inspect.isclass(kind) and not issubclass(kind, Exception):
-            for member in {*dir(kind), *getattr(kind, "__annotations__", ())} - _INTERNAL:
-                if not member.startswith("_"):
+            for member in {*dir(kind), *getattr(kind, "__annotations__", ())}:
+                if not member.startswith("_") and member not in _INTERNAL.split():
                     value = getattr(kind, member, None)
                     names[f"{name}.{member}"] = signature(value) if callable(value) else None
     return names
