@@ -106,7 +106,7 @@ def _groups(path: Path) -> Groups:
 
 
 def _unreadable(error: Exception) -> InputError:
-    causes = {
+    causes: dict[type, str] = {
         FileNotFoundError: "it does not exist",
         NotADirectoryError: "it does not exist",
         PermissionError: "permission is denied",
