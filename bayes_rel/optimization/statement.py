@@ -155,10 +155,14 @@ def _lost_points(front: Front) -> list[Notice]:
 
 def _sentence(program: Program, optimum: Optimum, front: Front | None) -> str:
     pairs = zip(program.design.objectives, optimum.objectives, strict=True)
-    values = " and ".join(f"{each.quantity.text} = {value:.5g}" for each, value in pairs)
+    values = " and ".join(
+        f"{each.quantity.text} = {value:.5g}"
+        for each, value in pairs
+        if each.quantity.text not in optimum.variables
+    )
     what = "The best design found" if front is None else "The knee of the front"
     what = what if optimum.feasible else "The nearest design"
-    return f"{what} is {_shown(optimum)}, with {values}."
+    return f"{what} is {_shown(optimum)}{f', with {values}' * bool(values)}."
 
 
 def _shown(optimum: Optimum) -> str:
