@@ -53,7 +53,7 @@ Sides = Mapping[str, Sequence[Polynomial]]
 
 
 def on_surfaces(batch: Batch, sides: Sides) -> Batch:
-    event, modes, constants = batch.event, {}, {}
+    event, modes, constants = batch.event, {}, dict[str, float]()
     for name, mode in event.limit_states:
         formulas = []
         for side, fitted in enumerate(sides[name][: len(mode.formulas)]):

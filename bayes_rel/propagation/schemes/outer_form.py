@@ -71,7 +71,7 @@ def _ranked(batch: Batch, settings: Settings, method: InnerMethod, sought: str) 
             levelled |= not _is_known(points[-bound])
             if np.isfinite((local := points[bound].local).value):
                 modelled[rows] = method.at_draws(rows, local)
-            errors += [local.error] * (local.error is not None)
+            errors += [] if local.error is None else [local.error]
     check, doubts = _check(values[1:], modelled[1:], settings, sought)
     return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check, levelled)
 

@@ -85,7 +85,9 @@ class Parameters:
             table[1:, column] = quantile(own)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
         parts = zip(np.split(table, ends[:-1], axis=1), self._shapes, strict=True)
-        members = self._tree.unflatten([part.reshape(len(table), *shape) for part, shape in parts])
+        members = jax.tree.unflatten(
+            self._tree, [part.reshape(len(table), *shape) for part, shape in parts]
+        )
 
         space, nominal = self._batch.space, np.full(len(table), self._batch.rows[0])
         marginals: dict[str, Any] = dict(space.marginals)
