@@ -27,7 +27,8 @@ _aside = ContextVar[dict[str, Table] | None]("tables", default=None)
 @contextmanager
 def tables_aside() -> Iterator[dict[str, Table]]:
     """For a page that does its own layout: no line is wrapped, and a table is only its key here."""
-    token = _aside.set(tables := {})
+    tables: dict[str, Table] = {}
+    token = _aside.set(tables)
     try:
         yield tables
     finally:

@@ -171,3 +171,11 @@ def test_no_solver_is_run_for_a_plot(tmp_path):
     assert len(calls) == spent > 0
     a, b = result.plot("limit_state").axes[0].collections[1].get_paths()[0].vertices.T
     assert a + b == pytest.approx(4, abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_example_in_the_manual_runs(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (root / "docs/reports.md").read_text("utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    assert (tmp_path / "stress.png").read_bytes().startswith(b"\x89PNG")

@@ -21,7 +21,7 @@ from bayes_rel.results.saved import Saved
 def page(saved: Saved, plots: Sequence[Plot]) -> str:
     document, shown = saved.document, reported(plots)
     rest = shown[1:]
-    parts = {
+    parts: dict[str, list[Block]] = {
         "Inputs": inputs_of(saved),
         "Fits": sections.fits(document, rest),
         "Results in detail": sections.results(document, rest),

@@ -34,7 +34,7 @@ _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "grid.color": "#e6e6e6",
     "grid.linewidth": 0.6,
     "legend.frameon": False,
@@ -92,7 +92,7 @@ def as_svg(plot: Plot, trusted: bool) -> str:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    defaults = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _OF_THE_SESSION}
+    defaults: Any = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _OF_THE_SESSION}
     with mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         yield

@@ -66,7 +66,7 @@ def rule(ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndar
     if len(span) and span.min() < span.max():
         scale, back = (np.log, np.exp) if paper.logarithmic else (np.asarray, np.asarray)
         ends = scale([span.min(), span.max()])
-        ax.set_xlim(back(ends + np.array([-0.03, 0.03]) * np.ptp(ends)))
+        ax.set_xlim(*back(ends + np.array([-0.03, 0.03]) * np.ptp(ends)))
     (marks.log_ticks if paper.logarithmic else marks.few_ticks)(ax.xaxis)
     _percent_ticks(ax, paper)
     ax.set_ylabel("share below (%)")
