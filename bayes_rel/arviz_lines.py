@@ -78,9 +78,12 @@ def draw_ranks(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> 
                 idata, ax=axes, colors=own, bins=16, ref_line_kwargs=level, **_QUIETLY
             )
         return "rank among all draws", "chain"
-    # Its test of uniformity would take the draws of a chain for independent ones.
-    bare = dict.fromkeys(("remove_axis", "p_value_text", "suspicious_points"), False)
-    arviz().plot_rank(idata, plot_collection=_collection(chains, axes, colours), visuals=bare)
+    # Its envelope is for independent draws, so it thins the chains.
+    envelope = {"method": "envelope", "envelope_prob": 0.95}
+    looks = {"visuals": {"remove_axis": False}, "stats": {"ecdf_pit": {"n_simulations": 200}}}
+    arviz().plot_rank(
+        idata, plot_collection=_collection(chains, axes, colours), **envelope, **looks
+    )
     return "fractional rank", "distance from uniform"
 
 
