@@ -26,6 +26,7 @@ _ATTEMPTS = 3
 _HOPELESS = 2000  # the relative variance of an importance sample, above which subsets are cheaper
 _CONFIRMING_FAILURES = 900  # three standard errors are then 10%
 _MONTE_CARLO_REACH = 1e-5  # below this Pf, plain Monte Carlo cannot gather that many
+_ON_STAND_IN = 5 * 10**7  # samples in all; each costs as much as a hundred of a formula
 
 
 class _Verdict(NamedTuple):
@@ -60,7 +61,7 @@ def probability(batch: Batch, settings: Settings) -> Solution:
         best = replace(best, notices=(verdict.doubt, *best.notices))
         if best.pf[0] < _MONTE_CARLO_REACH and np.isfinite(verdict.claim.values[0]):
             return best
-    plain = by_monte_carlo.probability(batch, settings, _CONFIRMING_FAILURES)
+    plain = by_monte_carlo.probability(batch, _affordable(batch, settings), _CONFIRMING_FAILURES)
     spent = meter.evaluations + plain.evaluations
     thin = any(notice.serious for notice in plain.notices)
     if verdict and best and thin and np.isfinite(verdict.claim.values[0]):
@@ -93,9 +94,15 @@ def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
         best = replace(best, notices=(verdict.doubt.about("at the PSF"), *best.notices))
         if target < _MONTE_CARLO_REACH:
             return best
-    plain = by_monte_carlo.sufficiency(batch, settings, target)
+    plain = by_monte_carlo.sufficiency(batch, _affordable(batch, settings), target)
     spent = meter.evaluations + plain.evaluations
     return replace(best if best and plain.notices else plain, evaluations=spent)
+
+
+def _affordable(batch: Batch, settings: Settings) -> Settings:
+    if settings.samples or not batch.event.outputs:
+        return settings
+    return replace(settings, samples=max(_ON_STAND_IN // len(batch), 1000))
 
 
 def _settle(

@@ -66,6 +66,8 @@ class Account:
         deciding = [v for v in views if v.figure == BOUND] or views
         doubt = max((math.hypot(view.doubt, view.rounding) for view in deciding), default=0.0)
         solvers = {output.solver for output in first.batch.event.outputs.values()}
+        if self.budget.refused and any(self.benches[n].is_bare for n in solvers):
+            doubt = math.inf
         outcome["stand_in"] = {"error": doubt, "evaluations": outcome.get("evaluations")}
         outcome["evaluations"] = sum(len(self.benches[name].x) for name in solvers)
         if "method" in outcome and not first.sampled:

@@ -79,6 +79,11 @@ class Bench:
     def succeeded(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.y).all(axis=1))
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether a plane takes up all the runs, so that none is left to show its error."""
+        return bool(self.dimension and self.succeeded.sum() <= self.dimension + 1)
+
     def inherit(self, analysis: Any) -> None:
         """Take up the stored runs that lie within reach, and have the same fixed inputs."""
         if not isinstance(self.source, Runs):
