@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -13,10 +14,15 @@ def result():
     return br.load_study("cantilever_beam").run(method="form", draws=400)
 
 
-def test_a_saved_result_reads_back_whole(result, tmp_path):
+@pytest.fixture(scope="module")
+def saved(result, tmp_path_factory):
+    result.save(folder := tmp_path_factory.mktemp("saved"))
+    return folder
+
+
+def test_a_saved_result_reads_back_whole(result, saved, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
-    result.save(tmp_path)
-    loaded = br.load_result(tmp_path)
+    loaded = br.load_result(saved)
     loaded.save(tmp_path)
     assert (
         loaded.to_dict() == result.to_dict() == json.loads((tmp_path / "result.json").read_text())
@@ -30,11 +36,10 @@ def test_a_saved_result_reads_back_whole(result, tmp_path):
     }
 
 
-def test_arviz_opens_the_draws_and_plots_their_traces(result, tmp_path):
+def test_arviz_opens_the_draws_and_plots_their_traces(result, saved):
     import matplotlib.pyplot as plt
 
-    result.save(tmp_path)
-    idata = arviz().from_netcdf(str(tmp_path / "posterior.nc"))
+    idata = arviz().from_netcdf(str(saved / "posterior.nc"))
     names = {"R_mean", "R_std", "E_gamma", "E_scale", "pf_stress", "beta_displacement", "pf_system"}
     assert names <= set(idata.posterior.data_vars)
     assert idata.posterior["beta_stress"].shape == (4, 100)
@@ -93,8 +98,8 @@ def test_the_conclusion_is_one_plain_sentence(problem, settings, sentence):
         ("posterior.nc", "junk", r"posterior\.nc.*damaged"),
     ],
 )
-def test_a_foreign_or_damaged_result_is_refused(result, tmp_path, file, content, message):
-    result.save(tmp_path)
+def test_a_foreign_or_damaged_result_is_refused(saved, tmp_path, file, content, message):
+    shutil.copytree(saved, tmp_path, dirs_exist_ok=True)
     (tmp_path / file).write_text(content)
     with pytest.raises(br.InputError, match=message):
         br.load_result(tmp_path)
