@@ -91,6 +91,13 @@ class Settings:
                 f"{' or '.join(others)}.",
                 ("analysis.propagation",),
             )
+        if self.calibrated and self.propagation in ("local_linear", "nested_form"):
+            raise InputError(
+                f'the level is calibrated for the draws, and propagation = "{self.propagation}" '
+                "only approximates them, so its bound would hold less often than it claims. "
+                'Set propagation to "nested", "reweight" or "response_surface".',
+                ("analysis.calibrated",),
+            )
         if self.extrapolate_psf and self.propagation != "nested":
             raise InputError(
                 f'this samples every draw afresh, which propagation = "{self.propagation}" is '

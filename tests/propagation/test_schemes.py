@@ -269,6 +269,7 @@ def test_with_nothing_uncertain_the_method_does_it_all():
     [
         ({"propagation": "reweight", "method": "form"}, 'from auto, .*or "nested_form"'),
         ({"propagation": "nested_form", "method": "monte_carlo"}, 'auto, form; .*"local_linear"'),
+        ({"propagation": "nested_form", "calibrated": True}, "calibrated: .*Set propagation"),
         ({"propagation": "reweigh"}, 'Did you mean "reweight"'),
         ({"propagation": "reweight", "extrapolate_psf": True, "target_pf": 1e-5}, "Remove one"),
         ({"propagation": "reweight", "method": "monte_carlo", "samples": 10**9}, "at most"),
