@@ -36,7 +36,8 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def correlation(kernel: Any, a: Any, b: Any, xp: ModuleType = np) -> Any:
     """Between each point of `a` and each row of `b`, both in units of the lengths."""
     linear, square, decay, gauss, p, q = kernel
-    product, squares = 1.0, 0.0
+    product: Any = 1.0
+    squares: Any = 0.0
     if b.shape[1] <= _MOST_FOR_SUMS and (xp is not np or q):
         for i in range(b.shape[1]):
             part = (a[..., i, None] - b[:, i]) ** 2

@@ -19,6 +19,7 @@ _LEAST_NUGGET, _EXACT, _NOISY = 1e-11, 1e-9, 1e-1
 _TRIED = ((2.0, 1e-8), (6.0, 1e-10), (6.0, 1e-5), (20.0, 1e-11))  # lengths and nuggets, to screen
 _FINALISTS = 2  # for each kernel
 _BENDING, _SHIFTING = 2.0, 4.0  # the gain in log likelihood that a warp must bring
+_POWERS = (-5.0, -3.0, -1.0, 1.0, 3.0)  # of 2, in the distances of the shifts that are tried
 _LEAST_VARIANCE = 1e-22
 
 
@@ -66,7 +67,7 @@ def _shifted(y: np.ndarray, cost: Callable[..., float]) -> Warp:
         size = max(np.quantile(side * y, 0.5) - end, 1e-8 * np.abs(y).max())
         return Warp.logarithmic(y, side * (end - size * 2**power))
 
-    side, power = min(itertools.product((1, -1), (-5, -3, -1, 1, 3)), key=lambda c: cost(warp(*c)))
+    side, power = min(itertools.product((1, -1), _POWERS), key=lambda c: cost(warp(*c)))
     for step in (1.0, 0.5):
         power += min((0, -step, step), key=lambda change: cost(warp(side, power + change)))
     return warp(side, power)

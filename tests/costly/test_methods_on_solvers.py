@@ -53,10 +53,20 @@ def test_a_search_starts_from_the_runs_of_other_test_data(method):
     assert second["solvers"]["fem"]["fresh"] <= first["solvers"]["fem"]["fresh"] / 3
 
 
-def test_differences_of_noisy_outputs_are_not_trusted():
+def test_differences_of_noisy_outputs_are_right_or_not_trusted():
+    """The noise differs between platforms, and may by chance leave a gradient as it is."""
     noisy = hidden(CUBIC[0], "20 - x1 + 0.1*x2 + 0.1*sin(9871*x1 + 7333*x2)")
     document = run(noisy, method="amv_plus", max_calls=40)
-    assert not document["trusted"]
+    beta, exact = document["limit_states"]["g"]["beta"]["nominal"], 10.99 / math.hypot(5, 0.5)
+    assert not document["trusted"] or beta == pytest.approx(exact, abs=0.03)
+
+
+def test_differences_of_coarsely_rounded_outputs_are_not_trusted():
+    solver = br.Solver(
+        function=lambda x1, x2: round(20 - x1 + 0.1 * x2), inputs=["x1", "x2"], outputs=["y"]
+    )
+    problem = br.Problem(CUBIC[0], {"g": "y"}, solvers={"s": solver})
+    assert not run(problem, method="amv_plus", max_calls=30)["trusted"]
 
 
 @slow

@@ -5,6 +5,7 @@ The region moves to that quadratic's design point, and is halved whenever the po
 """
 
 import functools
+import math
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _search(
         if any(benches[name].budget.refused for name in solvers):
             break
         new, on_surface = step_within(row, level, benches, u, size)
-        step, error = np.abs(new - u).max(), abs(np.linalg.norm(new) - np.linalg.norm(u))
+        step, error = np.abs(new - u).max(), abs(math.hypot(*new) - math.hypot(*u))
         u, is_inside = new, on_surface and whole and step < 0.99 * size
         if is_inside and step < last_step:
             # That was the last quadratic's error. A missing cubic term falls with the step and the
