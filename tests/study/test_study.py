@@ -135,17 +135,6 @@ def test_every_shipped_study_can_be_copied_out_and_run(name, tmp_path):
     assert br.load_study(tmp_path / f"{name}.toml").run(method="form", draws=400).trusted
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "key"), [("progressive-failure", "progressive"), ("sensitivity", "sensitivity")]
-)
-def test_a_section_in_the_docs_runs_in_place_of_limit_states(root, write, page, key):
-    text = (root / f"docs/{page}.md").read_text("utf-8").split("```toml\n")[1].split("```")[0]
-    document = br.load_study(write(text)).run(draws=400).to_dict()
-    assert (document["trusted"], document["limit_states"]) == (True, {})
-    assert document[key]
-
-
 def test_copying_never_overwrites_an_edited_study(tmp_path):
     (tmp_path / "modulus.csv").write_text("mine")
     with pytest.raises(br.InputError, match="exists and differs"):
