@@ -35,6 +35,7 @@ bench: export MALLOC_MMAP_THRESHOLD_ = 1000000000
 bench: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/main_job.py
+	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/fitting.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/default_method.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/schemes.py
