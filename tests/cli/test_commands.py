@@ -101,6 +101,7 @@ def test_a_conjugate_run_never_loads_pymc(command):
     assert "pymc" not in imported(done)
 
 
+@pytest.mark.slow
 def test_fit_needs_no_c_compiler_and_survives_a_damaged_cache(command, root, tmp_path):
     arguments = ["fit", root / "models/modulus.csv", "--family", "weibull", "--json"]
     env = {"BAYES_REL_CACHE": str(tmp_path / "cache"), "PATH": ""}

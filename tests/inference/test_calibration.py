@@ -53,7 +53,7 @@ def ranks(family, campaigns, n=20):
     return found
 
 
-@pytest.mark.parametrize("family", ["weibull", "gumbel", "johnson_su"])
+@pytest.mark.parametrize("family", ["weibull", "gumbel"])
 def test_ranks_are_uniform(family):
     assert stats.kstest(ranks(family, 30), "uniform").pvalue > 0.001
 

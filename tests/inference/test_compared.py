@@ -89,6 +89,7 @@ def test_each_draw_uses_its_own_family(modulus, method, within):
     assert [own[f]["pf_upper"] for f in ("normal", "weibull")] == pytest.approx(bounds, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_beam_runs_on_the_mixture_and_its_bound_lies_among_the_families():
     study = br.load_study("cantilever_beam", {"variables.E.family": "average"})
     document = study.run(method="form").to_dict()

@@ -121,6 +121,7 @@ def test_each_distance_estimator_is_best_by_its_own_measure(rescaled):
         assert min(cdfs, key=lambda e: measure(cdfs[e])) == estimator
 
 
+@pytest.mark.slow
 def test_su_with_two_parameters_fixed(rescaled):
     fit = br.fit(rescaled, "johnson_su", loc=21.4, scale=5.651, confidence=0.975, draws=40_000)
     gamma, delta, loc, _ = fit.to_dict()["parameters"].values()

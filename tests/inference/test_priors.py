@@ -19,6 +19,7 @@ def test_a_normal_prior_on_a_mean_gives_the_conjugate_posterior(unit):
     assert fit.warnings == []
 
 
+@pytest.mark.slow
 def test_a_gamma_prior_on_a_rate_gives_the_conjugate_posterior():
     fit = br.fit(DATA, "exponential", rate=br.Gamma(shape=3, scale=0.05))
     exact = stats.gamma(9, scale=1 / (20 + DATA.sum()))

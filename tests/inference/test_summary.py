@@ -23,10 +23,8 @@ def test_direct_draws_follow_the_textbook_distributions(uncertainty, peers):
     assert stats.kstest(draws(result, "x_std") ** 2, peers[1].cdf).statistic < 0.01
 
 
-@pytest.mark.parametrize(
-    ("uncertainty", "peers"),
-    [("posterior", POSTERIOR), pytest.param("sampling", SAMPLING, marks=pytest.mark.slow)],
-)
+@both_models
+@pytest.mark.slow
 def test_nuts_on_the_pymc_model_agrees(uncertainty, peers):
     import pymc as pm
 

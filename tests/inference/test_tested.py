@@ -92,7 +92,7 @@ def test_johnson_su_mixes_on_the_modulus_though_its_likelihood_has_no_maximum(mo
     assert document["ks"] < 0.1705  # the normal's
 
 
-@pytest.mark.parametrize("family", ["weibull", "johnson_su"])
+@pytest.mark.parametrize("family", ["weibull", pytest.param("johnson_su", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("unit", [1e-9, pytest.param(1e9, marks=pytest.mark.slow)])
 def test_units_change_nothing(modulus, family, unit):
     # Rounding sets the chains on other paths, so enough draws are needed to quiet their noise.

@@ -205,6 +205,7 @@ def test_a_family_that_does_not_fit_is_pointed_out(fit):
     assert "poor_fit" not in codes(fit)
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_saves_what_python_gives(known, fit, tmp_path):
     pd.DataFrame({"Hours": known[0], "Mode": known[1]}).to_csv(tmp_path / "a.csv", index=False)
     line = [sys.executable, "-m", "bayes_rel", "life", "a.csv", "--at", "2000", "--age", "4000"]

@@ -10,6 +10,7 @@ import bayes_rel as br
 from bayes_rel.problem.batch import Batch, Space
 from bayes_rel.propagation import by_auto, by_importance
 from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.reliability import scouting
 from bayes_rel.reliability.simulation import Runs
 from bayes_rel.reliability.strata import choose_strata
@@ -110,13 +111,13 @@ def test_a_g_that_never_fails_gets_a_ceiling_and_no_trust(g):
 
 @pytest.mark.parametrize("shift", [0.04, -0.04])  # about 20% off
 def test_a_wrong_estimate_is_never_passed_as_right(monkeypatch, shift):
-    honest = by_importance._betas
+    honest = Estimates.of_sides
 
     def biased(*arguments):
         found = honest(*arguments)
         return found._replace(value=found.value + shift)
 
-    monkeypatch.setattr(by_importance, "_betas", biased)
+    monkeypatch.setattr(Estimates, "of_sides", biased)
     outcome = solve(normals(1), "b - x1", constants={"b": 5})
     if outcome["trusted"]:
         assert outcome["estimator"] == "subset simulation"

@@ -25,7 +25,9 @@ def test_the_stress_values_of_ramu_kim_and_haftka(method, beta, psf):
 
 
 @each_method
-@pytest.mark.parametrize(("beta", "psf"), [(2, 1.0921), (3, 0.9881), (3.6, 0.9311)])
+@pytest.mark.parametrize(
+    ("beta", "psf"), [(2, 1.0921), (3, 0.9881), pytest.param(3.6, 0.9311, marks=pytest.mark.slow)]
+)
 def test_the_system_of_both_modes(method, beta, psf):
     document = run(beam(D0=2.145), method=method, target_pf=special.ndtr(-beta))
     assert document["trusted"]

@@ -49,12 +49,14 @@ def test_form_counts_the_correlation_between_modes(rho):
     assert run(problem, method="form")["system"]["pf"]["nominal"] == pytest.approx(both, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_form_copes_with_more_modes_than_variables():
     modes = {"high": "3 - x1", "low": "2.5 + x1", "higher": "3.2 - x1"}
     pf = run(br.Problem(normals(1), modes), method="form")["system"]["pf"]["nominal"]
     assert pf == pytest.approx(ndtr(-3) + ndtr(-2.5), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_parallel_system_follows_its_draws():
     tested = br.from_summary(mean=0, std=1, n=15)
     problem = br.Problem({"x": tested, "y": tested}, {"a": "2.5 - x", "b": "2 - y"}, system="all")

@@ -119,13 +119,14 @@ def test_correlations_that_contradict_each_other_are_refused(write):
         br.load_study(write(STUDY), overrides)
 
 
-SAMPLED = ("cantilever_beam", "pump_life")  # these compile samplers, which other tests cover
+# These take long to compile, and other tests cover them.
+SLOW = ("cantilever_beam", "pump_life", "four_bars", "flexible_wing", "cantilever_front")
 
 
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(model["name"], marks=[pytest.mark.slow] * (model["name"] in SAMPLED))
+        pytest.param(model["name"], marks=[pytest.mark.slow] * (model["name"] in SLOW))
         for model in br.models()
         if model["name"] != "calculix_cantilever"  # it needs a program, and has tests of its own
     ],
