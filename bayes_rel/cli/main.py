@@ -1,7 +1,5 @@
 """The `bayes-rel` command."""
 
-import atexit
-import gc
 import io
 import json
 import sys
@@ -13,7 +11,7 @@ from typer import Argument, Option
 
 import bayes_rel
 from bayes_rel import checks
-from bayes_rel.cli import campaigns, life_options, options
+from bayes_rel.cli import campaigns, life_options, options, process
 from bayes_rel.cli.console import BAD_INPUT, carry_out
 from bayes_rel.cli.design import design
 from bayes_rel.cli.export import export
@@ -32,8 +30,6 @@ from bayes_rel.results.result import Result
 from bayes_rel.study.study import Study
 from bayes_rel.study.toml_file import parse_assignment
 from bayes_rel.study.variables import read_parameter
-
-_GARBAGE = 50_000  # new objects between collections
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -214,9 +210,7 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def main() -> None:
-    # Imports make many objects that live to the end, and searching them for garbage is slow.
-    gc.set_threshold(_GARBAGE)
-    atexit.register(gc.freeze)
+    process.tune()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

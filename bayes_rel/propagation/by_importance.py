@@ -1,7 +1,7 @@
 """Every draw by importance sampling around the failure regions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,12 @@ from bayes_rel.reliability import form, importance
 from bayes_rel.reliability.exploration import Survey, explore
 from bayes_rel.reliability.mixture import CHUNK, Mixtures
 from bayes_rel.reliability.regions import Region, followed, in_place, safeguard
-from bayes_rel.runtime import one_blas_thread
+from bayes_rel.runtime import in_parallel, one_blas_thread
 
 _NAME = "importance sampling"
 _WORK = 6e8  # of one round: samples, times the numbers that each takes and a few more
 _HELD = 2**22  # numbers in the mixtures, or the safety factors, of one group of rows
+_SORTED = 2**16  # safety factors in one piece of work, which then stays in the CPU's cache
 _FIRST_ERROR = 0.15
 _LEAST_CHUNKS = 16
 _FREE = 2048  # so few chunks cost less than the work around them
@@ -198,7 +199,12 @@ def _factors(
             shares = shares.reshape(len(below), chunks, CHUNK).sum(axis=2)
         return np.asarray(shares.std(axis=1, ddof=1) * math.sqrt(shares.shape[1]))
 
-    return Estimates.of_quantile(factors, weights, target, error)
+    def quantile(rows: slice) -> Estimates:
+        return Estimates.of_quantile(factors[rows], weights[rows], target, error)
+
+    height = max(_SORTED // factors.shape[1], 1)
+    blocks = [slice(start, start + height) for start in range(0, len(factors), height)]
+    return _joined(in_parallel(quantile, blocks))
 
 
 def _of_weight(regions: list[Region], mixtures: Mixtures) -> list[Region]:
@@ -221,4 +227,8 @@ def _by_groups(
     estimate: Callable[[np.ndarray], Estimates], rows: np.ndarray, numbers: int
 ) -> Estimates:
     groups = np.array_split(rows, min(math.ceil(len(rows) * numbers / _HELD), len(rows)))
-    return Estimates(*map(np.concatenate, zip(*map(estimate, groups), strict=True)))
+    return _joined(map(estimate, groups))
+
+
+def _joined(parts: Iterable[Estimates]) -> Estimates:
+    return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
