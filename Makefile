@@ -12,6 +12,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/bayes-rel run cantilever_beam
 
 test: $(VENV)/.has-test
+	$(BIN)/python -m compileall -q bayes_rel
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test-slow: $(VENV)/.has-test

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -12,6 +13,9 @@ if "BAYES_REL_TEST_CACHE" not in os.environ:
     os.environ["BAYES_REL_TEST_CACHE"] = _cache.name
 os.environ["BAYES_REL_CACHE"] = os.environ["BAYES_REL_TEST_CACHE"]
 os.environ["MPLBACKEND"] = "Agg"
+# The workers fill the cores already, and JAX's many objects make each garbage collection slow.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

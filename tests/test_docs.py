@@ -42,6 +42,7 @@ def test_the_readme_shows_what_its_study_prints(root, tmp_path, monkeypatch):
     replay(block(root, "README.md", "console"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for language, text in blocks(root, "docs/tutorial.md"):

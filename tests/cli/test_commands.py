@@ -28,6 +28,7 @@ def imported(done):
     return {line.split("|")[-1].strip().split(".")[0] for line in lines}
 
 
+@pytest.mark.slow
 def test_the_headline_study_runs_and_saves(command, tmp_path):
     done = command("run", "cantilever_beam", "--out", "out")
     assert done.returncode == 0, done.stderr

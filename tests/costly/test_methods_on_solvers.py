@@ -61,6 +61,7 @@ def test_differences_of_noisy_outputs_are_right_or_not_trusted():
     assert not document["trusted"] or beta == pytest.approx(exact, abs=0.03)
 
 
+@pytest.mark.slow
 def test_differences_of_coarsely_rounded_outputs_are_not_trusted():
     solver = br.Solver(
         function=lambda x1, x2: round(20 - x1 + 0.1 * x2), inputs=["x1", "x2"], outputs=["y"]

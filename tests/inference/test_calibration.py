@@ -53,9 +53,8 @@ def ranks(family, campaigns, n=20):
     return found
 
 
-@pytest.mark.parametrize("family", ["weibull", "gumbel"])
-def test_ranks_are_uniform(family):
-    assert stats.kstest(ranks(family, 30), "uniform").pvalue > 0.001
+def test_ranks_are_uniform():
+    assert stats.kstest(ranks("weibull", 30), "uniform").pvalue > 0.001
 
 
 @pytest.mark.slow

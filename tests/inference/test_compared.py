@@ -100,6 +100,7 @@ def test_the_beam_runs_on_the_mixture_and_its_bound_lies_among_the_families():
     assert "families" not in document["limit_states"]["stress"]
 
 
+@pytest.mark.slow
 def test_coarsely_rounded_data_leave_johnson_out():
     document = br.fit([10, 10, 10, 10, 11, 11, 11, 11, 11, 12, 10, 11]).to_dict()
     assert document["trusted"]

@@ -30,6 +30,7 @@ def peer(family, p):
     ](*p.values())
 
 
+@pytest.mark.slow
 def test_the_modulus_has_the_published_moments_which_call_for_sb(modulus):
     _, _, skewness, kurtosis = sample_moments(np.array(modulus))
     assert (skewness**2, kurtosis) == pytest.approx((0.1451, 2.465), abs=5e-4)

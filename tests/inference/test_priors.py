@@ -29,6 +29,7 @@ def test_a_gamma_prior_on_a_rate_gives_the_conjugate_posterior():
 @pytest.mark.parametrize(
     ("mean", "std", "code"), [(10, 0.1, "prior_decides"), (2, 1, "prior_conflict")]
 )
+@pytest.mark.slow
 def test_a_prior_that_decides_or_contradicts_the_data_is_named(mean, std, code):
     document = br.fit(DATA, "normal", mean=br.Normal(mean=mean, std=std), std=1).to_dict()
     assert set(codes(document)) == {code}

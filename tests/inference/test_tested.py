@@ -131,6 +131,7 @@ def test_a_fits_draws_carry_through_to_beta(modulus):
 
 
 @pytest.mark.parametrize(("family", "pf"), [("normal", 0.00230), ("weibull", 0.00811)])
+@pytest.mark.slow
 def test_the_beam_with_the_modulus_plugged_in(modulus, family, pf):
     psi = np.multiply(modulus, 29e6 / np.mean(modulus))
     estimate = run(beam(E=br.fit(psi, family, uncertainty="none")))["system"]["pf"]

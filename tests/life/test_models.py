@@ -24,6 +24,7 @@ def exponential():
     return simulate(members, 30, end=60, masked=0.3)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_one_made_in_closed_form(exponential):
     times, causes = exponential
     document = br.life(times, "exponential", cause=causes, uncertainty="bootstrap").to_dict()

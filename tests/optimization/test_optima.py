@@ -166,6 +166,7 @@ def coupled(back):
     )
 
 
+@pytest.mark.slow
 def test_coupled_disciplines_are_differentiated_at_their_fixed_quantile():
     ranges = {"a": (0.1, 9), "b": (0.1, 9)}
     found = optimum(coupled("0.4*load"), [beta("g")], ranges, minimize="a + b", method="form")

@@ -108,6 +108,7 @@ def test_every_method_gives_the_beta_and_psf_of_a_linear_loop(method):
     assert outcome["psf"]["nominal"] == pytest.approx(7.2 / p.isf(0.01), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_shipped_wing_agrees_with_scipy_around_a_root_search():
     def g(u):
         scale = 400 * 6**0.5 / np.pi
@@ -131,6 +132,7 @@ def test_the_shipped_wing_agrees_with_scipy_around_a_root_search():
     assert list(document["inputs"]["definitions"]) == ["twist", "lift"]
 
 
+@pytest.mark.slow
 def test_functions_may_be_coupled_and_one_loop_may_feed_another():
     definitions = {
         "late": lambda b, second: b + second,

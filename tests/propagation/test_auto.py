@@ -96,6 +96,7 @@ def test_a_region_that_matters_only_in_some_draws_is_counted():
     assert draws(result, "pf_g") == pytest.approx(exact, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_design_point_is_not_lost_to_its_neighbour_in_other_draws():
     case = generate("hidden plane", 0, 2, tests=25, pf=1e-5)
     result, _ = generated_outcome(case, draws=400)

@@ -44,6 +44,7 @@ def test_a_linear_margin_has_its_closed_form(method, tolerance):
     assert [d["pf"] for d in found.values()] == pytest.approx(pf, 2 * tolerance)
 
 
+@pytest.mark.slow
 def test_sampling_gives_the_true_derivatives_where_form_would_not():
     def beta(c, std):
         def failing(y):

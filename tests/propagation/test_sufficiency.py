@@ -41,7 +41,9 @@ def test_the_circle_whose_every_point_is_a_design_point(target):
     assert outcome["psf"]["nominal"] == pytest.approx(13.5 / (-2 * np.log(target)), rel=0.005)
 
 
-@each_method
+@pytest.mark.parametrize(
+    "method", ["form", "auto", pytest.param("monte_carlo", marks=pytest.mark.slow)]
+)
 def test_every_draw_matches_the_closed_form(method):
     variables = {
         "R": br.from_summary(log_mean=15, log_std=0.1, n=10),

@@ -25,7 +25,7 @@ MODES = {"a": "2.5 - x1", "b": "1e9*(1.5 - x2)", "c": "1e-9*(1 - x3)"}
     [
         ("any", 1 - (1 - A) * (1 - B) * (1 - C)),
         ("all", A * B * C),
-        ("a | b & c", 1 - (1 - A) * (1 - B * C)),
+        pytest.param("a | b & c", 1 - (1 - A) * (1 - B * C), marks=pytest.mark.slow),
         pytest.param(
             "(a & b) | (a & c) | (b & c)",
             A * B + A * C + B * C - 2 * A * B * C,
