@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from bayes_rel.errors import InputError
 from bayes_rel.optimization.descent import FEASIBLE, cost_size, imbalance
@@ -17,6 +16,7 @@ from bayes_rel.optimization.site import UndefinedError
 from bayes_rel.optimization.spec import Gap
 from bayes_rel.optimization.track import Way
 from bayes_rel.progress import announce
+from bayes_rel.sobol_points import sobol_points
 
 _MOST_CYCLES = 100
 _BALANCED, _NEARLY_BALANCED = 2e-3, 0.05
@@ -165,4 +165,4 @@ def _best_elsewhere(best: End, program: Program, strategy: str) -> End:
 def spread(dimension: int, count: int) -> Iterator[np.ndarray]:
     """Designs all over the ranges, the same every time."""
     if dimension:
-        yield from qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())[:count]
+        yield from sobol_points(dimension, (count - 1).bit_length(), seed=0)[:count].copy()

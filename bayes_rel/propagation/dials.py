@@ -127,6 +127,5 @@ def _with_correlation(setup: Setup, place: int, change: float) -> Moved:
 
 
 def _redrawn(setup: Setup, problem: Problem) -> Moved:
-    old, settings = setup.problem.variables, setup.settings
-    kept = {name: setup.draws[name] for name, v in problem.variables.items() if v is old[name]}
+    settings, kept = setup.settings, setup.kept_by(problem)
     return problem, draw_all(problem.variables, settings.draws, settings.seed, kept)

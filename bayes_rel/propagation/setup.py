@@ -34,9 +34,13 @@ class Setup:
 
     def at(self, constants: Mapping[str, float]) -> "Setup":
         """With other values of some constants, and the same random numbers."""
-        moved, old = self.problem._at(constants), self.problem.variables
-        kept = {name: self.draws[name] for name, v in moved.variables.items() if v is old[name]}
-        return Setup.of(moved, self.settings, kept)
+        moved = self.problem._at(constants)
+        return Setup.of(moved, self.settings, self.kept_by(moved))
+
+    def kept_by(self, changed: Problem) -> dict[str, Draws]:
+        """The draws of the variables that a changed problem leaves as they were."""
+        old = self.problem.variables
+        return {name: self.draws[name] for name, v in changed.variables.items() if v is old[name]}
 
     @property
     def notices(self) -> list[Notice]:
