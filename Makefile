@@ -22,7 +22,7 @@ test-install: $(VENV)/.has-base
 	bash .ci/install-check $(abspath $(BIN))/python constraints/$(LINE).txt
 
 interface: $(VENV)/.has-base
-	$(BIN)/python tests/interface.py
+	$(BIN)/python tests/support/interface.py
 	$(BIN)/bayes-rel schema > bayes_rel/study.schema.json
 
 lint: $(VENV)/.has-lint

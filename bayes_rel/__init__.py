@@ -3,6 +3,17 @@
 Importing this package loads neither JAX nor PyMC; each is loaded when work needs it.
 """
 
+from bayes_rel.analyses.design.entry import design
+from bayes_rel.analyses.entry import (
+    analyze,
+    analyze_responses,
+    progressive_failure,
+    sensitivity,
+    sweep,
+)
+from bayes_rel.analyses.fit import fit
+from bayes_rel.analyses.life.entry import life
+from bayes_rel.analyses.planning.entry import calibrate, plan
 from bayes_rel.errors import InputError
 from bayes_rel.inference.johnson import Johnson
 from bayes_rel.inference.named import (
@@ -22,18 +33,7 @@ from bayes_rel.inference.named import (
 )
 from bayes_rel.inference.posterior import from_posterior
 from bayes_rel.inference.summary import from_summary
-from bayes_rel.optimization.entry import design
 from bayes_rel.problem.problem import Problem
-from bayes_rel.propagation.campaigns.entry import calibrate, plan
-from bayes_rel.propagation.entry import (
-    analyze,
-    analyze_responses,
-    progressive_failure,
-    sensitivity,
-    sweep,
-)
-from bayes_rel.propagation.fit import fit
-from bayes_rel.propagation.life import life
 from bayes_rel.report.entry import write_report
 from bayes_rel.report.export.entry import export
 from bayes_rel.results.result import load_result

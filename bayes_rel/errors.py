@@ -41,12 +41,12 @@ def nearest(name: object, known: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Notice:
+class Diagnostic:
     """One of a result's warnings. A `serious` one makes the result untrusted."""
 
     code: str
     message: str
     serious: bool = True
 
-    def about(self, subject: str) -> "Notice":
-        return Notice(self.code, f"{subject}: {self.message}", self.serious)
+    def about(self, subject: str) -> "Diagnostic":
+        return Diagnostic(self.code, f"{subject}: {self.message}", self.serious)

@@ -13,11 +13,11 @@ from scipy import special, stats
 import bayes_rel as br
 from bayes_rel.distributions.catalog import family_spec
 from bayes_rel.inference.draws import draws_from
-from bayes_rel.problem.batch import Space
+from bayes_rel.problem.batch import JointDistribution
 from bayes_rel.propagation.campaigns.ranks import rank_truth
-from bayes_rel.propagation.gauge import choose_gauge
+from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.fast_beta import choose_approximator
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.setup import Setup
 
 SIZES = (5, 10, 24, 100)
 CAMPAIGNS, DRAWS = 10_000, 256
@@ -92,14 +92,18 @@ def truth(family):
 def own_calibration(family, n):
     """The shares of campaigns whose plain and calibrated bounds held, and the second's error."""
     rng = np.random.default_rng([n, list(STRENGTHS).index(family)])
-    setup = Setup.of(beam(n, family, family), Settings(method="form"))
-    gauges = {
-        "stress": choose_gauge(setup.problem._events()["stress"], setup.space, setup.settings)
+    setup = AnalysisContext.of(beam(n, family, family), Settings(method="form"))
+    approximators = {
+        "stress": choose_approximator(
+            setup.problem._events()["stress"], setup.space, setup.settings
+        )
     }
 
     def beta(parameters):
         draws = {name: member(*own) for name, own in parameters.items()}
-        return gauges["stress"](Space.of(draws, (), setup.problem.constants)).beta
+        return approximators["stress"](
+            JointDistribution.of(draws, (), setup.problem.constants)
+        ).beta
 
     (true,) = beta({k: ("normal", v) for k, v in LOADS.items()} | {"R": (family, truth(family))})
     fits = campaigns(family, n, rng)
@@ -109,7 +113,7 @@ def own_calibration(family, n):
     for i in np.argsort(ranks)[step // 2 :: step][:CHOSEN]:
         estimates = {k: member(f, [v[i, 0] for v in own]).marginal for k, (f, own) in fits.items()}
         theirs = replace(setup, settings=replace(setup.settings, seed=int(i)))
-        inner = rank_truth(theirs, gauges, INNER, DRAWS, 1, estimates).ranks["stress"].lower
+        inner = rank_truth(theirs, approximators, INNER, DRAWS, 1, estimates).ranks["stress"].lower
         missed.append(np.sum(inner <= max(ranks[i], 0)) < MISSES)
     # Neighbours in rank have nearly the same chance, so their differences show the noise.
     noise = NEAR**2 * np.mean(np.diff(missed) ** 2) / 2 / CHOSEN

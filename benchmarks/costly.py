@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from costly_problems import CUBIC, CUBIC_BETA, FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
+from support.costly_problems import CUBIC, CUBIC_BETA, FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 
 import bayes_rel as br
 from bayes_rel.solvers import store

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import openturns as ot
 import peers
-from benchmark_problems import TNO, tno
-from generated import generate
 from scipy import optimize
+from support.benchmark_problems import TNO, tno
+from support.generated import generate
 from timing import report, timed
 
 import bayes_rel as br

@@ -12,7 +12,7 @@ from scipy import optimize
 from timing import report, timed
 
 import bayes_rel as br
-from bayes_rel.optimization.spec import STRATEGIES
+from bayes_rel.analyses.design.spec import STRATEGIES
 
 PUBLISHED = {"short_column_design": (216.712, 65), "cantilever_design": (9.520, 181)}
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 4000

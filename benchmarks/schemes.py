@@ -5,7 +5,7 @@ Run it with `make bench`.
 
 import sys
 
-from cases import beam
+from support.cases import beam
 
 import bayes_rel as br
 

@@ -3,7 +3,7 @@ import shlex
 import tomllib
 
 import pytest
-from cases import beam
+from support.cases import beam
 from typer.testing import CliRunner
 
 import bayes_rel as br

@@ -4,9 +4,9 @@ import json
 import shutil
 from importlib.resources import files
 
-import interface
 import pytest
 from scipy import stats
+from support import interface
 from typer.testing import CliRunner
 
 import bayes_rel as br

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from bayes_rel.data.cells import Cell, fold, marks_no_result, quoted, spell
 from bayes_rel.data.status import USUAL_WORDS, Kind, word_of
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 
 RUNNING = dict.fromkeys(
     (
@@ -152,23 +152,23 @@ class Spellings:
         found = {key: self._seen[key].most_common(1)[0][0] for key in sorted(self._seen, key=_rank)}
         return self._declared or {k: k if k.isdecimal() else name for k, name in found.items()}
 
-    def notices(self) -> list[Notice]:
-        names, notices = self.names(), []
+    def diagnostics(self) -> list[Diagnostic]:
+        names, diagnostics = self.names(), []
         for key, spellings in self._seen.items():
             if len(spellings) > 1 and not key.isdecimal():
                 message = (
                     f"{' and '.join(map(quoted, spellings))} were read as one cause, "
                     f"{quoted(names[key])}. If they are not, rename one."
                 )
-                notices.append(Notice("cause_spelling", message, serious=False))
+                diagnostics.append(Diagnostic("cause_spelling", message, serious=False))
         for pair in itertools.combinations(() if self._declared else names, 2):
             if _alike(*pair):
                 message = (
                     f"{' and '.join(quoted(names[key]) for key in pair)} were fitted as two "
                     "causes. If they are one, spell them alike; if not, list the causes."
                 )
-                notices.append(Notice("similar_causes", message, serious=False))
-        return notices
+                diagnostics.append(Diagnostic("similar_causes", message, serious=False))
+        return diagnostics
 
 
 def _bare(cell: Cell) -> str:

@@ -12,7 +12,7 @@ from bayes_rel.data.roles import Roles
 from bayes_rel.data.status import Kind, read_kinds, word_of
 from bayes_rel.data.summaries import check_last_row, refuse_summary_rows
 from bayes_rel.data.table import Column, Table, counted, name_rows
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -62,11 +62,17 @@ def observe(
         *(start.reading or end.reading),
         *table.reading,
     ]
-    notices = [*table.notices, *roles.notices, *start.notices, *end.notices, *counts.notices]
-    notices += check_last_row(table, roles.value, start.values)
+    diagnostics = [
+        *table.diagnostics,
+        *roles.diagnostics,
+        *start.diagnostics,
+        *end.diagnostics,
+        *counts.diagnostics,
+    ]
+    diagnostics += check_last_row(table, roles.value, start.values)
     if empty := rows[~filled].tolist():
         reading.append(f"Skipped {counted(len(empty), 'empty cell')}: {name_rows(empty)}.")
-        notices += _missing_values(table, roles, ~filled)
+        diagnostics += _missing_values(table, roles, ~filled)
     if none := rows[filled & ~used].tolist():
         reading.append(f"Skipped {name_rows(none)}, where the count is 0.")
     return Observations(
@@ -78,7 +84,7 @@ def observe(
         roles.value.name,
         roles.value.unit,
         tuple(reading),
-        tuple(notices),
+        tuple(diagnostics),
     )
 
 
@@ -178,7 +184,7 @@ def _tally(roles: Roles, kinds: Kinds, counts: Floats) -> list[str]:
     return [f"{counted(int(counts[kinds >= 0].sum()), 'unit')}: {', '.join(parts)}."]
 
 
-def _missing_values(table: Table, roles: Roles, empty: Mask) -> list[Notice]:
+def _missing_values(table: Table, roles: Roles, empty: Mask) -> list[Diagnostic]:
     """A warning for skipped rows that were more than blanks in a file."""
     indexes = np.flatnonzero(empty).tolist()
     if not roles.value.from_pandas:
@@ -191,4 +197,4 @@ def _missing_values(table: Table, roles: Roles, empty: Mask) -> list[Notice]:
         f"Left out {name_rows([table.rows[index] for index in indexes])}, where the value is "
         "missing. A unit that outlived its test belongs in the data, as right-censored."
     )
-    return [Notice("missing_values", message, serious=False)]
+    return [Diagnostic("missing_values", message, serious=False)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayes_rel.data.cells import Cell
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 
 class Row(NamedTuple):
@@ -28,4 +28,4 @@ class Grid:
     comments: tuple[int, ...] = ()
     commented_header: Row | None = None  # the last comment above the first row
     reading: tuple[str, ...] = ()
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()

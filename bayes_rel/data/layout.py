@@ -9,7 +9,7 @@ from bayes_rel.data.cells import Cell, is_dash, is_unit, quoted, spell, split_un
 from bayes_rel.data.grid import Grid, Row
 from bayes_rel.data.header import find_heading
 from bayes_rel.data.table import Column, Table, counted, name_rows, origin
-from bayes_rel.errors import InputError, Notice, at
+from bayes_rel.errors import Diagnostic, InputError, at
 
 
 def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
@@ -50,14 +50,14 @@ def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
     empty = [n for n in range(numbers[0], numbers[-1]) if n not in known] if numbers else []
     if empty:
         reading.append(f"Skipped {counted(len(empty), 'empty row')}: {name_rows(empty)}.")
-    notices = grid.notices
+    diagnostics = grid.diagnostics
     if names and doubtful:
         message = (
             f"{origin(grid.file, grid.sheet)} row {names.number} "
             f"({', '.join(quoted(names.at(index)) for index in names.filled[:4])}) was taken as "
             "the header. If it is a result, correct it; if not, name the column to confirm it."
         )
-        notices += (Notice("doubtful_header", message, serious=False),)
+        diagnostics += (Diagnostic("doubtful_header", message, serious=False),)
     return Table(
         tuple(columns),
         numbers,
@@ -65,7 +65,7 @@ def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
         grid.sheet,
         grid.separator,
         reading=tuple(reading),
-        notices=notices,
+        diagnostics=diagnostics,
     )
 
 

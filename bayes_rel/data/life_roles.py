@@ -42,8 +42,12 @@ def life_roles(
             words |= _flags_by_causes(flags[0], column)
     roles = assign_roles(table, options, words, {"cause": column})
     # The causes say which units failed, so an unused status does not make failures of them all.
-    notices = () if any(map(says_survived, set(column.cells))) else roles.notices
-    return replace(roles, reading=(*reading, *roles.reading), notices=notices), column, words
+    diagnostics = () if any(map(says_survived, set(column.cells))) else roles.diagnostics
+    return (
+        replace(roles, reading=(*reading, *roles.reading), diagnostics=diagnostics),
+        column,
+        words,
+    )
 
 
 def _find_cause(table: Table, columns: list[Column]) -> Column:

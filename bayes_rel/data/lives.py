@@ -22,7 +22,7 @@ from bayes_rel.data.roles import Roles, column_names, declined
 from bayes_rel.data.status import Kind, own_words
 from bayes_rel.data.summaries import refuse_summary_rows
 from bayes_rel.data.table import Column, Table, counted, name_rows
-from bayes_rel.errors import InputError, Notice, at
+from bayes_rel.errors import Diagnostic, InputError, at
 
 Mask = NDArray[np.bool_]
 
@@ -151,13 +151,15 @@ def _lives(
     suspects[failed] = [patterns[c] for c, ended in zip(cells, failed, strict=True) if ended]
     lives = Lives(times, tuple(names.values()), suspects)
     reading = [*times.reading, _tally(lives, [cell for cell, keys in allowed.items() if not keys])]
-    notices = [*times.notices, *spellings.notices()]
+    diagnostics = [*times.diagnostics, *spellings.diagnostics()]
     if not roles.status:
         if marks := [quoted(cell) for cell in of_survivors if cell is not None]:
             units = counted(int(times.count[~failed].sum()), "unit")
             reading.append(f"{units} had not failed: {', '.join(marks[:6])}.")
-        notices += _empty_causes(of_failures[None], bool(failed.all()))
-    return replace(lives, times=replace(times, reading=tuple(reading), notices=tuple(notices)))
+        diagnostics += _empty_causes(of_failures[None], bool(failed.all()))
+    return replace(
+        lives, times=replace(times, reading=tuple(reading), diagnostics=tuple(diagnostics))
+    )
 
 
 def _implied_kinds(table: Table, column: Column, own: Mapping[str, Kind]) -> NDArray[np.int64]:
@@ -189,15 +191,15 @@ def _positive(table: Table, roles: Roles, times: Observations) -> Observations:
             f"a life must be above 0, and this is {value:g}. {mend}", index, roles.value
         )
     kept = (lower > 0) | np.isfinite(times.upper)
-    notices = times.notices
+    diagnostics = times.diagnostics
     if not kept.all():
         message = (
             f"Left out {name_rows(times.rows[~kept].tolist())}: a unit that is still running at "
             "time 0 says nothing of its life."
         )
-        notices += (Notice("zero_time", message, serious=False),)
+        diagnostics += (Diagnostic("zero_time", message, serious=False),)
     times = replace(times, lower=lower[kept], upper=times.upper[kept], count=times.count[kept])
-    return replace(times, rows=times.rows[kept], notices=notices)
+    return replace(times, rows=times.rows[kept], diagnostics=diagnostics)
 
 
 def _check_number(table: Table, column: Column, names: Mapping[str, str]) -> None:
@@ -227,10 +229,10 @@ def _tally(lives: Lives, masks: Sequence[Cell]) -> str:
     return f"Failures: {', '.join(parts)}."
 
 
-def _empty_causes(rows: int, no_survivors: bool) -> list[Notice]:
+def _empty_causes(rows: int, no_survivors: bool) -> list[Diagnostic]:
     message = (
         f"No unit is marked as still running, and the cause is empty in {counted(rows, 'row')}, "
         'which counted as masked failures. If those units have not failed, write "censored" '
         'there; if they have, "?" says so.'
     )
-    return [Notice("empty_cause", message, serious=False)] if rows and no_survivors else []
+    return [Diagnostic("empty_cause", message, serious=False)] if rows and no_survivors else []

@@ -19,7 +19,7 @@ from bayes_rel.data.cells import (
     resembles_number,
 )
 from bayes_rel.data.table import Column, Table
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 
 POINT, COMMA = 0, 1
 _MARKS = ("point", "comma")
@@ -32,7 +32,7 @@ Readings = dict[str, tuple[float | None, float | None]]
 class Numbers(NamedTuple):
     values: NDArray[np.float64]  # NaN stands for an empty cell and for nothing else
     reading: tuple[str, ...] = ()
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 def holds_numbers(column: Column) -> bool:
@@ -53,14 +53,16 @@ def read_numbers(table: Table, column: Column, *, open_ended: bool = False) -> N
         cells = [_open_end(cell) for cell in cells]
     texts = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
     plain = _plain(texts)
-    value_of, reading, notices = _marked(table, column, texts) if plain is None else (plain, (), ())
+    value_of, reading, diagnostics = (
+        _marked(table, column, texts) if plain is None else (plain, (), ())
+    )
     values = np.array([value_of[c] if isinstance(c, str) else c for c in cells], dtype=np.float64)
     for index in np.flatnonzero(~np.isfinite(values)).tolist():
         if cells[index] is not None and not (open_ended and values[index] > 0):
             raise _not_finite(table, column, index)
     if bool in set(map(type, cells)):
         raise _not_a_number(table, column, [type(cell) for cell in cells].index(bool))
-    return Numbers(values, reading, notices)
+    return Numbers(values, reading, diagnostics)
 
 
 def _open_end(cell: Cell) -> Cell:
@@ -84,7 +86,7 @@ def _plain(texts: list[str]) -> dict[str, float] | None:
 
 def _marked(
     table: Table, column: Column, texts: list[str]
-) -> tuple[dict[str, float], tuple[str, ...], tuple[Notice, ...]]:
+) -> tuple[dict[str, float], tuple[str, ...], tuple[Diagnostic, ...]]:
     both = {text: readings(text) for text in texts}
     for text, pair in both.items():
         if pair == (None, None):
@@ -100,24 +102,24 @@ def _marked(
             column,
         )
     doubtful = next((t for t, (p, c) in both.items() if p != c and None not in (p, c)), None)
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     if only[POINT] or only[COMMA] or doubtful is None:
         mark = COMMA if only[COMMA] else POINT
     else:
-        mark, notices = _settle(table, column, both, doubtful)
+        mark, diagnostics = _settle(table, column, both, doubtful)
     value_of = {text: value for text, pair in both.items() if (value := pair[mark]) is not None}
     example = doubtful or next(iter(only[COMMA]), None)
     if example is None or (mark == POINT and "," not in example):
-        return value_of, (), notices
+        return value_of, (), diagnostics
     sentence = (
         f"The decimal mark is a {_MARKS[mark]}: {quoted(example)} is {value_of[example]:.15g}."
     )
-    return value_of, (sentence,), notices
+    return value_of, (sentence,), diagnostics
 
 
 def _settle(
     table: Table, column: Column, both: Readings, text: str
-) -> tuple[int, tuple[Notice, ...]]:
+) -> tuple[int, tuple[Diagnostic, ...]]:
     """The decimal mark of a column of numbers like 1,234, from the rest of the file."""
     shown = _marks_shown(c for c in table.columns if c is not column and holds_numbers(c))
     own = COMMA if "," in text else POINT
@@ -139,7 +141,7 @@ def _settle(
             f"{table.place(index, column)}: {quoted(text)} was read as {both[text][COMMA]:g}, "
             "because semicolons part the columns. If the commas mark thousands, remove them."
         )
-        return COMMA, (Notice("decimal_mark", message, serious=False),)
+        return COMMA, (Diagnostic("decimal_mark", message, serious=False),)
     small, large = both[text][own], both[text][1 - own]
     raise table.error(
         f"{quoted(text)} could be {small:g} or {large:g}, and nothing in the data settles it. "

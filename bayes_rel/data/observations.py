@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Observations:
     column: str | None = None
     unit: str | None = None
     reading: tuple[str, ...] = ()  # sentences that say how the rows were understood
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def n(self) -> int:
@@ -41,7 +41,7 @@ class Observations:
     @property
     def how_read(self) -> str:
         """All that a result shows of the source, beside the values."""
-        return repr((self.unit, self.reading, self.notices, self.rows.tolist()))
+        return repr((self.unit, self.reading, self.diagnostics, self.rows.tolist()))
 
     def place(self, index: int) -> str:
         """Where an entry came from, for a message."""

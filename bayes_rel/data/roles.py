@@ -10,7 +10,7 @@ from bayes_rel.data.numeric import holds_numbers
 from bayes_rel.data.status import FLAGS, USUAL_WORDS, Kind, says_censored, word_of
 from bayes_rel.data.summaries import refuse_summary_rows
 from bayes_rel.data.table import Column, Table
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 
 _STATUS_HEADER = re.compile(r"(?:.*[ _])?(?:status|event|state|outcome)(?:[ _].*)?|f ?(?:/|or) ?s")
 _FLAG_HEADER = re.compile(r"(?:is[ _]?)?(?:fail(?:ed|ure)?|broken?|observed|delta|dead|died)\??")
@@ -30,7 +30,7 @@ class Roles:
     count: Column | None = None
     until: Column | None = None
     reading: tuple[str, ...] = ()
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 def declined(option: object) -> bool:
@@ -77,9 +77,9 @@ def assign_roles(
         return [column for column in table.columns if column not in chosen.values()]
 
     reading: list[str] = []
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     if options["status"] is None and len(table.columns) > 1:
-        status, notices = find_status(table, free(), own)
+        status, diagnostics = find_status(table, free(), own)
         if status:
             chosen["status"] = status
             reading.append(f"No status was named, so column {status.label} is used.")
@@ -92,20 +92,20 @@ def assign_roles(
         reading += [f"Column {c.label} only numbers the rows." for c in free() if _numbers_rows(c)]
         chosen[value] = _find_values(table, free(), value)
     status, count, until = (chosen.get(role) for role in ("status", "count", "until"))
-    return Roles(chosen[value], status, count, until, tuple(reading), notices)
+    return Roles(chosen[value], status, count, until, tuple(reading), diagnostics)
 
 
 def find_status(
     table: Table, columns: Sequence[Column], own: Mapping[str, Kind]
-) -> tuple[Column | None, tuple[Notice, ...]]:
+) -> tuple[Column | None, tuple[Diagnostic, ...]]:
     """The one column that surely gives the status. One that only may give it is an error."""
     known = {**USUAL_WORDS, **own}
-    sure, doubtful, notices = [], [], []
+    sure, doubtful, diagnostics = [], [], []
     for column in columns:
         distinct = set(column.cells) - {None}
         headed = bool(_STATUS_HEADER.fullmatch(column.key)) or says_censored(column)
         if headed and not distinct:
-            notices.append(_unused(column))
+            diagnostics.append(_unused(column))
         if not distinct or (len(distinct) > 12 and holds_numbers(column)):
             continue
         if len(distinct) > 200:
@@ -125,7 +125,7 @@ def find_status(
             if headed or censoring or spelled or "interval" in words or words & own.keys():
                 sure.append(column)
             elif words <= {"left", "right"}:
-                notices.append(_unused(column))
+                diagnostics.append(_unused(column))
             elif kinds != {Kind.FAILED}:
                 doubtful.append(column)
         elif headed and any(_CENSORING.search(word) for word in words & known.keys()):
@@ -138,7 +138,7 @@ def find_status(
         elif len(words) > 1 and (headed or _FLAG_HEADER.fullmatch(column.key) or words & _FAILED):
             doubtful.append(column)
         elif headed:
-            notices.append(_unused(column))
+            diagnostics.append(_unused(column))
     censored = [c for c in sure if any(known.get(word_of(cell)) for cell in set(c.cells))]
     if len(censored) > 1:
         raise table.error(
@@ -152,7 +152,7 @@ def find_status(
             column=doubtful[0],
         )
     found = next(iter(censored or sure), None)
-    return found, () if found else tuple(notices)
+    return found, () if found else tuple(diagnostics)
 
 
 def may_flag_failures(column: Column) -> bool:
@@ -220,9 +220,9 @@ def _examples(column: Column) -> str:
     return ", ".join(map(quoted, distinct[:3])) + (", ..." if len(distinct) > 3 else "")
 
 
-def _unused(column: Column) -> Notice:
+def _unused(column: Column) -> Diagnostic:
     message = (
         f"Column {column.label} holds {_examples(column) or 'nothing'} and was not used: "
         "every value counts as a failure. If it gives the status, name it as the status."
     )
-    return Notice("unused_status", message, serious=False)
+    return Diagnostic("unused_status", message, serious=False)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayes_rel.data.cells import quoted
 from bayes_rel.data.table import Column, Table
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 _SURE = (
     r"(?:sub|grand )?totals?|sum|summe|gesamt|averages?|avg|mean|median|mittelwert|moyenne"
@@ -47,7 +47,9 @@ def refuse_summary_rows(table: Table, value: Column, *, status: Column | None = 
         raise table.error(f"{quoted(label)} marks a summary, not a test result. {_MEND}", index)
 
 
-def check_last_row(table: Table, value: Column, values: NDArray[np.float64]) -> tuple[Notice, ...]:
+def check_last_row(
+    table: Table, value: Column, values: NDArray[np.float64]
+) -> tuple[Diagnostic, ...]:
     """Catch a total or a mean that has no label, by its value."""
     filled = np.flatnonzero(~np.isnan(values))
     if table.file is None or len(filled) < 4:
@@ -67,4 +69,4 @@ def check_last_row(table: Table, value: Column, values: NDArray[np.float64]) -> 
     if is_sum and apart:
         raise table.error(f"{cause}, so it is not a test result. {_MEND}", index, value)
     message = f"{table.place(index, value)}: {cause}. If it is not a test result, remove the row."
-    return (Notice("summary_row", message, serious=bool(apart or len(rest) > 4)),)
+    return (Diagnostic("summary_row", message, serious=bool(apart or len(rest) > 4)),)

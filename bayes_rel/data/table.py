@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayes_rel.data.cells import Cell, fold, quoted, split_unit
-from bayes_rel.errors import InputError, Notice, nearest
+from bayes_rel.errors import Diagnostic, InputError, nearest
 
 _ARRAYS = ("value", "status", "count", "until", "cause")
 
@@ -38,7 +38,7 @@ class Table:
     separator: str | None = None
     from_arrays: bool = False  # the columns are separate arguments, not parts of one table
     reading: tuple[str, ...] = ()
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def origin(self) -> str:

@@ -8,7 +8,7 @@ from bayes_rel.data.aligned import split_aligned
 from bayes_rel.data.cells import is_number, marks_no_result, quoted
 from bayes_rel.data.grid import Grid, Row
 from bayes_rel.data.separator import Separator, find_separator, split
-from bayes_rel.errors import InputError, Notice, at
+from bayes_rel.errors import Diagnostic, InputError, at
 
 _COMMENT = re.compile(r'\s*(?:"?#(?![,;\t|"])|//|```|%+ +[^\W\d]{2})')
 _NUMBERED = re.compile(r'\s*"?#\d+"?[,;|\s]')
@@ -46,14 +46,14 @@ def read_text(text: str, file: str, width: int, reading: tuple[str, ...]) -> Gri
     header = None
     if above is not None:
         header = Row(above, [c or None for c in split(comments[above].lstrip("#/% "), mark)])
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     if doubtful:
         message = (
             f"{file}: a line such as {quoted(sample[-1])} was read with its comma inside the "
             "number. If commas part columns, give a header with no spaces, such as time,status."
         )
-        notices = (Notice("decimal_mark", message, serious=False),)
-    return Grid(rows, file, None, mark, tuple(comments), header, reading, notices)
+        diagnostics = (Diagnostic("decimal_mark", message, serious=False),)
+    return Grid(rows, file, None, mark, tuple(comments), header, reading, diagnostics)
 
 
 def _comments(lines: list[str]) -> dict[int, str]:

@@ -40,10 +40,14 @@ class Conditional(Marginal):
         return _Checked(member, possible)
 
     def from_reduced(self, t: Array) -> Array:
-        raise TypeError("a conditional variable has no marginal: use `given`, or `Margin.to_x`")
+        raise TypeError(
+            "a conditional variable has no marginal: use `given`, or `StandardLimitState.to_x`"
+        )
 
     def to_normal(self, x: Array) -> Array:
-        raise TypeError("a conditional variable has no marginal: use `given`, or `Margin.to_u`")
+        raise TypeError(
+            "a conditional variable has no marginal: use `given`, or `StandardLimitState.to_u`"
+        )
 
     def log_pdf(self, x: Array) -> Array:
         raise TypeError("a conditional variable has no marginal: use `given`")

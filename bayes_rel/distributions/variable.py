@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 if TYPE_CHECKING:
     from bayes_rel.distributions.family import Marginal
@@ -37,7 +37,7 @@ class Draws:
     parameters: Mapping[str, Floats]
     uncertain: bool
     facts: Mapping[str, Any] = field(default_factory=dict)  # for the result, as they stand
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     diverging: NDArray[np.bool_] | None = None  # for each draw, where a sampler made them
     families: tuple[str, ...] = ()  # where the marginal is a mixture, its members
 

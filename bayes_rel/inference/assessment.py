@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bayes_rel.distributions.catalog import FamilySpec
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.sample import Groups, padded
 from bayes_rel.runtime import block_of, compiled
 
@@ -37,7 +37,7 @@ def distances(spec: FamilySpec, nominal: Mapping[str, float], groups: Groups) ->
 
 def posterior_predictive(
     spec: FamilySpec, values: Mapping[str, Floats], groups: Groups
-) -> tuple[dict[str, float], list[Notice]]:
+) -> tuple[dict[str, float], list[Diagnostic]]:
     """The chance that new data would be more extreme than these, in three ways.
 
     Under a right family the data's CDF values at a posterior draw are uniform. A censored unit
@@ -68,7 +68,7 @@ def posterior_predictive(
         f"The {spec.name} family fits poorly: it would give data with such a {worst} "
         f"{checks[worst]:.1%} of the time. Look for an outlier, or try another family."
     )
-    return checks, [Notice("poor_fit", message, serious=False)]
+    return checks, [Diagnostic("poor_fit", message, serious=False)]
 
 
 def quantile_rows(marginal: Marginal, share: float) -> Floats:

@@ -10,8 +10,8 @@ from jax import Array
 
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.errors import Notice
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.errors import Diagnostic
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.likelihood import log_likelihood, maximize, maximum_likelihood, member
 from bayes_rel.inference.sample import Groups, padded
 from bayes_rel.progress import announce
@@ -22,8 +22,8 @@ _TOLERATED = 0.05  # the share of resamples without a maximum, before the result
 
 
 def bootstrap(
-    evidence: Evidence, fitted: Mapping[str, float], parametric: bool, count: int, seed: list[int]
-) -> tuple[dict[str, Floats], list[Notice]]:
+    evidence: FitSpec, fitted: Mapping[str, float], parametric: bool, count: int, seed: list[int]
+) -> tuple[dict[str, Floats], list[Diagnostic]]:
     """`count` sets of parameters. A parametric bootstrap simulates from the `fitted` ones."""
     spec, anchors, groups = evidence.spec, dict(evidence.anchors), padded(evidence.groups)
     start = maximum_likelihood(spec.name, anchors, groups)[1]
@@ -89,9 +89,9 @@ def _refit_all(family: str, anchors: dict[str, Any], resamples: Any, start: Arra
 _refit = compiled(_refit_all, static=["family"])
 
 
-def lost_resamples(family: str, share: float) -> list[Notice]:
+def lost_resamples(family: str, share: float) -> list[Diagnostic]:
     message = (
         f"In {share:.1%} of the resamples the {family} likelihood has no maximum, and the search's "
         'last point was used. Prefer uncertainty = "posterior", or a family with fewer parameters.'
     )
-    return [Notice("bootstrap_no_maximum", message, share > _TOLERATED)] if share else []
+    return [Diagnostic("bootstrap_no_maximum", message, share > _TOLERATED)] if share else []

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rel.arviz_lines import arviz
 from bayes_rel.distributions.variable import DrawRequest, Floats
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -18,7 +18,7 @@ LEAST_ESS = 400
 class Chains:
     values: Mapping[str, Floats]  # by chain and draw
     diverging: np.ndarray
-    diagnostics: Mapping[str, Any]
+    convergence: Mapping[str, Any]
 
     @classmethod
     def diagnosed(
@@ -34,17 +34,17 @@ class Chains:
         if moving and moving[0].shape[1] >= 4:
             with np.errstate(all="ignore"):
                 figures = np.array([_figures(az, v) for v in moving])
-        diagnostics = {
+        convergence = {
             "sampler": sampler,
             "r_hat": float(figures[:, 0].max()),
             "ess_bulk": float(figures[:, 1].min()),
             "ess_tail": float(figures[:, 2].min()),
             "divergences": int(diverging.sum()),
         }
-        return cls(values, diverging, diagnostics)
+        return cls(values, diverging, convergence)
 
-    def notices(self, mend: str) -> list[Notice]:
-        d, faults = self.diagnostics, {}
+    def diagnostics(self, mend: str) -> list[Diagnostic]:
+        d, faults = self.convergence, {}
         if not d["r_hat"] <= MOST_R_HAT:
             faults["not_mixed"] = (
                 f"The chains have not mixed: R-hat is {d['r_hat']:.3f}, "
@@ -58,7 +58,7 @@ class Chains:
             faults["divergences"] = (
                 f"The sampler diverged {d['divergences']} times, and may have missed a region."
             )
-        return [Notice(code, f"{cause} {mend}") for code, cause in faults.items()]
+        return [Diagnostic(code, f"{cause} {mend}") for code, cause in faults.items()]
 
     def pick(self, request: DrawRequest) -> tuple[dict[str, Floats], np.ndarray]:
         """Evenly spaced draws, chain after chain, and which of them diverged.

@@ -7,14 +7,14 @@ import numpy as np
 
 from bayes_rel.distributions.catalog import SMALLEST, FamilySpec
 from bayes_rel.distributions.variable import Draws, Floats
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 
 
 def draws_from(
     spec: FamilySpec,
     values: Mapping[str, Floats],
     facts: Mapping[str, Any] | None = None,
-    notices: Iterable[Notice] = (),
+    diagnostics: Iterable[Diagnostic] = (),
     also_report: Mapping[str, Floats] | None = None,
     diverging: np.ndarray | None = None,
 ) -> Draws:
@@ -35,7 +35,7 @@ def draws_from(
         parameters={**parameters, **(also_report or {})},
         uncertain=len(arrays[0]) > 1,
         facts={"family": spec.name, **(facts or {})},
-        notices=tuple(notices),
+        diagnostics=tuple(diagnostics),
         diverging=diverging,
     )
 

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares, minimize
 from bayes_rel.distributions import johnson_system
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.johnson import sample_moments, sample_percentiles
 from bayes_rel.inference.likelihood import free_count, member
 from bayes_rel.runtime import compiled
@@ -23,7 +23,7 @@ from bayes_rel.runtime import compiled
 _REACH = 8.0  # of each coordinate: there the member is a limiting one to plotting accuracy
 
 
-def estimate(evidence: Evidence, values: Floats, estimator: str) -> dict[str, float]:
+def estimate(evidence: FitSpec, values: Floats, estimator: str) -> dict[str, float]:
     """`values` holds every unit, in order."""
     if estimator in ("moments", "percentiles"):
         return _by_matching(evidence.spec.name, values, estimator)

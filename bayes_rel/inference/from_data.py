@@ -8,17 +8,17 @@ from bayes_rel import checks
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
-from bayes_rel.inference.compared import Compared
+from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.johnson import member_for
+from bayes_rel.inference.model_averaged import ModelAveraged
 from bayes_rel.inference.options import LIKELIHOOD, FitOptions
-from bayes_rel.inference.tested import Tested
 
 CHOSEN_BY_DATA = ("average", "best", "johnson")
 
 
 def from_data(
     data: Observations, family: Any, parameters: Mapping[str, Any], options: FitOptions
-) -> Tested | Compared:
+) -> Fitted | ModelAveraged:
     with at("family"):
         family = checks.choice(family, [*FAMILIES, *CHOSEN_BY_DATA])
     if parameters and family in CHOSEN_BY_DATA:
@@ -31,11 +31,11 @@ def from_data(
             raise InputError(
                 f'"{family}" takes neither an estimator nor sampling. Name the family.'
             )
-        return Compared(data, family, options)
+        return ModelAveraged(data, family, options)
     if options.families:
         raise InputError('families goes with family = "average" or "best". Remove one of them.')
     if family == "johnson":
         family = member_for(data, options.estimator)
         if family == "normal":
             options = replace(options, estimator=LIKELIHOOD)
-    return Tested(data, family, parameters, options)
+    return Fitted(data, family, parameters, options)

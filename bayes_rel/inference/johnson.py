@@ -11,7 +11,7 @@ from bayes_rel.distributions import johnson_system
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import InputError, at
-from bayes_rel.inference.declared import Declared, no_constants, resolve
+from bayes_rel.inference.specified import Specified, no_constants, resolve
 
 MOMENTS = ("mean", "std", "cov", "skewness", "kurtosis")
 
@@ -29,12 +29,12 @@ class Johnson(Variable):
             with at(key):
                 self._moments[key] = value if isinstance(value, str) else checks.number(value)
 
-    def resolved(self, evaluate: Callable[[str], float]) -> Declared:
+    def resolved(self, evaluate: Callable[[str], float]) -> Specified:
         values = resolve(self._moments, evaluate)
         shape = values.pop("skewness"), values.pop("kurtosis")
         FAMILIES["normal"].check_values(values)
         mean, std = FAMILIES["normal"].natural(values).values()
-        return Declared(*johnson_system.from_moments(mean, std, *shape))
+        return Specified(*johnson_system.from_moments(mean, std, *shape))
 
     def describe(self) -> dict[str, Any]:
         return {"family": "johnson", **self._moments}

@@ -10,7 +10,7 @@ from jax import Array, lax
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.tails import log1m_exp
-from bayes_rel.inference.charts import CHARTS, Chart
+from bayes_rel.inference.parameterization import CHARTS, Parameterization
 from bayes_rel.runtime import compiled
 
 _MOST_STEPS = 100
@@ -41,7 +41,7 @@ def log_likelihood(family: Family, groups: Mapping[str, Any]) -> Array:
     return jnp.asarray(sum(jnp.where(g[2] > 0, terms[k], 0) @ g[2] for k, g in groups.items()))
 
 
-class Reading(Chart):
+class Reading(Parameterization):
     """A chart that takes its coordinates from a vector, in turn."""
 
     def __init__(self, anchors: Mapping[str, Any], q: Array) -> None:

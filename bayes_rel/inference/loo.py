@@ -12,7 +12,7 @@ from bayes_rel.arviz_lines import pointwise_loo
 from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.likelihood import pointwise
 from bayes_rel.runtime import block_of, compiled
 
@@ -24,7 +24,7 @@ _BLOCK = 32
 _HELD = 2**20  # numbers in one group of replicates
 
 
-def left_out(evidence: Evidence, values: Mapping[str, Floats], seed: int) -> Floats:
+def left_out(evidence: FitSpec, values: Mapping[str, Floats], seed: int) -> Floats:
     """For one unit of each row: its log predictive density when left out, and the Pareto k."""
     key = f"{evidence.digest()} {seed}"
     if stored := recall_arrays("loo", key):

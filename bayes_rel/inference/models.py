@@ -9,16 +9,16 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayes_rel.errors import InputError
-from bayes_rel.inference.charts import CHARTS, Chart
-from bayes_rel.inference.declared import Declared, Parameter
-from bayes_rel.inference.evidence import Evidence, Prior
+from bayes_rel.inference.fit_spec import FitSpec, Prior
+from bayes_rel.inference.parameterization import CHARTS, Parameterization
 from bayes_rel.inference.prior import prior_from
 from bayes_rel.inference.pymc_families import log_likelihood, random_variable
+from bayes_rel.inference.specified import Parameter, Specified
 
 _MOST_OBSERVED = 100_000  # beyond this many units, rows keep their counts as weights
 
 
-def data_model(evidence: Evidence, numbers: Mapping[str, Any] | None = None) -> Any:
+def data_model(evidence: FitSpec, numbers: Mapping[str, Any] | None = None) -> Any:
     """The model of some test results. `numbers` are tensors to stand in for the evidence's."""
     family = evidence.spec.name
     values = numbers or {key: pt.as_tensor(v) for key, v in evidence.numbers(pad=False).items()}
@@ -58,7 +58,7 @@ def summary_model(statistics: Mapping[str, float], n: int, sampling: bool) -> An
 
 def judgement_model(parameters: Mapping[str, Parameter]) -> Any:
     def tensor(name: str, parameter: Parameter) -> Any:
-        if not isinstance(parameter, Declared):
+        if not isinstance(parameter, Specified):
             return parameter
         if not parameter.dimension:
             return prior_variable(name, prior_from(parameter))
@@ -77,10 +77,10 @@ def judgement_model(parameters: Mapping[str, Parameter]) -> Any:
     return model
 
 
-class _Building(Chart):
+class _Building(Parameterization):
     """A chart whose coordinates are the random variables of the model being built."""
 
-    def __init__(self, numbers: Mapping[str, Any], evidence: Evidence) -> None:
+    def __init__(self, numbers: Mapping[str, Any], evidence: FitSpec) -> None:
         super().__init__(pt, numbers, [*evidence.fixed, *evidence.priors])
         self._priors = evidence.priors
 

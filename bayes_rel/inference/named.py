@@ -9,10 +9,10 @@ of these if it is known by judgement. `cov` may stand for `std`.
 
 from typing import ClassVar
 
-from bayes_rel.inference.declared import Declared, Parameter
+from bayes_rel.inference.specified import Parameter, Specified
 
 
-class _Named(Declared):
+class _Named(Specified):
     _family: ClassVar[str]
 
     def __init__(self, **parameters: Parameter) -> None:

@@ -14,7 +14,7 @@ from bayes_rel.arviz_lines import arviz
 from bayes_rel.cache import recall, remember
 from bayes_rel.errors import InputError
 from bayes_rel.inference.chains import Chains
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.progress import announce
 from bayes_rel.runtime import compiled, in_parallel
 
@@ -29,7 +29,7 @@ def chains_for(draws: int) -> int:
 
 
 def sample(
-    evidence: Evidence, chains: int, seed: int
+    evidence: FitSpec, chains: int, seed: int
 ) -> tuple[Chains, dict[str, float], np.ndarray]:
     """The draws, the posterior's centre, and the sampler's coordinates by draw."""
     names, numbers, family = evidence.spec.parameters, evidence.numbers(), evidence.spec.name
@@ -79,7 +79,7 @@ def run_chains(
             )
         values = dict(zip(names, draws.transpose(2, 0, 1), strict=True))
         found = Chains.diagnosed(values, diverged > 0, "NUTS")
-        if not found.notices(""):
+        if not found.diagnostics(""):
             break
     return found, centres, q
 

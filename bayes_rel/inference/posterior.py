@@ -56,8 +56,8 @@ class FromPosterior(Variable):
         return draws_from(
             self._spec,
             values,
-            {"uncertainty": "posterior", "diagnostics": chains.diagnostics},
-            chains.notices("Sample your model for longer, or reparameterize it."),
+            {"uncertainty": "posterior", "diagnostics": chains.convergence},
+            chains.diagnostics("Sample your model for longer, or reparameterize it."),
             {key: values[key] for key, name in self._parameters.items() if isinstance(name, str)},
             diverging,
         )

@@ -4,11 +4,11 @@ import numpy as np
 
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.inference.admission import support
-from bayes_rel.inference.declared import Declared
-from bayes_rel.inference.evidence import Prior
+from bayes_rel.inference.fit_spec import Prior
+from bayes_rel.inference.specified import Specified
 
 
-def prior_from(stated: Declared) -> Prior:
+def prior_from(stated: Specified) -> Prior:
     spec = stated._spec
     p = {key: float(value) for key, value in spec.natural(stated._parameters).items()}
     low, median, high = evaluate(spec.load()(**p), "from_normal", np.array([-1.0, 0.0, 1.0]))

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.errors import Notice
-from bayes_rel.inference.charts import CHARTS, Chart
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.errors import Diagnostic
+from bayes_rel.inference.fit_spec import FitSpec
+from bayes_rel.inference.parameterization import CHARTS, Parameterization
 
 _UNMOVED = 0.7  # a posterior this wide, beside its prior, owes it half its information
 _CONFLICT = 3.0  # prior standard deviations
@@ -23,10 +23,10 @@ class _Coordinate(NamedTuple):
     moments: tuple[float, float] | None
 
 
-class _Simulating(Chart):
+class _Simulating(Parameterization):
     """A chart that draws from the prior, and lists its coordinates as it goes."""
 
-    def __init__(self, evidence: Evidence, rng: np.random.Generator) -> None:
+    def __init__(self, evidence: FitSpec, rng: np.random.Generator) -> None:
         super().__init__(np, evidence.anchors, [*evidence.fixed, *evidence.priors])
         self._priors, self._rng = evidence.priors, rng
         self.coordinates: list[_Coordinate] = []
@@ -52,7 +52,7 @@ class _Simulating(Chart):
 
 
 def prior_draws(
-    evidence: Evidence, rng: np.random.Generator
+    evidence: FitSpec, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], list[_Coordinate]]:
     """Parameters drawn from the prior, with any flat coordinate at 0; and the coordinates."""
     chart = _Simulating(evidence, rng)
@@ -63,17 +63,17 @@ def prior_draws(
 
 
 def check_prior(
-    evidence: Evidence, coordinates: Floats
-) -> tuple[dict[str, float] | None, list[Notice]]:
+    evidence: FitSpec, coordinates: Floats
+) -> tuple[dict[str, float] | None, list[Diagnostic]]:
     """The prior predictive distribution, where the prior is proper, and any warnings.
 
     `coordinates` holds the sampler's draws, one row for each coordinate.
     """
     rng = np.random.default_rng(0)
     arrays, listed = prior_draws(evidence, rng)
-    notices = _influence(evidence.spec.name, dict(zip(listed, coordinates, strict=True)))
+    diagnostics = _influence(evidence.spec.name, dict(zip(listed, coordinates, strict=True)))
     if any(coordinate.moments is None for coordinate in listed):
-        return None, notices
+        return None, diagnostics
     x = evaluate(evidence.spec.load()(**arrays), "from_normal", rng.standard_normal(_DRAWS))
     x = x[np.isfinite(x)]
     low, median, high = np.quantile(x, [0.05, 0.5, 0.95])
@@ -83,33 +83,33 @@ def check_prior(
             f"The priors expect values from {low:.4g} to {high:.4g}, and the data average "
             f"{evidence.anchors['centre']:.4g}. Check the priors and their units."
         )
-        notices.append(Notice("prior_conflict", message, serious=False))
-    return {"lower": low, "median": median, "upper": high, "below_data_mean": below}, notices
+        diagnostics.append(Diagnostic("prior_conflict", message, serious=False))
+    return {"lower": low, "median": median, "upper": high, "below_data_mean": below}, diagnostics
 
 
-def stated_influence(name: str, shift: float, width: float) -> list[Notice]:
+def stated_influence(name: str, shift: float, width: float) -> list[Diagnostic]:
     """`shift` and `width` are the posterior's, in standard deviations of the user's prior."""
-    notices = []
+    diagnostics = []
     if abs(shift) > _CONFLICT:
         message = f"The data pull {name} far out of its prior. Check the prior and its units."
-        notices.append(Notice("prior_conflict", message, serious=False))
+        diagnostics.append(Diagnostic("prior_conflict", message, serious=False))
     if width > _UNMOVED:
         message = (
             f"The prior, more than the data, decides {name}: the posterior is still "
             f"{width:.0%} as wide. The bounds are only as good as that prior."
         )
-        notices.append(Notice("prior_decides", message, serious=False))
-    return notices
+        diagnostics.append(Diagnostic("prior_decides", message, serious=False))
+    return diagnostics
 
 
-def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Notice]:
-    notices, shapes = [], []
+def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Diagnostic]:
+    diagnostics, shapes = [], []
     for (name, stated, moments), q in draws.items():
         if moments is None:
             continue
         shift, width = (q.mean() - moments[0]) / moments[1], q.std() / moments[1]
         if stated:
-            notices += stated_influence(name, shift, width)
+            diagnostics += stated_influence(name, shift, width)
         elif width > _UNMOVED:
             shapes.append(name.removeprefix("log_").replace("_", " "))
     if shapes:
@@ -117,5 +117,5 @@ def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Notice]
             f"The data say little of the {family} distribution's {' and '.join(shapes)}, so the "
             "default prior shapes its tails. More tests, or a prior of your own, would change that."
         )
-        notices.append(Notice("prior_decides", message, serious=False))
-    return notices
+        diagnostics.append(Diagnostic("prior_decides", message, serious=False))
+    return diagnostics

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_rel.distributions.variable import Variable
-from bayes_rel.inference.declared import Declared
+from bayes_rel.inference.specified import Specified
 from bayes_rel.inference.summary import Summary
 
 Path = tuple[str, ...]  # a parameter, or a parameter of the judgement of one
@@ -11,7 +11,7 @@ Path = tuple[str, ...]  # a parameter, or a parameter of the judgement of one
 
 def is_stated(variable: Variable) -> bool:
     """Whether its draws follow smoothly from its stated numbers, with no sampler between."""
-    return isinstance(variable, Declared | Summary)
+    return isinstance(variable, Specified | Summary)
 
 
 def stated_numbers(variable: Any) -> dict[Path, float]:
@@ -19,7 +19,7 @@ def stated_numbers(variable: Any) -> dict[Path, float]:
     for key, parameter in variable._parameters.items():
         if isinstance(parameter, float):
             numbers[key,] = parameter
-        elif isinstance(parameter, Declared):
+        elif isinstance(parameter, Specified):
             numbers |= {(key, *path): value for path, value in stated_numbers(parameter).items()}
     return numbers
 
@@ -30,4 +30,4 @@ def restated(variable: Any, path: Path, value: float) -> Variable:
     parameters = variable._parameters | {key: changed}
     if isinstance(variable, Summary):
         return Summary(variable._spec.name, parameters, variable._n, variable._uncertainty)
-    return Declared(variable._spec.name, parameters)
+    return Specified(variable._spec.name, parameters)

@@ -10,8 +10,8 @@ from bayes_rel import checks
 from bayes_rel.distributions.catalog import family_spec
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import InputError, at
-from bayes_rel.inference.declared import Declared, no_constants, read_parameters, resolve
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
+from bayes_rel.inference.specified import Specified, no_constants, read_parameters, resolve
 
 CONJUGATE = ("normal", "lognormal")
 _SCORES, _STEPS = 6.5, 4096  # the reach and the fineness of the chi-square table
@@ -34,7 +34,7 @@ class Summary(Variable):
                 "Give log_mean and log_std, or the test results themselves as data."
             )
         self._parameters = read_parameters(self._spec, parameters)
-        if any(isinstance(p, Declared) for p in self._parameters.values()):
+        if any(isinstance(p, Specified) for p in self._parameters.values()):
             raise InputError(
                 "with n, the tests decide the parameters' doubt. Give them as numbers."
             )

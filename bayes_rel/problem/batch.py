@@ -13,13 +13,13 @@ from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.margin import CHOLESKY, LEVEL, Margin
 from bayes_rel.problem.nataf import Copula, nataf
+from bayes_rel.problem.standard_limit_state import CHOLESKY, LEVEL, StandardLimitState
 from bayes_rel.runtime import block_of, compiled, in_parallel
 
 
 @dataclass(frozen=True)
-class Space:
+class JointDistribution:
     """The joint distribution of the variables in every row. Row 0 is the nominal one."""
 
     marginals: Mapping[str, Marginal]  # each array has one entry for each row, or one for all
@@ -34,26 +34,26 @@ class Space:
         draws: Mapping[str, Draws],
         correlations: Sequence[Correlation],
         constants: Mapping[str, float],
-    ) -> "Space":
-        marginals = {name: made_fast(d.marginal) for name, d in draws.items()}
+    ) -> "JointDistribution":
+        marginals = {name: tabulate(d.marginal) for name, d in draws.items()}
         varying = frozenset(name for name, d in draws.items() if d.uncertain)
         rows = max(map(_length, marginals.values()))
         return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class LimitStateBatch:
     event: Event
-    space: Space
+    joint: JointDistribution
     rows: np.ndarray
     levels: np.ndarray | None = None  # for each row, the safety factor that counts as failure
     units: np.ndarray | None = None  # a typical size of g for each mode of a system
 
     @classmethod
-    def of(cls, event: Event, space: Space) -> "Batch":
+    def of(cls, event: Event, joint: JointDistribution) -> "LimitStateBatch":
         """Every row, or the nominal one alone if no draw changes the event."""
-        varies = space.varying & set(event.variables)
-        return cls(event, space, np.arange(space.rows if varies else 1))
+        varies = joint.varying & set(event.variables)
+        return cls(event, joint, np.arange(joint.rows if varies else 1))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -62,23 +62,23 @@ class Batch:
     def dimension(self) -> int:
         return len(self.event.variables)
 
-    def take(self, positions: ArrayLike) -> "Batch":
+    def take(self, positions: ArrayLike) -> "LimitStateBatch":
         index = np.atleast_1d(positions)
         levels = None if self.levels is None else self.levels[index]
         return replace(self, rows=self.rows[index], levels=levels)
 
-    def at(self, levels: ArrayLike) -> "Batch":
+    def at(self, levels: ArrayLike) -> "LimitStateBatch":
         return replace(self, levels=np.broadcast_to(np.asarray(levels, float), len(self)))
 
-    def mode(self, name: str) -> "Batch":
+    def mode(self, name: str) -> "LimitStateBatch":
         return replace(self, event=self.event.mode(name), units=None)
 
-    def with_every_variable(self) -> "Batch":
-        return replace(self, event=replace(self.event, variables=tuple(self.space.marginals)))
+    def with_every_variable(self) -> "LimitStateBatch":
+        return replace(self, event=replace(self.event, variables=tuple(self.joint.marginals)))
 
     def correlation(self) -> np.ndarray:
         """The copula's matrix over the event's variables: one for each row, or one for all."""
-        matrix = self.space.copula.among(self.event.variables)
+        matrix = self.joint.copula.among(self.event.variables)
         return matrix[self.rows] if len(matrix) > 1 else matrix
 
     def map(
@@ -105,24 +105,24 @@ class Batch:
         return _joined(list(in_parallel(run, range(0, len(self), block))))
 
     @cached_property
-    def _margin(self) -> Margin:
-        space, event = self.space, self.event
-        shared: dict[str, Any] = event.stand_ins
+    def _margin(self) -> StandardLimitState:
+        joint, event = self.joint, self.event
+        shared: dict[str, Any] = event.surrogates
         own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
         for name in event.variables:
-            if name in space.varying:
-                own[name] = jax.tree.map(lambda leaf: leaf[self.rows], space.marginals[name])
+            if name in joint.varying:
+                own[name] = jax.tree.map(lambda leaf: leaf[self.rows], joint.marginals[name])
             else:
-                shared[name] = jax.tree.map(lambda leaf: leaf[0], space.marginals[name])
-        correlated = tuple(name for name in event.variables if name in space.copula.names)
+                shared[name] = jax.tree.map(lambda leaf: leaf[0], joint.marginals[name])
+        correlated = tuple(name for name in event.variables if name in joint.copula.names)
         if len(correlated) < 2:
             correlated = ()
-        elif len(matrix := space.copula.among(correlated)) > 1:
+        elif len(matrix := joint.copula.among(correlated)) > 1:
             own[CHOLESKY] = np.linalg.cholesky(matrix[self.rows])
         else:
             shared[CHOLESKY] = np.linalg.cholesky(matrix[0])
-        constants = np.array([space.constants[name] for name in event.constants], float)
-        return Margin(event, correlated, constants, self.units, shared, own)
+        constants = np.array([joint.constants[name] for name in event.constants], float)
+        return StandardLimitState(event, correlated, constants, self.units, shared, own)
 
 
 def _length(marginal: Marginal) -> int:
@@ -133,7 +133,7 @@ def _joined(parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
 
 
-def made_fast(family: Marginal) -> Marginal:
+def tabulate(family: Marginal) -> Marginal:
     if not family.costly:
         return family
     rows, block = _length(family), 32

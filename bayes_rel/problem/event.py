@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.loop import Loop
-from bayes_rel.problem.outputs import Output, overruled, standing, verdict_of
+from bayes_rel.problem.outputs import Output, overruled, verdict_of, with_surrogates
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 
@@ -118,12 +118,14 @@ class Event:
         return {name: f for name, f in self.definitions if isinstance(f, Output)}
 
     @property
-    def stand_ins(self) -> dict[str, Any]:
+    def surrogates(self) -> dict[str, Any]:
         """The further inputs that compiled code needs."""
-        return {output.key: output.stand_in for output in self.outputs.values()}
+        return {output.key: output.surrogate for output in self.outputs.values()}
 
-    def standing(self, stand_ins: Mapping[str, Any]) -> "Event":
-        return replace(self, definitions=tuple(standing(dict(self.definitions), stand_ins).items()))
+    def with_surrogates(self, surrogates: Mapping[str, Any]) -> "Event":
+        return replace(
+            self, definitions=tuple(with_surrogates(dict(self.definitions), surrogates).items())
+        )
 
     def mode(self, name: str) -> "Event":
         modes, definitions = dict(self.limit_states), dict(self.definitions)

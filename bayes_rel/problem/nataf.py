@@ -16,7 +16,7 @@ from scipy.special import roots_hermitenorm
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.normal import Normal
-from bayes_rel.errors import InputError, Notice, at
+from bayes_rel.errors import Diagnostic, InputError, at
 from bayes_rel.problem.correlation import Correlation, check_possible, matrices
 from bayes_rel.runtime import compiled
 
@@ -29,7 +29,7 @@ _TOLERATED = 0.01  # the share of draws that may be adjusted before the result i
 class Copula:
     names: tuple[str, ...]
     matrix: np.ndarray  # (rows, names, names), with one row if no draw changes it
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     stated: tuple[Correlation, ...] = ()
 
     def among(self, variables: Sequence[str]) -> np.ndarray:
@@ -62,16 +62,16 @@ def nataf(correlations: Sequence[Correlation], marginals: Mapping[str, Marginal]
     if (impossible := least < 1e-12).any():
         shrink = np.where(impossible, _EDGE / (1 - np.minimum(least, 0)), 1)[:, None, None]
         matrix = shrink * matrix + (1 - shrink) * np.eye(len(names))
-    notices = _notices(float(np.mean(adjusted | impossible)))
-    return Copula(names, matrix, notices, tuple(correlations))
+    diagnostics = _diagnostics(float(np.mean(adjusted | impossible)))
+    return Copula(names, matrix, diagnostics, tuple(correlations))
 
 
-def _notices(share: float) -> tuple[Notice, ...]:
+def _diagnostics(share: float) -> tuple[Diagnostic, ...]:
     message = (
         f"In {share:.2%} of the draws the marginals cannot have the stated correlations, and "
         'nearby ones were used. State them with space = "normal", which suits any marginals.'
     )
-    return (Notice("correlation_adjusted", message, share > _TOLERATED),) if share else ()
+    return (Diagnostic("correlation_adjusted", message, share > _TOLERATED),) if share else ()
 
 
 def _copula_value(pearson: float, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 class Output:
     """Compiled code takes the stand-in as an argument, under `key`, so a new one compiles nothing.
 
-    It is a pytree, called as `stand_in(x, xp)` with the solver's inputs along the last axis of x.
+    It is a pytree, called as `surrogate(x, xp)` with the solver's inputs along the last axis of x.
     """
 
     solver: str
     name: str
     names: tuple[str, ...]
     forced: int = 0  # of a `verdict_of`: 1 if failed runs count as safe, and -1 if as failures
-    stand_in: Any = field(default=None, compare=False, repr=False)
+    surrogate: Any = field(default=None, compare=False, repr=False)
 
     is_condition = False
     branches = False
@@ -51,11 +51,11 @@ class Output:
         inputs = xp.broadcast_arrays(*(xp.asarray(values[name], float) for name in self.names))
         x = xp.stack(inputs, axis=-1)
         if xp is np:
-            return self.stand_in(x, np)
+            return self.surrogate(x, np)
         import jax
 
         # As a call of its own, its steps are not taken for switches that the user wrote.
-        return jax.jit(lambda stand_in, x: stand_in(x, xp))(values[self.key], x)
+        return jax.jit(lambda surrogate, x: surrogate(x, xp))(values[self.key], x)
 
 
 def verdict_of(solver: str) -> str:
@@ -122,12 +122,12 @@ def with_outputs(
         ) from None
 
 
-def standing(
-    definitions: Mapping[str, "Formula"], stand_ins: Mapping[str, Any]
+def with_surrogates(
+    definitions: Mapping[str, "Formula"], surrogates: Mapping[str, Any]
 ) -> dict[str, "Formula"]:
     """With these stand-ins, by the outputs' names."""
     return {
-        name: replace(f, stand_in=stand_ins.get(name)) if isinstance(f, Output) else f
+        name: replace(f, surrogate=surrogates.get(name)) if isinstance(f, Output) else f
         for name, f in definitions.items()
     }
 

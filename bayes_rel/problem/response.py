@@ -32,14 +32,14 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class ResponseEvent:
     """A response as an event whose safety factor is offset + (response - centre)·gain."""
 
     event: Event
     names: tuple[str, str, str]  # of the constants offset, centre and gain
 
     @classmethod
-    def of(cls, problem: Problem, value: Formula) -> "Gauge":
+    def of(cls, problem: Problem, value: Formula) -> "ResponseEvent":
         taken = [*problem.constants, *problem.variables, *problem._definitions]
         prefix = "_"
         while any(name.startswith(prefix) for name in taken):
@@ -92,7 +92,7 @@ def _response(name: str, entry: Any, problem: Problem) -> Response:
         value = read_formula(entry.get("value", name), [*problem.constants, *quantities])
         if value.is_condition:
             raise InputError('this is a condition. Give the quantity itself, such as "R - S".')
-        if not Gauge.of(problem, value).event.variables:
+        if not ResponseEvent.of(problem, value).event.variables:
             raise InputError("no random variable enters it. Use one here.")
     with at("side"):
         side = checks.choice(entry.get("side", "below"), ("below", "above"))

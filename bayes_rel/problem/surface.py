@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.surrogates.polynomial import Polynomial, Term
 
@@ -52,7 +52,7 @@ Sides = Mapping[str, Sequence[Polynomial]]
 """For each mode, its capacity and its demand in that mode's own variables."""
 
 
-def on_surfaces(batch: Batch, sides: Sides) -> Batch:
+def on_surfaces(batch: LimitStateBatch, sides: Sides) -> LimitStateBatch:
     event, modes, constants = batch.event, {}, dict[str, float]()
     for name, mode in event.limit_states:
         formulas = []
@@ -63,4 +63,4 @@ def on_surfaces(batch: Batch, sides: Sides) -> Batch:
             formulas.append(surface)
         modes[name] = LimitState(*formulas)
     replaced = Event.of(event.rule, modes, {}, event.variables, constants, event.parents)
-    return replace(batch, event=replaced, space=replace(batch.space, constants=constants))
+    return replace(batch, event=replaced, joint=replace(batch.joint, constants=constants))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.settings import MOST_DRAWS
 
 Estimate = dict[str, float]
@@ -104,7 +104,7 @@ def share_error(holds: np.ndarray) -> float:
     return float(batches.mean(axis=1).std(ddof=1) / math.sqrt(_BATCHES))
 
 
-def enough_draws(draws: int, confidence: float) -> list[Notice]:
+def enough_draws(draws: int, confidence: float) -> list[Diagnostic]:
     beyond = round(draws * (1 - confidence), 6)
     if beyond >= _ENOUGH_BEYOND:
         return []
@@ -117,4 +117,4 @@ def enough_draws(draws: int, confidence: float) -> list[Notice]:
         f"Only {beyond:.2g} of the {draws} draws lie beyond a {100 * confidence:.10g}% bound, "
         f"which leaves it rough. {mend}"
     )
-    return [Notice("few_draws", message, beyond < _FEWEST_BEYOND)]
+    return [Diagnostic("few_draws", message, beyond < _FEWEST_BEYOND)]

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.problem.batch import Batch, Space
+from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.nataf import nataf
@@ -22,26 +22,26 @@ _BEYOND = 50  # draws beyond each family's bound
 def family_bounds(
     method: ModuleType,
     event: Event,
-    space: Space,
+    joint: JointDistribution,
     correlations: Sequence[Correlation],
     variable: str,
     families: Sequence[str],
     settings: Settings,
 ) -> tuple[dict[str, Mapping[str, Any]], int]:
     """One run, in which the first draws stand once for each family. Also gives its evaluations."""
-    count = min(space.rows - 1, round(_BEYOND / (1 - settings.confidence)))
+    count = min(joint.rows - 1, round(_BEYOND / (1 - settings.confidence)))
     rows = np.r_[0, np.tile(np.arange(1, count + 1), len(families))]
-    marginals = dict(space.marginals)
-    for name in space.varying:
+    marginals = dict(joint.marginals)
+    for name in joint.varying:
         marginals[name] = jax.tree.map(lambda leaf: leaf[rows], marginals[name])
     mixture: Any = marginals[variable]
     index = np.r_[mixture.index[0], np.arange(len(families)).repeat(count)]
     marginals[variable] = replace(mixture, index=index)
     each = replace(
-        space, marginals=marginals, copula=nataf(correlations, marginals), rows=len(rows)
+        joint, marginals=marginals, copula=nataf(correlations, marginals), rows=len(rows)
     )
-    solution = method.probability(Batch.of(event, each), settings)
-    trusted = not any(notice.serious for notice in solution.notices)
+    solution = method.probability(LimitStateBatch.of(event, each), settings)
+    trusted = not any(diagnostic.serious for diagnostic in solution.diagnostics)
     bounds = {}
     for family, beta in zip(families, solution.beta[1:].reshape(len(families), -1), strict=True):
         (lower,) = quantiles(beta, [1 - settings.confidence])

@@ -8,55 +8,57 @@ from types import ModuleType
 from typing import Any
 
 from bayes_rel.distributions.variable import Draws
-from bayes_rel.errors import Notice
-from bayes_rel.problem.batch import Batch
+from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.problem import Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.family_bounds import family_bounds
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.propagation.psf_extrapolation import extrapolated_sufficiency
 from bayes_rel.propagation.schemes.nested import method_of
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
+from bayes_rel.reliability.solution import Solution, Sufficiency
 
 __all__ = ["by_family", "method_of", "outcome", "scheme_of", "solved", "sufficient", "unsaved"]
 
 
-def scheme_of(batch: Batch, settings: Settings) -> ModuleType:
+def scheme_of(batch: LimitStateBatch, settings: Settings) -> ModuleType:
     """Where no draw changes the event there is nothing to propagate, and the method does all."""
     name = settings.propagation if len(batch) > 1 else "nested"
     return importlib.import_module(f"bayes_rel.propagation.schemes.{name}")
 
 
-def solved(batch: Batch, settings: Settings) -> Solution:
+def solved(batch: LimitStateBatch, settings: Settings) -> Solution:
     refuse_impossible_medians(batch)
     solution: Solution = scheme_of(batch, settings).probability(batch, settings)
-    notices, spent = impossible_parameters(batch, solution.pf, settings)
-    notices += [*solution.notices, *statements.requirement_notices(solution, settings)]
-    return replace(solution, notices=tuple(notices), evaluations=solution.evaluations + spent)
+    diagnostics, spent = impossible_parameters(batch, solution.pf, settings)
+    diagnostics += [*solution.diagnostics, *statements.requirement_diagnostics(solution, settings)]
+    return replace(
+        solution, diagnostics=tuple(diagnostics), evaluations=solution.evaluations + spent
+    )
 
 
-def sufficient(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+def sufficient(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
     if settings.extrapolate_psf:
         return extrapolated_sufficiency(batch, settings, target)
     factor: Sufficiency = scheme_of(batch, settings).sufficiency(batch, settings, target)
     return factor
 
 
-def unsaved(solutions: Mapping[str, Solution], settings: Settings) -> list[Notice]:
+def unsaved(solutions: Mapping[str, Solution], settings: Settings) -> list[Diagnostic]:
     message = (
         f'propagation = "{settings.propagation}" finds bounds without finding each draw, so the '
         "saved draws hold the parameters but no Pf, β or PSF. To have those, use "
         'propagation = "nested".'
     )
     ranked = not all(solution.has_draws for solution in solutions.values())
-    return [Notice("no_draws", message, serious=False)] * ranked
+    return [Diagnostic("no_draws", message, serious=False)] * ranked
 
 
 def by_family(
     solution: Solution,
-    batch: Batch,
+    batch: LimitStateBatch,
     problem: Problem,
     draws: Mapping[str, Draws],
     settings: Settings,
@@ -68,7 +70,7 @@ def by_family(
             families[mixed], cost = family_bounds(
                 scheme_of(batch, settings),
                 batch.event,
-                batch.space,
+                batch.joint,
                 problem._correlations,
                 mixed,
                 draws[mixed].families,

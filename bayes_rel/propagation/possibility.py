@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.distributions.catalog import FAMILIES
-from bayes_rel.errors import InputError, Notice
-from bayes_rel.problem.batch import Batch
+from bayes_rel.errors import Diagnostic, InputError
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.problem.loop import Loop, Unknown
 from bayes_rel.propagation.bounds import draws_of, quantiles
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.probe import POINTS, margins, to_x
+from bayes_rel.reliability.evaluation.points import POINTS, margins, to_x
 
 _SERIOUS, _NOTED = 1e-2, 1e-5  # as shares of Pf
 _SPREAD = 4.0
@@ -25,7 +25,7 @@ _RARE = "That is too rare to change the figures by 1%."
 _MEND = "Keep it in range with max(), or give its parents families that stay in range."
 
 
-def refuse_impossible_medians(batch: Batch) -> None:
+def refuse_impossible_medians(batch: LimitStateBatch) -> None:
     if batch.event.parents:
         row = batch.take(0)
         if cause := _cause(row, np.zeros(row.dimension)):
@@ -33,21 +33,24 @@ def refuse_impossible_medians(batch: Batch) -> None:
 
 
 def impossible_parameters(
-    batch: Batch, pf: np.ndarray | None, settings: Settings
-) -> tuple[list[Notice], int]:
+    batch: LimitStateBatch, pf: np.ndarray | None, settings: Settings
+) -> tuple[list[Diagnostic], int]:
     """Warnings where that, or a coupling, matters beside `pf` in each row; and their cost."""
-    notices, spent = [], 0
+    diagnostics, spent = [], 0
     batch = replace(batch, levels=None, units=None)
     if batch.event.parents:
         alone = replace(batch, event=batch.event.parameters_alone())
         risk = _risk(alone, pf, settings, _MOST_ROWS)
-        notices = _impossible(alone, risk)  # g is not evaluated for this
+        diagnostics = _impossible(alone, risk)  # g is not evaluated for this
     for name, loop in batch.event.definitions:
         if isinstance(loop, Loop):
             alone = replace(batch, event=_loop_alone(batch.event, name))
             risk = _risk(alone, pf, settings, _MOST_LOOP_ROWS)
-            notices, spent = notices + _unsolved(alone, loop, risk), spent + risk.evaluations
-    return notices, spent
+            diagnostics, spent = (
+                diagnostics + _unsolved(alone, loop, risk),
+                spent + risk.evaluations,
+            )
+    return diagnostics, spent
 
 
 class _Risk(NamedTuple):
@@ -64,7 +67,9 @@ class _Risk(NamedTuple):
         return f"a probability of about {self.chance:.1g}{' in some draws' * bool(self.row)}"
 
 
-def _risk(batch: Batch, pf: np.ndarray | None, settings: Settings, most_rows: int) -> _Risk:
+def _risk(
+    batch: LimitStateBatch, pf: np.ndarray | None, settings: Settings, most_rows: int
+) -> _Risk:
     rng = np.random.default_rng([7, settings.seed])
     pf = np.ones(len(batch)) if pf is None else np.nan_to_num(pf)
     rows = batch.take(np.arange(min(len(batch), most_rows)))
@@ -79,12 +84,12 @@ def _risk(batch: Batch, pf: np.ndarray | None, settings: Settings, most_rows: in
     return _Risk(float(share), chance[row], row, points[row], POINTS * (len(rows) + _BLOCKS))
 
 
-def _impossible(batch: Batch, risk: _Risk) -> list[Notice]:
+def _impossible(batch: LimitStateBatch, risk: _Risk) -> list[Diagnostic]:
     if risk.share < _NOTED or not (cause := _cause(batch.take(risk.row), risk.point)):
         return []
     serious = risk.share > _SERIOUS
     message = f"The parameters of {cause[0]} are impossible with {risk.text}: {cause[1]}. "
-    return [Notice("impossible_parameters", message + (_MEND if serious else _RARE), serious)]
+    return [Diagnostic("impossible_parameters", message + (_MEND if serious else _RARE), serious)]
 
 
 def _loop_alone(event: Event, name: str) -> Event:
@@ -95,7 +100,7 @@ def _loop_alone(event: Event, name: str) -> Event:
     return alone if alone.variables else replace(alone, variables=event.variables)
 
 
-def _unsolved(batch: Batch, loop: Loop, risk: _Risk) -> list[Notice]:
+def _unsolved(batch: LimitStateBatch, loop: Loop, risk: _Risk) -> list[Diagnostic]:
     if risk.share < _NOTED:
         return []
     x = to_x(batch.take(risk.row), risk.point[None])[0]
@@ -109,10 +114,12 @@ def _unsolved(batch: Batch, loop: Loop, risk: _Risk) -> list[Notice]:
         "the feedback runs away there (a gain of 1 or more), or its formulas are not a number, or "
         "the start under [coupled] is too far off."
     )
-    return [Notice("coupling_not_converged", message + (mend if serious else _RARE), serious)]
+    return [Diagnostic("coupling_not_converged", message + (mend if serious else _RARE), serious)]
 
 
-def _chance(batch: Batch, rng: np.random.Generator, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+def _chance(
+    batch: LimitStateBatch, rng: np.random.Generator, blocks: int
+) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the probability, and the likeliest point seen.
 
     A parameter has few parents however many variables there are, so each sample widens only a few.
@@ -127,13 +134,13 @@ def _chance(batch: Batch, rng: np.random.Generator, blocks: int) -> tuple[np.nda
     return seen @ weights / len(weights), u.T[likeliest]
 
 
-def _cause(row: Batch, u: np.ndarray) -> tuple[str, str] | None:
+def _cause(row: LimitStateBatch, u: np.ndarray) -> tuple[str, str] | None:
     """The first variable that has no value at this point, and why."""
     x = dict(zip(row.event.variables, to_x(row, u[None])[0], strict=True))
     for name, parents in row.event.parents:
         if np.isnan(x[name]):
-            marginal: Any = row.space.marginals[name]
-            index = row.rows[0] if name in row.space.varying else 0
+            marginal: Any = row.joint.marginals[name]
+            index = row.rows[0] if name in row.joint.varying else 0
             known = x | {key: rows[index] for key, rows in marginal.constants.items()}
             values = {key: float(formula(known)) for key, formula in marginal.formulas}
             stated = {key: rows[index] for key, rows in marginal.stated.items()}

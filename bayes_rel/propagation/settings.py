@@ -17,15 +17,15 @@ FOR_COSTLY = {
 """The methods that make a stand-in for g, each with the method that is then run on it."""
 
 METHODS = {
-    "auto": "by_auto",
-    "mean_value": "by_mean_value",
-    "amv": "by_amv",
-    "amv_plus": "by_amv_plus",
-    "form": "by_form",
-    "sorm": "by_sorm",
-    "monte_carlo": "by_monte_carlo",
-    "importance": "by_importance",
-    "subset": "by_subset",
+    "auto": "auto.auto",
+    "mean_value": "form.mean_value",
+    "amv": "form.amv",
+    "amv_plus": "form.amv_plus",
+    "form": "form.form",
+    "sorm": "form.sorm",
+    "monte_carlo": "sampling.monte_carlo",
+    "importance": "sampling.importance",
+    "subset": "sampling.subset",
 }
 METHODS |= {name: METHODS[then] for name, then in FOR_COSTLY.items()}
 """Each method's module in this package, with its `probability` and `sufficiency`."""

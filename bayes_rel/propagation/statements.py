@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation import bounds
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution
+from bayes_rel.reliability.solution import Solution
 
 _FEWEST_FAILURES = 25
 
@@ -60,7 +60,7 @@ def requirement(solution: Solution, bound: float, settings: Settings) -> dict[st
     return {"requirement": found}
 
 
-def requirement_notices(solution: Solution, settings: Settings) -> list[Notice]:
+def requirement_diagnostics(solution: Solution, settings: Settings) -> list[Diagnostic]:
     samples, required = solution.details.get("samples"), settings.required_pf
     if not (samples and required) or samples * required >= _FEWEST_FAILURES:
         return []
@@ -70,4 +70,4 @@ def requirement_notices(solution: Solution, settings: Settings) -> list[Notice]:
         f"{samples:,} samples cannot tell whether Pf is below required_pf = {required:g}, so that "
         f'confidence may be far off. Set samples to {100 / required:.0e}, or use method = "auto".'
     )
-    return [Notice("too_few_samples", message)]
+    return [Diagnostic("too_few_samples", message)]

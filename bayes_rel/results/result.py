@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rel.results import storage
-from bayes_rel.results.document import plain
 from bayes_rel.results.saved import COMMAND, PLOT_DATA, Saved, spared
+from bayes_rel.serialization import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

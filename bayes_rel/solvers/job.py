@@ -16,8 +16,8 @@ from bayes_rel.errors import InputError
 from bayes_rel.solvers import deck, processes
 from bayes_rel.solvers.fault import Fault, RunFailed, outputs_of
 from bayes_rel.solvers.hosts import Hosts
-from bayes_rel.solvers.kit import Kit
 from bayes_rel.solvers.protocols import STDERR, STDOUT, Exchange, text_of
+from bayes_rel.solvers.solver_files import SolverFiles
 
 Outcome = list[float] | Fault
 
@@ -30,7 +30,7 @@ class Job:
 
     name: str
     outputs: tuple[str, ...]
-    kit: Kit
+    kit: SolverFiles
     environment: Mapping[str, str]
     timeout: float | None
     command: tuple[str, ...] = ()

@@ -8,9 +8,9 @@ from typing import Any
 from bayes_rel.errors import InputError, at
 from bayes_rel.solvers import deck
 from bayes_rel.solvers.job import Job
-from bayes_rel.solvers.kit import File, existing, gather
 from bayes_rel.solvers.protocols import PROTOCOLS, Exchange, deck_name
 from bayes_rel.solvers.solver import Solver
+from bayes_rel.solvers.solver_files import File, existing, gather
 from bayes_rel.solvers.sources import is_file
 from bayes_rel.solvers.workers import current_workers
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel.cache import cache_folder
-from bayes_rel.solvers import warden
+from bayes_rel.solvers import process_reaper
 from bayes_rel.solvers.fault import RunFailed
 
 Stopped = Callable[[], bool]
@@ -37,7 +37,7 @@ def start(words: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
 
 def end(process: subprocess.Popen[bytes]) -> None:
     """End the process and whatever it has left running."""
-    warden.end_tree(process.pid)
+    process_reaper.end_tree(process.pid)
     process.wait()
     _tell(False, process.pid)
 
@@ -88,7 +88,7 @@ def _tell(watch: bool, thing: int | str) -> None:
 def _warden(process: int) -> tuple[int, subprocess.Popen[bytes]]:
     hears, told = os.pipe()
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    script = [sys.executable, "-I", "-S", warden.__file__]
+    script = [sys.executable, "-I", "-S", process_reaper.__file__]
     started = subprocess.Popen(script, stdin=hears, start_new_session=True, **quiet)
     os.close(hears)
     return told, started

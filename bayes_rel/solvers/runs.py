@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.errors import Notice, at
+from bayes_rel.errors import Diagnostic, at
 from bayes_rel.progress import announce
 from bayes_rel.solvers import host
 from bayes_rel.solvers.callables import Survey
@@ -85,8 +85,8 @@ class Runs:
         return [outcome for outcome in outcomes if isinstance(outcome, Fault)]
 
     @property
-    def notices(self) -> list[Notice]:
-        notices, word = [], self.solver.on_failure
+    def diagnostics(self) -> list[Diagnostic]:
+        diagnostics, word = [], self.solver.on_failure
         if faults := self.faults:
             meaning = (
                 f"They count as {'safe' if word == 'safe' else 'failures'}, as on_failure says."
@@ -96,20 +96,22 @@ class Runs:
             )
             message = f"{len(faults)} of {self.calls} runs failed twice. {meaning} {faults[0]}"
             # A solver that never works says nothing of the structure, whatever the user has said.
-            notices.append(Notice("solver_failed", message, not word or len(faults) == self.calls))
+            diagnostics.append(
+                Diagnostic("solver_failed", message, not word or len(faults) == self.calls)
+            )
         if self._store.trouble:
             message = (
                 f"runs could not be saved in {self._store.folder} ({self._store.trouble}), and "
                 "will be made again next time. Set BAYES_REL_CACHE to a folder that can be written."
             )
-            notices.append(Notice("runs_not_stored", message, False))
+            diagnostics.append(Diagnostic("runs_not_stored", message, False))
         elif self._store.key is None:
             message = (
                 "the function uses something whose state cannot be read, so its runs are not "
                 "stored. To store them give the solver a version, and change it with the code."
             )
-            notices.append(Notice("runs_not_stored", message, False))
-        return [notice.about(f"solver {self.solver.name}") for notice in notices]
+            diagnostics.append(Diagnostic("runs_not_stored", message, False))
+        return [diagnostic.about(f"solver {self.solver.name}") for diagnostic in diagnostics]
 
     def describe(self) -> dict[str, Any]:
         faults = self.faults

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bayes_rel.errors import InputError
-from bayes_rel.solvers.kit import File, Kit
+from bayes_rel.solvers.solver_files import File, SolverFiles
 
 
 class Watch:
@@ -12,7 +12,7 @@ class Watch:
     One that is empty, or only ever grows, is taken for the solver's own log and is left out.
     """
 
-    def __init__(self, kit: Kit) -> None:
+    def __init__(self, kit: SolverFiles) -> None:
         self._kit = kit
         self._stamps: dict[str, tuple[int, int] | None] = {}
         self.files = {name: file.digest for name, file in kit.mentioned.items() if file.size}

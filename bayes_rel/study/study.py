@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel import checks, limits
+from bayes_rel.analyses.design.entry import start_design
+from bayes_rel.analyses.design.reading import read_design, with_design_variables
+from bayes_rel.analyses.design.spec import Design
+from bayes_rel.analyses.entry import start
+from bayes_rel.analyses.planning.entry import start_calibrate, start_plan
+from bayes_rel.analyses.planning.options import PLAN_KEYS, check_table
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.optimization.entry import start_design
-from bayes_rel.optimization.reading import read_design, with_design_variables
-from bayes_rel.optimization.spec import Design
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.problem import Problem
-from bayes_rel.propagation.campaigns.entry import start_calibrate, start_plan
-from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS, check_table
-from bayes_rel.propagation.entry import start
-from bayes_rel.propagation.sections import SECTIONS, Request, read_sections
+from bayes_rel.problem.sections import SECTIONS, Section, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.solvers.table import read_solvers
@@ -51,7 +51,7 @@ class Study:
     problem: Problem
     _settings: Settings
     _source: dict[str, Any]
-    _sections: Mapping[str, Request]
+    _sections: Mapping[str, Section]
     _plan: Mapping[str, Any]
     _design: Design | None
 

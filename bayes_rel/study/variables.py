@@ -10,10 +10,10 @@ from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
-from bayes_rel.inference.declared import Declared
 from bayes_rel.inference.from_data import CHOSEN_BY_DATA, from_data
 from bayes_rel.inference.johnson import MOMENTS, Johnson
 from bayes_rel.inference.options import FitOptions
+from bayes_rel.inference.specified import Specified
 from bayes_rel.inference.summary import Summary
 from bayes_rel.study.life_variable import is_life, read_life
 
@@ -43,7 +43,7 @@ def read_variable(entry: Any, folder: Path) -> Variable:
         return Summary(family, parameters, entry["n"], entry.get("uncertainty", "posterior"))
     if entry.get("uncertainty", "none") != "none":
         raise InputError("uncertainty needs tests to come from. Add n or data, or remove it.")
-    return Johnson(**parameters) if family == "johnson" else Declared(family, parameters)
+    return Johnson(**parameters) if family == "johnson" else Specified(family, parameters)
 
 
 def read_parameter(value: Any, depth: int = 1) -> Any:
@@ -52,7 +52,7 @@ def read_parameter(value: Any, depth: int = 1) -> Any:
         return value
     if depth > _MOST_NESTING:
         raise InputError("judgements are nested too deeply. Give a number here.")
-    return Declared(*_family_and_parameters(value, (), depth))
+    return Specified(*_family_and_parameters(value, (), depth))
 
 
 def _family_and_parameters(

@@ -3,9 +3,9 @@
 from contextlib import suppress
 
 import numpy as np
-from generated_input import examples, mutated
 from hypothesis import given
 from hypothesis import strategies as st
+from support.generated_input import examples, mutated
 
 from bayes_rel.data.lives import read_lives
 from bayes_rel.data.read import read_observations

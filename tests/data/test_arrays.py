@@ -52,7 +52,7 @@ def test_a_data_frame_is_read_by_column_names():
 def test_a_missing_value_in_pandas_is_skipped_with_a_mild_warning(dtype):
     data = read_observations(pd.Series([1, None, 3], dtype=dtype))
     assert (data.lower.tolist(), data.rows.tolist()) == ([1, 3], [1, 3])
-    assert [(n.code, n.serious) for n in data.notices] == [("missing_values", False)]
+    assert [(n.code, n.serious) for n in data.diagnostics] == [("missing_values", False)]
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_a_frequency_in_hertz_is_not_a_count(read):
 def test_left_and_right_alone_are_sides_not_censoring(read):
     data = read("t,side\n10,left\n20,right\n")
     assert not data.censored
-    assert [notice.code for notice in data.notices] == ["unused_status"]
+    assert [diagnostic.code for diagnostic in data.diagnostics] == ["unused_status"]
 
 
 @pytest.mark.parametrize("header", ["Censored", "is_suspended", "Run-out"])

@@ -20,7 +20,7 @@ def suspects(lives):
 
 
 def codes(lives):
-    return [notice.code for notice in lives.times.notices]
+    return [diagnostic.code for diagnostic in lives.times.diagnostics]
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,8 @@ def test_a_summary_row_is_refused(refusal, label, options):
 
 
 def test_an_unlabelled_mean_set_apart_makes_the_result_untrusted(read):
-    (notice,) = read("id,x\nA,10\nB,12\nC,17\n,13\n").notices
-    assert (notice.code, notice.serious) == ("summary_row", True)
+    (diagnostic,) = read("id,x\nA,10\nB,12\nC,17\n,13\n").diagnostics
+    assert (diagnostic.code, diagnostic.serious) == ("summary_row", True)
 
 
 @pytest.mark.parametrize(

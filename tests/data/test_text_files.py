@@ -32,7 +32,7 @@ UNTIDY = {
     "dates": "Day,GPa\n2024-01-15,170.5\n16.01.2024,168.25\n1/17/24,1181\n",
     "note of two lines": 'GPa,Note\n170.5,"slipped,\nonce"\n168.25,\n1181\n',
     "name starting with a digit": "0.2% proof stress\n170.5\n168.25\n1181\n",
-    "aligned": "Batch 7 of the tests\nPart name   E (GPa)\n---------   -------\n"
+    "aligned": "LimitStateBatch 7 of the tests\nPart name   E (GPa)\n---------   -------\n"
     "Left arm      170.5\nTop arm      168.25\nFoot           1181\n",
     "aligned with commas": "id  GPa\nA   170,5\nB   168,25\nC   1181\n",
     "aligned with a gap": "lot   GPa     note\nA     170.5   ok\n      168.25  ok\nB     1181\n",
@@ -80,8 +80,8 @@ def test_rows_are_numbered_as_in_an_editor_and_every_skipped_one_is_reported(rea
 
 @pytest.mark.parametrize("text", ["Tensile strength\nabc\n3\n4\n", "abc,steel\n3,steel\n4,iron\n"])
 def test_a_header_that_may_be_a_bad_first_row_comes_with_a_warning(read, text):
-    assert [notice.code for notice in read(text).notices] == ["doubtful_header"]
-    assert read(text, column="abc").notices == ()
+    assert [diagnostic.code for diagnostic in read(text).diagnostics] == ["doubtful_header"]
+    assert read(text, column="abc").diagnostics == ()
 
 
 def test_a_commented_header_names_the_columns(read):
@@ -107,7 +107,7 @@ def test_three_decimals_after_a_point_are_decimals(read):
 def test_a_decimal_comma_known_only_from_semicolons_comes_with_a_warning(read):
     data = read("id;mm\nA;1,234\nB;1,250\n")
     assert data.lower.tolist() == [1.234, 1.25]
-    assert [notice.code for notice in data.notices] == ["decimal_mark"]
+    assert [diagnostic.code for diagnostic in data.diagnostics] == ["decimal_mark"]
 
 
 def test_whole_numbers_without_a_header_are_parted_at_commas(read):

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from generated_input import examples
 from hypothesis import given
 from hypothesis import strategies as st
+from support.generated_input import examples
 
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.variable import DrawRequest
 from bayes_rel.errors import InputError
-from bayes_rel.inference.declared import Declared
+from bayes_rel.inference.specified import Specified
 
 U = np.array([-6.0, -2, 0, 2, 6])
 USUAL = st.floats(0.05, 50)
@@ -27,7 +27,7 @@ def test_any_parameters_give_ordered_quantiles_or_a_refusal(family, data):
     form = data.draw(st.sampled_from(FAMILIES[family].forms))
     parameters = {key: data.draw(ANY, key) for key in form}
     try:
-        marginal = Declared(family, parameters).draw(DrawRequest(np.zeros((0, 1)), 0)).marginal
+        marginal = Specified(family, parameters).draw(DrawRequest(np.zeros((0, 1)), 0)).marginal
     except InputError:
         return
     x = np.array(evaluate(marginal, "from_normal", U))
@@ -46,4 +46,4 @@ def test_any_parameters_give_ordered_quantiles_or_a_refusal(family, data):
 )
 def test_parameters_beyond_float64_are_refused(family, parameters, message):
     with pytest.raises(InputError, match=message):
-        Declared(family, parameters)
+        Specified(family, parameters)

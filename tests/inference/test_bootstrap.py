@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import beam, codes, draws, run
 from scipy import stats
+from support.cases import beam, codes, draws, run
 
 import bayes_rel as br
 

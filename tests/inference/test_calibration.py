@@ -14,7 +14,7 @@ from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.inference import nuts
 from bayes_rel.inference.admission import support
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.prior_check import prior_draws
 from bayes_rel.inference.sample import grouped
 
@@ -33,7 +33,7 @@ def ranks(family, campaigns, n=20):
     """The rank of the true 10% point, in each simulated campaign."""
     spec, fixed, rng = FAMILIES[family], FIXED.get(family, {}), np.random.default_rng(0)
     anchors = ANCHORS | {f"fixed_{key}": value for key, value in fixed.items()}
-    truths = prior_draws(Evidence(spec, {}, anchors, fixed, {}), rng)[0]
+    truths = prior_draws(FitSpec(spec, {}, anchors, fixed, {}), rng)[0]
     found = []
     for i in range(campaigns):
         truth = spec.load()(**{key: values[i] for key, values in truths.items()})
@@ -46,7 +46,7 @@ def ranks(family, campaigns, n=20):
             continue
         # The uniform's coordinates start from the extremes, and its prior does not depend on them.
         own = anchors | ({"least": x.min(), "most": x.max()} if family == "uniform" else {})
-        chains = nuts.sample(Evidence(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
+        chains = nuts.sample(FitSpec(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
         members = spec.load()(**{key: v.ravel()[::10] for key, v in chains.values.items()})
         point = evaluate(truth, "from_normal", -1.2816)
         found.append(np.mean(evaluate(members, "to_normal", np.full(200, point)) > -1.2816))

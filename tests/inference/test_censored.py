@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import draws, nominal
 from scipy import stats
+from support.cases import draws, nominal
 
 import bayes_rel as br
 from bayes_rel.data.read import read_observations

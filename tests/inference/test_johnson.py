@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import beam, codes, draws, nominal, run
 from scipy import special, stats
+from support.cases import beam, codes, draws, nominal, run
 
 import bayes_rel as br
 from bayes_rel.data.read import read_observations

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray
-from cases import codes, draws, run
+from support.cases import codes, draws, run
 
 import bayes_rel as br
 from bayes_rel.arviz_lines import from_datasets

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import codes, draws, nominal
 from scipy import stats
+from support.cases import codes, draws, nominal
 
 import bayes_rel as br
 

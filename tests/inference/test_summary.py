@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import draws
 from scipy import stats
+from support.cases import draws
 
 import bayes_rel as br
 

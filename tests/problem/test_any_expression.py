@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from generated_input import examples
 from hypothesis import given
 from hypothesis import strategies as st
+from support.generated_input import examples
 
 from bayes_rel.errors import InputError
 from bayes_rel.problem.expression import Expression

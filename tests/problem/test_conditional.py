@@ -1,11 +1,11 @@
 import jax
 import numpy as np
 import pytest
-from cases import STANDARD, codes, draws, run, solve
 from scipy import integrate, optimize, special, stats
+from support.cases import STANDARD, codes, draws, run, solve
 
 import bayes_rel as br
-from bayes_rel.problem.batch import Batch, Space
+from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.runtime import compiled
 
@@ -70,8 +70,8 @@ def _probe(g, count, u):
 )
 def test_a_conditional_quantile_and_its_derivatives_are_scipys(child, member):
     problem = br.Problem({"p": br.Normal(mean=2, std=0.25), "c": child}, {"g": "c"})
-    space = Space.of(draw_all(problem.variables, 1, 0), (), {})
-    batch = Batch.of(problem._events()["g"], space)
+    space = JointDistribution.of(draw_all(problem.variables, 1, 0), (), {})
+    batch = LimitStateBatch.of(problem._events()["g"], space)
 
     def exact(u):
         return member(2 + 0.25 * u[0]).ppf(special.ndtr(u[1]))

@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from cases import STANDARD, codes, run
 from scipy import optimize, special, stats
+from support.cases import STANDARD, codes, run
 
 import bayes_rel as br
 

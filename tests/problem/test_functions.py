@@ -2,7 +2,7 @@ import math
 
 import jax.numpy as jnp
 import pytest
-from cases import STANDARD, normals, solve
+from support.cases import STANDARD, normals, solve
 
 import bayes_rel as br
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import codes, draws, normals, run, solve
 from scipy import special, stats
+from support.cases import codes, draws, normals, run, solve
 
 import bayes_rel as br
 from bayes_rel.distributions.catalog import FAMILIES

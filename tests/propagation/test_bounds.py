@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import beam, codes, run, solve
 from scipy import optimize, special, stats
+from support.cases import beam, codes, run, solve
 
 import bayes_rel as br
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import beam, codes, draws, run, solve
 from scipy import special, stats
+from support.cases import beam, codes, draws, run, solve
 
 import bayes_rel as br
 

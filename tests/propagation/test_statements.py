@@ -1,6 +1,6 @@
 import pytest
-from cases import beam, codes, run, solve
 from scipy import optimize, special, stats
+from support.cases import beam, codes, run, solve
 
 import bayes_rel as br
 from bayes_rel.report.run import run_text

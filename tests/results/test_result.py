@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from cases import beam, draws, normals
+from support.cases import beam, draws, normals
 
 import bayes_rel as br
 from bayes_rel.arviz_lines import arviz

@@ -23,7 +23,7 @@ def answer(**outputs):
 """
 
 
-class Bench:
+class TrainingSet:
     """A study's folder, with a solver from `a` to `y` that notes each of its calls."""
 
     def __init__(self, root):
@@ -100,7 +100,7 @@ def separate(bench):
 
 @pytest.fixture
 def bench(tmp_path):
-    return Bench(tmp_path)
+    return TrainingSet(tmp_path)
 
 
 @pytest.fixture

@@ -27,9 +27,9 @@ def test_a_failed_run_is_tried_twice_kept_and_shown(bench, empty_store, fault, r
     runs = Runs(bench.solver(body))
     np.testing.assert_equal(runs([-1, 1]), [[np.nan], [1]])
     assert bench.calls() == [-1, -1, 1]
-    (notice,), kept = runs.notices, Path(runs.faults[0].folder)
-    assert notice.serious
-    assert all(part in notice.message for part in (reason, "pivot is 0", str(kept), "a = -1"))
+    (diagnostic,), kept = runs.diagnostics, Path(runs.faults[0].folder)
+    assert diagnostic.serious
+    assert all(part in diagnostic.message for part in (reason, "pivot is 0", str(kept), "a = -1"))
     assert list((empty_store / "work").iterdir()) == [kept]
     assert (kept / "input.json").exists()
 
@@ -42,7 +42,7 @@ def test_a_second_attempt_starts_clean_and_may_succeed(bench):
     answer(y=5)
     """
     runs = Runs(bench.solver(body))
-    assert (runs([1]), runs.notices) == (5, [])
+    assert (runs([1]), runs.diagnostics) == (5, [])
 
 
 def test_a_failure_is_not_stored(bench):
@@ -54,9 +54,9 @@ def test_a_failure_is_not_stored(bench):
 def test_on_failure_is_believed_unless_nothing_ever_ran(bench):
     runs = Runs(bench.solver("assert a > 0; answer(y=a)", on_failure="failure"))
     runs([-1])
-    assert runs.notices[0].serious
+    assert runs.diagnostics[0].serious
     runs([1])
-    assert not runs.notices[0].serious
+    assert not runs.diagnostics[0].serious
 
 
 def test_a_time_limit_ends_children_that_ignore_it_or_leave_the_session(bench):

@@ -90,7 +90,7 @@ def test_a_store_that_cannot_be_written_costs_no_result(bench, empty_store):
     empty_store.write_text("")
     runs = Runs(bench.solver())
     assert runs([1]) == 2
-    assert [(n.code, n.serious) for n in runs.notices] == [("runs_not_stored", False)]
+    assert [(n.code, n.serious) for n in runs.diagnostics] == [("runs_not_stored", False)]
 
 
 def test_a_run_stored_in_format_1_is_found(bench, empty_store):

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import psutil
 import pytest
-from cases import beam, run
+from support.cases import beam, run
 
 import bayes_rel as br
 from bayes_rel import runtime
@@ -62,7 +62,9 @@ def test_our_cluster_is_on_loopback_outlives_a_worker_and_then_ends(bench, empty
         runs = Runs(bench.solver(KILLS_ITS_WORKER))
         assert runs(range(8))[:, 0].tolist() == list(range(0, 16, 2))
         ours = [p for p in psutil.Process().children(recursive=True) if p not in before]
-        ours = [p for p in ours if not bench.is_gone(p.pid) and "warden" not in str(p.cmdline())]
+        ours = [
+            p for p in ours if not bench.is_gone(p.pid) and "process_reaper" not in str(p.cmdline())
+        ]
         listening = [c.laddr for p in ours for c in p.net_connections() if c.status == "LISTEN"]
     assert sorted(bench.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
     assert not runs.faults

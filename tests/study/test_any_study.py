@@ -4,12 +4,12 @@ import copy
 import json
 from contextlib import suppress
 
-from generated_input import examples, mutated, plain_values
 from hypothesis import given
 from hypothesis import strategies as st
+from support.generated_input import examples, mutated, plain_values
 
 import bayes_rel as br
-from bayes_rel.results.document import plain
+from bayes_rel.serialization import plain
 
 
 def places(node, path=()):

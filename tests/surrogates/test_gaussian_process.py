@@ -38,9 +38,9 @@ def test_more_runs_fit_the_code_that_is_compiled_already():
     traces = []
 
     @compiled
-    def evaluate(stand_in, x):
+    def evaluate(surrogate, x):
         traces.append(1)
-        return jax.vmap(lambda point: stand_in(point, jnp))(x)
+        return jax.vmap(lambda point: surrogate(point, jnp))(x)
 
     for runs in (12, 20, 31):
         process, x = fitted(lambda x: np.abs(x[:, 0]) + np.cos(x[:, 1]), runs, 2)

@@ -19,16 +19,16 @@ from bayes_rel.inference.campaigns.particles import PARTICLES
 from bayes_rel.inference.campaigns.posteriors import DataSets, Posteriors, posteriors
 from bayes_rel.inference.campaigns.recording import Recording
 from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulated
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
+from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.sample import grouped
-from bayes_rel.inference.tested import Tested
 
 _REPLICATES = 100  # behind each campaign's family weights
 
 
 @dataclass(frozen=True)
 class OfData:
-    members: tuple[Tested, ...]
+    members: tuple[Fitted, ...]
     mixes: bool = False  # where there are several: whether they are averaged, or the best is taken
 
     @property
@@ -69,7 +69,7 @@ class OfData:
 
     def _fit(
         self,
-        members: Sequence[Tested],
+        members: Sequence[Fitted],
         sets: Sequence[Observations],
         admitted: np.ndarray,
         draws: int,
@@ -105,7 +105,7 @@ class OfData:
         return Recording.of(self._data)
 
     @cached_property
-    def _models(self) -> list[Evidence]:
+    def _models(self) -> list[FitSpec]:
         return [member._evidence() for member in self.members]
 
 
@@ -114,7 +114,7 @@ def _joined(old: Observations, new: Observations) -> Observations:
     return Observations(*(np.r_[getattr(old, key), getattr(new, key)] for key in columns))
 
 
-def _admits(model: Evidence, data: Observations) -> bool:
+def _admits(model: FitSpec, data: Observations) -> bool:
     try:
         check_support(model.spec, model.fixed, data)
         check_amount(model.spec, {*model.fixed, *model.priors}, data)
@@ -124,7 +124,7 @@ def _admits(model: Evidence, data: Observations) -> bool:
 
 
 def _bootstraps(
-    member: Tested,
+    member: Fitted,
     sets: Sequence[Observations],
     admitted: np.ndarray,
     draws: int,
@@ -134,7 +134,7 @@ def _bootstraps(
         options = member._options
         if data.censored:
             options = replace(options, bootstrap="nonparametric")
-        tested = Tested(data, member._spec.name, member._parameters, options)
+        tested = Fitted(data, member._spec.name, member._parameters, options)
         return tested.resampled(
             DrawRequest(np.zeros((0, draws)), int(rng.integers(2**31)))
         ).marginal

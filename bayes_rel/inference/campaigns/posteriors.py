@@ -12,9 +12,9 @@ from jax.scipy.special import logsumexp
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.inference.campaigns import particles
-from bayes_rel.inference.charts import CHARTS
-from bayes_rel.inference.evidence import Evidence
+from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.likelihood import Reading, free_count, log_likelihood, pointwise
+from bayes_rel.inference.parameterization import CHARTS
 from bayes_rel.inference.sample import Groups, anchors, padded
 from bayes_rel.runtime import block_of, compiled
 
@@ -55,7 +55,7 @@ class Posteriors(NamedTuple):
     left_out: np.ndarray  # for each data set and row, the log predictive density of a unit left out
 
 
-def posteriors(model: Evidence, sets: DataSets, rng: np.random.Generator) -> Posteriors:
+def posteriors(model: FitSpec, sets: DataSets, rng: np.random.Generator) -> Posteriors:
     """`model` gives the family, the fixed parameters and the priors. Its own data play no part."""
     family, count = model.spec.name, len(sets.counts)
     given = sets.anchors | {f"fixed_{k}": np.full(count, v) for k, v in model.fixed.items()}

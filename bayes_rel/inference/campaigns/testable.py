@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bayes_rel.distributions.variable import Variable
-from bayes_rel.inference.compared import Compared
+from bayes_rel.inference.fitted import Fitted
+from bayes_rel.inference.model_averaged import ModelAveraged
 from bayes_rel.inference.summary import Summary
-from bayes_rel.inference.tested import Tested
 
 if TYPE_CHECKING:
     from bayes_rel.inference.campaigns.refits import Testable
@@ -17,7 +17,7 @@ def known_from_tests(variables: Mapping[str, Variable]) -> list[str]:
     return [
         name
         for name, variable in variables.items()
-        if isinstance(variable.source, Summary | Tested | Compared)
+        if isinstance(variable.source, Summary | Fitted | ModelAveraged)
         and variable.describe()["uncertainty"] != "none"
     ]
 
@@ -30,9 +30,9 @@ def _testable(variable: Variable) -> "Testable":
     from bayes_rel.inference.campaigns.of_data import OfData
     from bayes_rel.inference.campaigns.of_summary import OfSummary
 
-    if isinstance(variable, Compared):
+    if isinstance(variable, ModelAveraged):
         return OfData(tuple(variable._candidates.values()), variable._how == "average")
-    if isinstance(variable, Tested):
+    if isinstance(variable, Fitted):
         uncertainty = variable._options.uncertainty
         if uncertainty == "bootstrap" or not variable._is_conjugate:
             return OfData((variable,))

@@ -7,9 +7,9 @@ import numpy as np
 from bayes_rel.data.lives import Lives
 from bayes_rel.distributions.first_failure import FirstFailure
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.sources import Fitted
+from bayes_rel.inference.life.sources import LifeFit
 from bayes_rel.runtime import compiled
 
 _MOST_STEPS = 1000
@@ -43,7 +43,7 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
     }
 
 
-def poor_fit(fit: Fitted, choices: Choices) -> list[Notice]:
+def poor_fit(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
     """Compare each cause's failures so far with what the fit expects of the units at risk."""
     evidence = fit.evidence
     if "interval" in evidence.groups or fit.facts["log_likelihood"] is None:
@@ -64,7 +64,7 @@ def poor_fit(fit: Fitted, choices: Choices) -> list[Notice]:
     sizes: Floats = np.abs(gaps).max(axis=1) / np.sqrt(np.maximum(observed[:, -1], 1))
     limit = _MOTION if choices.shared or choices.layout.fixed else _BRIDGE
     return [
-        Notice(
+        Diagnostic(
             "poor_fit",
             f"The {family} family fits {cause} poorly: its failures come earlier or later than "
             "the fit expects, by more than chance allows. Try another family for it, or look "

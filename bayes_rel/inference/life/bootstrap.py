@@ -9,7 +9,7 @@ from jax import Array
 
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.inference.bootstrap import resampled
-from bayes_rel.inference.life.evidence import LifeEvidence
+from bayes_rel.inference.life.evidence import LifeFitSpec
 from bayes_rel.inference.life.layout import Layout
 from bayes_rel.inference.life.maximum import Peak, climb
 from bayes_rel.progress import announce
@@ -18,7 +18,7 @@ from bayes_rel.runtime import compiled, in_parallel
 _CELLS = 2**12  # resamples times rows in one block
 
 
-def refits(evidence: LifeEvidence, peak: Peak, count: int, seed: list[int]) -> Peak:
+def refits(evidence: LifeFitSpec, peak: Peak, count: int, seed: list[int]) -> Peak:
     """The maximum of each of `count` resamples."""
     numbers = evidence.numbers()
     groups = {kind: numbers.pop(kind) for kind in evidence.groups}

@@ -8,9 +8,9 @@ from bayes_rel import checks
 from bayes_rel.data.causes import key_of
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.inference.declared import Declared, Parameter, describe, read_parameters, resolve
 from bayes_rel.inference.life.layout import PARAMETERS, Layout, Slot
 from bayes_rel.inference.options import LIKELIHOOD
+from bayes_rel.inference.specified import Parameter, Specified, describe, read_parameters, resolve
 
 DEFAULT_FAMILY = "weibull"
 THE_REST = "*"
@@ -56,8 +56,8 @@ class Choices:
         return found
 
     @property
-    def priors(self) -> dict[Slot, Declared]:
-        return {slot: p for slot, p in self.stated.items() if isinstance(p, Declared)}
+    def priors(self) -> dict[Slot, Specified]:
+        return {slot: p for slot, p in self.stated.items() if isinstance(p, Specified)}
 
     @property
     def layout(self) -> Layout:
@@ -137,6 +137,6 @@ def _stated(layout: Layout, causes: Sequence[str], name: str, value: Any) -> dic
     for slot in (slot for slot in layout.slots if slot.name == name and slot.cause in given):
         spec = FAMILIES[layout.families[slot.cause]]
         stated[slot] = parameter = read_parameters(spec, {name: given[slot.cause]})[name]
-        if isinstance(parameter, Declared) and parameter.dimension:
+        if isinstance(parameter, Specified) and parameter.dimension:
             raise InputError("a prior's own parameters are numbers. Give them so.", (name,))
     return stated

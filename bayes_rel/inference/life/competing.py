@@ -14,7 +14,7 @@ from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.layout import PARAMETERS, from_theta
 
 if TYPE_CHECKING:
-    from bayes_rel.inference.life.sources import Fitted
+    from bayes_rel.inference.life.sources import LifeFit
 
 FAMILY = "competing_causes"
 
@@ -52,7 +52,7 @@ class Competing(Variable):
         source = {"file": times.file, "time": times.column, "sha256": digest}
         return {"family": FAMILY, **self.choices.describe(), "data": source}
 
-    def fit(self, request: DrawRequest) -> "Fitted":
+    def fit(self, request: DrawRequest) -> "LifeFit":
         from bayes_rel.inference.life.sources import fitted
 
         return fitted(self.lives, self.choices, request)
@@ -69,7 +69,7 @@ class Competing(Variable):
             found.append(own)
         return found
 
-    def facts(self, fit: "Fitted") -> dict[str, Any]:
+    def facts(self, fit: "LifeFit") -> dict[str, Any]:
         times, choices = self.lives.times, self.choices
         read = {"n": times.n, "unit": times.unit, "reading": times.reading}
         return read | {
@@ -89,5 +89,9 @@ class Competing(Variable):
         facts = {"family": FAMILY, **self.facts(fit)} | (
             {"basis": basis(fit.life)} if uncertain else {}
         )
-        notices = (*self.lives.times.notices, *fit.notices, *poor_fit(fit, self.choices))
-        return Draws(fit.life, parameters, uncertain, facts, notices, fit.diverging)
+        diagnostics = (
+            *self.lives.times.diagnostics,
+            *fit.diagnostics,
+            *poor_fit(fit, self.choices),
+        )
+        return Draws(fit.life, parameters, uncertain, facts, diagnostics, fit.diverging)

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from bayes_rel.data.lives import Lives
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.inference.evidence import Prior
+from bayes_rel.inference.fit_spec import Prior
 from bayes_rel.inference.life.chart import first_guess
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.layout import Layout, Slot, to_theta
@@ -27,7 +27,7 @@ _FEW_ROWS = 8
 
 
 @dataclass(frozen=True)
-class LifeEvidence:
+class LifeFitSpec:
     layout: Layout
     groups: Groups  # "exact", "right" and perhaps "interval"; the suspects follow the counts
     log_unit: float
@@ -54,7 +54,7 @@ class LifeEvidence:
         return hashlib.sha256(described.encode() + values).hexdigest()
 
 
-def life_evidence(lives: Lives, choices: Choices) -> LifeEvidence:
+def life_evidence(lives: Lives, choices: Choices) -> LifeFitSpec:
     times, layout = lives.times, choices.layout
     failed = np.isfinite(times.upper)
     log_unit = float(np.average(np.log(times.upper[failed]), weights=times.count[failed]))
@@ -74,7 +74,7 @@ def life_evidence(lives: Lives, choices: Choices) -> LifeEvidence:
         value = cast(float, choices.stated[slot])
         anchors["start"][layout.index(slot)] = to_theta(np, slot.name, value, log_unit)
     priors = {slot: _prior(choices, slot) for slot in choices.priors}
-    return LifeEvidence(layout, groups, log_unit, anchors, priors)
+    return LifeFitSpec(layout, groups, log_unit, anchors, priors)
 
 
 def log_rows(lives: Lives, log_unit: float) -> tuple[Floats, dict[str, np.ndarray]]:

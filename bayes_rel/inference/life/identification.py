@@ -6,14 +6,14 @@ import numpy as np
 
 from bayes_rel.data.lives import Lives
 from bayes_rel.data.table import counted
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
 
 _FEW = 2
 
 
-def identification(lives: Lives, choices: Choices) -> list[Notice]:
-    notices = [n for j in range(len(lives.causes)) for n in _of_cause(lives, choices, j)]
+def identification(lives: Lives, choices: Choices) -> list[Diagnostic]:
+    diagnostics = [n for j in range(len(lives.causes)) for n in _of_cause(lives, choices, j)]
     for pair in itertools.combinations(range(len(lives.causes)), 2):
         first, second = (lives.causes[j] for j in pair)
         described = choices.describe()["causes"]
@@ -24,17 +24,17 @@ def identification(lives: Lives, choices: Choices) -> list[Notice]:
                 "priors, so their labels can be swapped and neither's own figures mean anything. "
                 "Merge them, or give them priors that differ."
             )
-            notices.append(Notice("label_switching", message))
+            diagnostics.append(Diagnostic("label_switching", message))
     if len(lives.causes) == 1:
         message = (
             f"{lives.causes[0]} is the only cause named, so every failure is counted as its. "
             "If others are possible, list the causes."
         )
-        notices.append(Notice("one_cause", message, serious=False))
-    return notices
+        diagnostics.append(Diagnostic("one_cause", message, serious=False))
+    return diagnostics
 
 
-def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Notice]:
+def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]:
     name, times, known = lives.causes[cause], lives.times, lives.known[:, cause]
     failures = int(times.count[known].sum())
     # Units found failed at one inspection did not fail at one time.
@@ -55,8 +55,8 @@ def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Notice]:
             f"{counted(len(own) - distinct, 'parameter')} a value or a prior, or merge the cause "
             "with another."
         )
-        return [Notice("unidentified", message)]
+        return [Diagnostic("unidentified", message)]
     if failures <= _FEW:
         message = f"{name} {seen}, so its figures rest on the model and the priors."
-        return [Notice("few_failures", message, serious=False)]
+        return [Diagnostic("few_failures", message, serious=False)]
     return []

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from bayes_rel.distributions.hazards import JAX, Theta
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life import likelihood
 from bayes_rel.inference.life.chart import by_cause, chart
-from bayes_rel.inference.life.evidence import LifeEvidence
+from bayes_rel.inference.life.evidence import LifeFitSpec
 from bayes_rel.inference.life.layout import Layout
 from bayes_rel.inference.likelihood import Maximum, maximize
 from bayes_rel.runtime import compiled
@@ -64,7 +64,7 @@ def climb(layout: Layout, numbers: Numbers, start: Array) -> Peak:
 _climb = compiled(climb, static=["layout"])
 
 
-def newton(evidence: LifeEvidence) -> Peak:
+def newton(evidence: LifeFitSpec) -> Peak:
     """The highest maximum found. Masking can make several, so it brings further starts."""
     numbers, size = evidence.numbers(), len(evidence.layout.free)
     masked = any(
@@ -81,7 +81,7 @@ def newton(evidence: LifeEvidence) -> Peak:
     return best
 
 
-def with_enough_nodes(evidence: LifeEvidence) -> tuple[LifeEvidence, Peak, list[Notice]]:
+def with_enough_nodes(evidence: LifeFitSpec) -> tuple[LifeFitSpec, Peak, list[Diagnostic]]:
     """The evidence with its intervals integrated finely enough, and its maximum."""
     while True:
         peak, finer = newton(evidence), replace(evidence, nodes=2 * evidence.nodes)
@@ -93,14 +93,16 @@ def with_enough_nodes(evidence: LifeEvidence) -> tuple[LifeEvidence, Peak, list[
                 "Some intervals are so wide beside the scatter of a cause that the log-likelihood "
                 f"is in doubt by {error:.2g}. Give narrower intervals, or mask those rows' causes."
             )
-            return evidence, peak, [Notice("rough_integral", message)] if error > 0.01 else []
+            return evidence, peak, [Diagnostic("rough_integral", message)] if error > 0.01 else []
         evidence = finer
 
 
 _evaluate = compiled(_value, static=["layout"])
 
 
-def expectation_maximization(evidence: LifeEvidence, peak: Peak) -> tuple[Peak, int, list[Notice]]:
+def expectation_maximization(
+    evidence: LifeFitSpec, peak: Peak
+) -> tuple[Peak, int, list[Diagnostic]]:
     """EM from the start that Newton's method had, its number of steps, and how the two differ."""
     numbers, q, last = evidence.numbers(), np.zeros_like(peak.q), np.inf
     for steps in range(1, _MOST_EM_STEPS + 1):  # noqa: B007 (the count is returned)
@@ -117,7 +119,7 @@ def expectation_maximization(evidence: LifeEvidence, peak: Peak) -> tuple[Peak, 
         f"EM stopped after {steps} steps at a log-likelihood {value - peak.value:+.3g} from "
         "that of Newton's method: the likelihood has several maxima, or is nearly flat."
     )
-    return reached, steps, [Notice("not_converged", message)]
+    return reached, steps, [Diagnostic("not_converged", message)]
 
 
 def _em(layout: Layout, numbers: Numbers, q: Array) -> tuple[Array, ...]:
@@ -141,7 +143,7 @@ def _em(layout: Layout, numbers: Numbers, q: Array) -> tuple[Array, ...]:
 _em_step = compiled(_em, static=["layout"])
 
 
-def in_data_units(evidence: LifeEvidence, value: float) -> float:
+def in_data_units(evidence: LifeFitSpec, value: float) -> float:
     """A log-likelihood with its densities in the data's time, not in unit-free log time."""
     y, _, count = evidence.groups["exact"][:3]
     return float(value - count @ (y + evidence.log_unit))

@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_rel.inference.evidence import Prior
+from bayes_rel.inference.fit_spec import Prior
 from bayes_rel.inference.life.chart import by_cause, chart, default_prior
-from bayes_rel.inference.life.evidence import LifeEvidence
+from bayes_rel.inference.life.evidence import LifeFitSpec
 from bayes_rel.inference.life.layout import Slot, from_theta, to_theta
 from bayes_rel.inference.life.likelihood import log_likelihood
 from bayes_rel.inference.models import prior_variable
@@ -17,7 +17,7 @@ from bayes_rel.inference.pymc_families import log_likelihood as log_density
 
 
 def life_model(
-    evidence: LifeEvidence, labels: Sequence[str], numbers: Mapping[str, Any] | None = None
+    evidence: LifeFitSpec, labels: Sequence[str], numbers: Mapping[str, Any] | None = None
 ) -> tuple[Any, list[Any]]:
     """The model, with each parameter as LABEL_PARAMETER, and the theta of each of its slots.
 

@@ -5,12 +5,12 @@ import numpy as np
 from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.hazards import JAX
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference import nuts
 from bayes_rel.inference.chains import Chains
 from bayes_rel.inference.life.chart import default_prior
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.evidence import LifeEvidence
+from bayes_rel.inference.life.evidence import LifeFitSpec
 from bayes_rel.inference.life.layout import Layout, from_theta
 from bayes_rel.inference.prior_check import stated_influence
 from bayes_rel.runtime import compiled
@@ -21,13 +21,13 @@ _MANY_ROWS, _LONG_STEPS = 5000, (0.8, 1)
 _AT_EDGE, _MOST_AT_EDGE = -0.05, 0.05  # the fall in a prior's log density; a share of the draws
 
 
-def life_posterior(evidence: LifeEvidence, count: int, seed: int, retry: bool) -> Chains:
+def life_posterior(evidence: LifeFitSpec, count: int, seed: int, retry: bool) -> Chains:
     """`count` chains of each slot's theta, in the order of the layout's slots."""
     key = f"{evidence.digest()} {count} {seed} {retry}"
     if stored := recall_arrays("posteriors", key):
-        diagnostics, values = stored
+        convergence, values = stored
         diverging = values.pop("diverging")
-        return Chains(values, diverging, diagnostics)
+        return Chains(values, diverging, convergence)
     layout, numbers = evidence.layout, evidence.numbers(_LEAST_ROWS)
 
     def export() -> bytes:
@@ -47,12 +47,12 @@ def life_posterior(evidence: LifeEvidence, count: int, seed: int, retry: bool) -
     attempts = [*[_LONG_STEPS] * many, *nuts.ATTEMPTS][: None if retry else 1]
     chains = nuts.run_chains(sampler, numbers, names, "model", count, seed, attempts)[0]
     arrays = {**chains.values, "diverging": chains.diverging}
-    remember_arrays("posteriors", key, chains.diagnostics, arrays)
+    remember_arrays("posteriors", key, chains.convergence, arrays)
     return chains
 
 
-def prior_notices(evidence: LifeEvidence, choices: Choices, chains: Chains) -> list[Notice]:
-    layout, notices, pressed = evidence.layout, [], []
+def prior_diagnostics(evidence: LifeFitSpec, choices: Choices, chains: Chains) -> list[Diagnostic]:
+    layout, diagnostics, pressed = evidence.layout, [], []
     thetas = [values.ravel() for values in chains.values.values()]
     falls = _falls(layout, thetas, evidence.anchors["centre"])
     for slot, theta, fall in zip(layout.slots, thetas, falls, strict=True):
@@ -60,7 +60,7 @@ def prior_notices(evidence: LifeEvidence, choices: Choices, chains: Chains) -> l
             with np.errstate(over="ignore"):
                 values = from_theta(np, slot.name, theta, evidence.log_unit)
             scores = evaluate(prior.member(), "to_normal", values).clip(-38, 38)
-            notices += stated_influence(choices.title(slot), scores.mean(), scores.std())
+            diagnostics += stated_influence(choices.title(slot), scores.mean(), scores.std())
         elif slot in layout.free and np.mean(fall < _AT_EDGE) > _MOST_AT_EDGE:
             pressed.append(choices.title(slot))
     if pressed:
@@ -69,8 +69,8 @@ def prior_notices(evidence: LifeEvidence, choices: Choices, chains: Chains) -> l
             "default prior, which then sets the bounds. Give a value or a prior of your own, or "
             "choose another family."
         )
-        notices.append(Notice("unidentified", message))
-    return notices
+        diagnostics.append(Diagnostic("unidentified", message))
+    return diagnostics
 
 
 def _prior_falls(layout: Layout, thetas: list[np.ndarray], centre: np.ndarray) -> list[np.ndarray]:

@@ -9,26 +9,26 @@ import numpy as np
 from bayes_rel.data.lives import Lives
 from bayes_rel.distributions.first_failure import FirstFailure
 from bayes_rel.distributions.variable import DrawRequest, Floats
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.bootstrap import lost_resamples
 from bayes_rel.inference.draws import exact_diagnostics
 from bayes_rel.inference.life import bootstrap, maximum
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.evidence import LifeEvidence, life_evidence
+from bayes_rel.inference.life.evidence import LifeFitSpec, life_evidence
 from bayes_rel.inference.life.identification import identification
 from bayes_rel.inference.life.layout import Layout
-from bayes_rel.inference.life.posterior import life_posterior, prior_notices
+from bayes_rel.inference.life.posterior import life_posterior, prior_diagnostics
 from bayes_rel.inference.nuts import chains_for
 
 _MEND = "Share or fix a parameter, give priors, or merge the rare causes."
 
 
 @dataclass(frozen=True)
-class Fitted:
-    evidence: LifeEvidence
+class LifeFit:
+    evidence: LifeFitSpec
     theta: Floats  # by row, cause and parameter; the nominal row is first
     facts: Mapping[str, Any]
-    notices: list[Notice]
+    diagnostics: list[Diagnostic]
     diverging: np.ndarray | None = None
     studentized: Floats = field(default_factory=lambda: np.zeros(0))
 
@@ -38,22 +38,22 @@ class Fitted:
         return FirstFailure(self.evidence.layout.families, self.theta, log_unit)
 
 
-def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> Fitted:
-    notices = identification(lives, choices)
-    identified = not any(notice.serious for notice in notices)
+def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> LifeFit:
+    diagnostics = identification(lives, choices)
+    identified = not any(diagnostic.serious for diagnostic in diagnostics)
     evidence, peak, rough = maximum.with_enough_nodes(life_evidence(lives, choices))
-    notices += rough
+    diagnostics += rough
     facts: dict[str, Any] = {"diagnostics": exact_diagnostics(0)}
     if choices.estimator == "em" and peak.found:
         peak, facts["em_steps"], said = maximum.expectation_maximization(evidence, peak)
-        notices += said
+        diagnostics += said
     facts["log_likelihood"] = maximum.in_data_units(evidence, peak.value) if peak.found else None
     nominal = peak.theta[None]
     if choices.uncertainty == "posterior" or not peak.found:
         # Smaller steps cannot mend a model that the data do not identify.
         retry = identified and bool(peak.found or evidence.priors)
         chains = life_posterior(evidence, chains_for(request.count), request.seed, retry)
-        notices += [*prior_notices(evidence, choices, chains), *chains.notices(_MEND)]
+        diagnostics += [*prior_diagnostics(evidence, choices, chains), *chains.diagnostics(_MEND)]
         if not peak.found:
             centre = {key: np.array([np.median(v)]) for key, v in chains.values.items()}
             nominal = _theta(evidence.layout, centre)
@@ -61,22 +61,22 @@ def fitted(lives: Lives, choices: Choices, request: DrawRequest) -> Fitted:
                 "The likelihood has no maximum for these data, so they do not identify every "
                 "parameter, and the nominal ones are the posterior's medians."
             )
-            notices.append(Notice("no_maximum", message, serious=not evidence.priors))
+            diagnostics.append(Diagnostic("no_maximum", message, serious=not evidence.priors))
     if choices.uncertainty == "none":
-        return Fitted(evidence, nominal, facts, notices)
+        return LifeFit(evidence, nominal, facts, diagnostics)
     if choices.uncertainty == "posterior":
         picked, diverging = chains.pick(request)
         theta = np.vstack([nominal, _theta(evidence.layout, picked)])
-        return Fitted(
-            evidence, theta, facts | {"diagnostics": chains.diagnostics}, notices, diverging
+        return LifeFit(
+            evidence, theta, facts | {"diagnostics": chains.convergence}, diagnostics, diverging
         )
     refits = bootstrap.refits(
         evidence, peak, request.count, [int(request.lag * 2**32), request.seed]
     )
-    notices += lost_resamples("causes'", float(np.mean(~refits.found)))
+    diagnostics += lost_resamples("causes'", float(np.mean(~refits.found)))
     facts["diagnostics"] = exact_diagnostics(request.count) | {"sampler": "nonparametric bootstrap"}
     pivoted = bootstrap.studentized(peak, refits) if peak.found else np.zeros(0)
-    return Fitted(evidence, np.vstack([nominal, refits.theta]), facts, notices, None, pivoted)
+    return LifeFit(evidence, np.vstack([nominal, refits.theta]), facts, diagnostics, None, pivoted)
 
 
 def _theta(layout: Layout, values: Mapping[str, Floats]) -> Floats:

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.problem import SYSTEM
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.campaigns.levels import Levels, find_levels
+from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.setup import Setup
-from bayes_rel.propagation.solution import Solution
-from bayes_rel.propagation.system_details import fails
+from bayes_rel.reliability.solution import Solution
+from bayes_rel.reliability.systems.details import fails
 
-_NOTHING_TESTED = Notice(
+_NOTHING_TESTED = Diagnostic(
     "not_calibrated",
     "calibrated = true changes nothing here, since no variable that enters is known from tests "
     "that can be simulated.",
     serious=False,
 )
-_APPROXIMATE = Notice(
+_APPROXIMATE = Diagnostic(
     "calibration_approximate",
     "The calibration takes this variable's fitted shape as true, and few tests say little of a "
     "shape. The calibrated bound may hold somewhat less often than it claims; the uncalibrated "
@@ -43,31 +43,36 @@ class Calibration:
 
     settings: Settings
     levels: Mapping[str, Levels] = field(default_factory=dict)
-    notices: tuple[Notice, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @classmethod
-    def of(cls, setup: Setup, events: Mapping[str, Event]) -> "Calibration":
-        settings, tested = setup.settings, set(known_from_tests(setup.problem.variables))
+    def of(cls, context: AnalysisContext, events: Mapping[str, Event]) -> "Calibration":
+        settings, tested = context.settings, set(known_from_tests(context.problem.variables))
         if not settings.calibrated:
             return cls(settings)
         entered = {name: e for name, e in events.items() if tested & set(e.variables)}
         if not entered:
-            return cls(settings, notices=(_NOTHING_TESTED,))
+            return cls(settings, diagnostics=(_NOTHING_TESTED,))
         with working_on("calibration"):
-            levels, notices = find_levels(setup, entered)
+            levels, diagnostics = find_levels(context, entered)
         for name, own in levels.items():
-            notices += [notice.about(name) for notice in own.notices(settings.highest_confidence)]
+            diagnostics += [
+                diagnostic.about(name)
+                for diagnostic in own.diagnostics(settings.highest_confidence)
+            ]
         entering = tested & {name for event in entered.values() for name in event.variables}
-        notices += [
+        diagnostics += [
             _APPROXIMATE.about(name)
-            for name, draws in setup.draws.items()
+            for name, draws in context.draws.items()
             if name in entering
             and (draws.facts["family"] not in _FIXED_SHAPES or "weights" in draws.facts)
         ]
         highest = max(own.level("lower", settings.highest_confidence) for own in levels.values())
         if highest > settings.highest_confidence:
-            notices += [n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)]
-        return cls(settings, levels, tuple(notices))
+            diagnostics += [
+                n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)
+            ]
+        return cls(settings, levels, tuple(diagnostics))
 
     def settings_for(self, name: str) -> Settings:
         """The settings with which the cautious side of an event's bounds is found."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.event import Event
 from bayes_rel.propagation.campaigns.ranks import SIDES, Ranks, rank_truth
 from bayes_rel.propagation.campaigns.simulation import draws_for
-from bayes_rel.propagation.gauge import choose_gauge
-from bayes_rel.propagation.setup import Setup
+from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.fast_beta import choose_approximator
 
 _STREAM = 1
 _MISSES, _MOST_CAMPAIGNS = 150, 10_000  # campaigns in which the bound fails, and all of them
@@ -51,47 +51,49 @@ class Levels:
             "coverage_error": math.sqrt(confidence * (1 - confidence) / count),
         }
 
-    def notices(self, confidence: float) -> list[Notice]:
+    def diagnostics(self, confidence: float) -> list[Diagnostic]:
         tails = {side: 1 - self.level(side, confidence) for side in SIDES}
-        notices = self.ranks.notices({"lower": tails["lower"]})
+        diagnostics = self.ranks.diagnostics({"lower": tails["lower"]})
         if len(self.ranks.lost) * (1 - confidence) < _FEWEST_MISSES:
             message = (
                 f"{len(self.ranks.lost):,} simulated campaigns are too few to calibrate a "
                 f"{100 * confidence:g}% bound. Lower the confidence, or remove calibrated."
             )
-            notices.append(Notice("too_few_campaigns", message))
+            diagnostics.append(Diagnostic("too_few_campaigns", message))
         elif tails["lower"] * self.draws < _FEWEST_BEYOND:
             message = (
                 "Even the worst draws miss the true β too often, so no level makes this bound "
                 'hold. Use uncertainty = "posterior", or lower the confidence.'
             )
-            notices.append(Notice("calibration_out_of_reach", message))
+            diagnostics.append(Diagnostic("calibration_out_of_reach", message))
         elif tails["upper"] * self.draws < 1:
             message = (
                 "The optimistic bound (upper on β, lower on Pf) cannot be fully calibrated, and "
                 "may hold less often than it claims. The cautious one is not affected."
             )
-            notices.append(Notice("rough_optimistic_level", message, serious=False))
-        return notices
+            diagnostics.append(Diagnostic("rough_optimistic_level", message, serious=False))
+        return diagnostics
 
 
 def find_levels(
-    setup: Setup, events: Mapping[str, Event]
-) -> tuple[dict[str, Levels], list[Notice]]:
+    context: AnalysisContext, events: Mapping[str, Event]
+) -> tuple[dict[str, Levels], list[Diagnostic]]:
     """For events that a tested variable enters."""
-    settings = setup.settings
-    gauges = {name: choose_gauge(event, setup.space, settings) for name, event in events.items()}
+    settings = context.settings
+    approximators = {
+        name: choose_approximator(event, context.joint, settings) for name, event in events.items()
+    }
     tail = 1 - settings.highest_confidence
     count = min(math.ceil(round(_MISSES / tail, 6)), _MOST_CAMPAIGNS)
-    most = _MOST_SAMPLED_DRAWS if any(g.sampled for g in gauges.values()) else _MOST_DRAWS
-    draws = min(draws_for(tail, gauges), most)
+    most = _MOST_SAMPLED_DRAWS if any(g.sampled for g in approximators.values()) else _MOST_DRAWS
+    draws = min(draws_for(tail, approximators), most)
     while True:
-        ranking = rank_truth(setup, gauges, count, draws, _STREAM)
+        ranking = rank_truth(context, approximators, count, draws, _STREAM)
         levels = {
-            name: Levels(ranks, draws, gauges[name].settings.method)
+            name: Levels(ranks, draws, approximators[name].settings.method)
             for name, ranks in ranking.ranks.items()
         }
         least = min(1 - own.level("lower", settings.highest_confidence) for own in levels.values())
         if least * draws >= _BEYOND or draws == most:
-            return levels, ranking.notices
+            return levels, ranking.diagnostics
         draws = min(2 ** math.ceil(math.log2(1.5 * _BEYOND / least)), most)

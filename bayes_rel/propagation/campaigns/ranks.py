@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.inference.campaigns.testable import testables
 from bayes_rel.propagation.campaigns.rows import picked, rearranged
 from bayes_rel.propagation.campaigns.simulation import Simulation
-from bayes_rel.propagation.gauge import Gauge
-from bayes_rel.propagation.setup import Setup
+from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.fast_beta import BetaApproximator
 
 SIDES = ("lower", "upper")
 
@@ -32,7 +32,7 @@ class Ranks(NamedTuple):
     def held(self, side: str, tail: float) -> np.ndarray:
         return np.asarray(getattr(self, side) >= tail)
 
-    def notices(self, tails: Mapping[str, float]) -> list[Notice]:
+    def diagnostics(self, tails: Mapping[str, float]) -> list[Diagnostic]:
         """A campaign is undecided if its lost draws could turn a verdict."""
         undecided = np.zeros(len(self.lost), bool)
         for side, tail in tails.items():
@@ -44,7 +44,7 @@ class Ranks(NamedTuple):
             f"In {undecided.mean():.1%} of the simulated campaigns the method found no β for "
             'enough draws to leave the verdict open. Try method = "auto".'
         )
-        return [Notice("campaigns_undecided", message, bool(undecided.mean() > _UNDECIDED))]
+        return [Diagnostic("campaigns_undecided", message, bool(undecided.mean() > _UNDECIDED))]
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ class Ranking:
     count: int
     draws: int
     evaluations: int
-    notices: list[Notice]
+    diagnostics: list[Diagnostic]
 
 
 def rank_truth(
-    setup: Setup,
-    gauges: Mapping[str, Gauge],
+    context: AnalysisContext,
+    approximators: Mapping[str, BetaApproximator],
     count: int,
     draws: int,
     stream: int,
@@ -69,21 +69,23 @@ def rank_truth(
     A doubt that no test is behind, such as a judgement, is taken at its word: every campaign has
     one of its draws as the truth.
     """
-    settings, stated = setup.settings, stated or {}
-    tests = {name: each.n for name, each in testables(setup.problem.variables).items()}
+    settings, stated = context.settings, stated or {}
+    tests = {name: each.n for name, each in testables(context.problem.variables).items()}
     rng = np.random.default_rng([stream, settings.seed])
-    first = {name: setup.draws[name].marginal for name in tests} | dict(stated)
-    untested = setup.space.varying - set(first)
-    rows = np.r_[0, rng.integers(1, setup.space.rows, count)] if untested else np.zeros(1, int)
-    world = rearranged(setup, rows, {name: picked(m, 0 * rows) for name, m in first.items()})
+    first = {name: context.draws[name].marginal for name in tests} | dict(stated)
+    untested = context.joint.varying - set(first)
+    rows = np.r_[0, rng.integers(1, context.joint.rows, count)] if untested else np.zeros(1, int)
+    world = rearranged(context, rows, {name: picked(m, 0 * rows) for name, m in first.items()})
     true = {}
-    for name, gauge in gauges.items():
+    for name, approximator in approximators.items():
         # A stand-in's own bias cancels only where the truth is of the families that are fitted.
-        beta = (Gauge(gauge.event, settings) if stated else gauge)(world).beta
+        beta = (BetaApproximator(approximator.event, settings) if stated else approximator)(
+            world
+        ).beta
         true[name] = np.broadcast_to(beta[1:] if untested else beta, count)
     truth = {name: picked(first[name], np.zeros(count, int)) for name in tests}
     patterns = np.arange(count) % max(1, min(_PATTERNS, _HELD // draws))
-    simulation = Simulation(setup, gauges, truth, tests, False, draws, patterns, stream)
+    simulation = Simulation(context, approximators, truth, tests, False, draws, patterns, stream)
     found = simulation.run(functools.partial(_ranks, true, rng.random(count)))
     if not found.fitted.any():
         raise InputError(
@@ -93,7 +95,7 @@ def rank_truth(
         )
     ranks = {name: Ranks(*(side[found.fitted] for side in r)) for name, r in found.events.items()}
     spent = round(found.evaluations.sum())
-    return Ranking(ranks, int(found.fitted.sum()), draws, spent, found.notices())
+    return Ranking(ranks, int(found.fitted.sum()), draws, spent, found.diagnostics())
 
 
 def _ranks(

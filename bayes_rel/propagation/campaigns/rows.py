@@ -10,9 +10,9 @@ import numpy as np
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.gamma import Gamma
 from bayes_rel.distributions.mixture import Mixture
-from bayes_rel.problem.batch import Space, made_fast
+from bayes_rel.problem.batch import JointDistribution, tabulate
 from bayes_rel.problem.nataf import nataf
-from bayes_rel.propagation.setup import Setup
+from bayes_rel.propagation.context import AnalysisContext
 
 _STEPS = 50  # of a gamma's shape, in one standard deviation of its logarithm
 
@@ -23,16 +23,16 @@ def picked(marginal: Marginal, rows: np.ndarray) -> Marginal:
 
 
 def rearranged(
-    setup: Setup, rows: np.ndarray, others: Mapping[str, Marginal] | None = None
-) -> Space:
+    context: AnalysisContext, rows: np.ndarray, others: Mapping[str, Marginal] | None = None
+) -> JointDistribution:
     """The study's own draws in these `rows`, but for the variables that `others` replaces."""
-    space, others = setup.space, others or {}
-    marginals = dict(space.marginals)
-    marginals |= {name: picked(marginals[name], rows) for name in space.varying - set(others)}
+    joint, others = context.joint, others or {}
+    marginals = dict(joint.marginals)
+    marginals |= {name: picked(marginals[name], rows) for name in joint.varying - set(others)}
     marginals |= {name: _tabulated(marginal) for name, marginal in others.items()}
-    copula = nataf(setup.problem._correlations, marginals)
-    varying = space.varying | set(others)
-    return replace(space, marginals=marginals, varying=varying, copula=copula, rows=len(rows))
+    copula = nataf(context.problem._correlations, marginals)
+    varying = joint.varying | set(others)
+    return replace(joint, marginals=marginals, varying=varying, copula=copula, rows=len(rows))
 
 
 def after_nominal(drawn: Marginal, refits: Marginal) -> Marginal:
@@ -58,12 +58,12 @@ def _tabulated(marginal: Marginal) -> Marginal:
     if isinstance(marginal, Mixture):
         return Mixture(marginal.index, tuple(map(_tabulated, marginal.members)))
     if not isinstance(marginal, Gamma):
-        return made_fast(marginal)
+        return tabulate(marginal)
     first, logs = marginal.shape[0], np.log(marginal.shape / marginal.shape[0])
     step = min(logs.std() / _STEPS, 0.01) or 1
     steps, which = np.unique(np.round(logs / step), return_inverse=True)
     shapes: Any = first * np.exp(steps * step)
-    tables: Any = picked(made_fast(Gamma(shapes, 1 + 0 * shapes)), which)
+    tables: Any = picked(tabulate(Gamma(shapes, 1 + 0 * shapes)), which)
     family = Gamma(shapes[which], marginal.scale * (marginal.shape / shapes[which]))
     tabulated: Marginal = replace(tables, family=family)
     return tabulated

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes import outer_form
 from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
 from bayes_rel.propagation.schemes.sampler import Sampler
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
-from bayes_rel.reliability.pool import Pool
+from bayes_rel.reliability.sampling.estimators.shared_sample import Pool
+from bayes_rel.reliability.solution import Solution, Sufficiency
 from bayes_rel.runtime import one_blas_thread
 
 _AIM = 0.015  # the relative error of Pf in one cycle
@@ -23,14 +23,14 @@ _FEWEST, _MOST, _PLAIN = 2**13, 2**17, 2**20  # samples of one cycle
 
 
 @one_blas_thread()
-def probability(batch: Batch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
     sampler = Sampler.of(batch, settings, None, settings.method == "monte_carlo")
     found = outer_form.probability(sampler.batch, settings, _method(sampler, settings))
     return replace(found, details=sampler.details() | found.details)
 
 
 @one_blas_thread()
-def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
     sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
     return outer_form.sufficiency(sampler.batch, settings, _method(sampler, settings))
 
@@ -42,7 +42,7 @@ def _method(sampler: Sampler, settings: Settings) -> InnerMethod:
     samples = settings.samples or samples
     seed = int(sampler.rng.integers(2**63))
 
-    def inner(rows: Batch) -> Local:
+    def inner(rows: LimitStateBatch) -> Local:
         # The same random numbers in every cycle let the search settle.
         rng = np.random.default_rng(seed)
         stratum, values = sampler.draw(rows, samples, rng)
@@ -51,10 +51,10 @@ def _method(sampler: Sampler, settings: Settings) -> InnerMethod:
         claim = sampler.claim(centre, found)
         said = claim.sufficiency(settings, 0) if sampler.target else claim.solution(settings, 0, {})
 
-        def model(batch: Batch) -> np.ndarray:
+        def model(batch: LimitStateBatch) -> np.ndarray:
             return sampler.read(pool, batch).value
 
-        return Local(float(found.value[0]), model, float(found.error[0]), said.notices, {})
+        return Local(float(found.value[0]), model, float(found.error[0]), said.diagnostics, {})
 
     def at_draws(rows: np.ndarray, bound: Local) -> np.ndarray:
         # The sample at the bound alone would miss the failures of draws that lie far from it.
@@ -64,4 +64,4 @@ def _method(sampler: Sampler, settings: Settings) -> InnerMethod:
     def every_draw() -> np.ndarray:
         return sampler.read(sampler.for_every_draw(sampler.batch, samples), sampler.batch).value
 
-    return InnerMethod(inner, at_draws, sampler.meter)
+    return InnerMethod(inner, at_draws, sampler.counter)

@@ -3,20 +3,20 @@
 import importlib
 from types import ModuleType
 
-from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.settings import METHODS, Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution, Sufficiency
 
 
 def method_of(settings: Settings) -> ModuleType:
-    return importlib.import_module(f"bayes_rel.propagation.{METHODS[settings.method]}")
+    return importlib.import_module(f"bayes_rel.reliability.{METHODS[settings.method]}")
 
 
-def probability(batch: Batch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
     solution: Solution = method_of(settings).probability(batch, settings)
     return solution
 
 
-def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
     factor: Sufficiency = method_of(settings).sufficiency(batch, settings, target)
     return factor

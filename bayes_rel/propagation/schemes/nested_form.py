@@ -5,47 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
-from bayes_rel.propagation import by_form
-from bayes_rel.propagation.approximation import Approximation
-from bayes_rel.propagation.claim import Meter
 from bayes_rel.propagation.schemes import outer_form
 from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
-from bayes_rel.reliability.probe import to_x
-from bayes_rel.reliability.tangent import sides_at
+from bayes_rel.reliability.evaluation.gradients import sides_at
+from bayes_rel.reliability.evaluation.points import to_x
+from bayes_rel.reliability.form import form as by_form
+from bayes_rel.reliability.form.approximation import Approximation
+from bayes_rel.reliability.sampling.estimate import EvaluationCounter
+from bayes_rel.reliability.solution import Solution, Sufficiency
 from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
 _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 
-def probability(batch: Batch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
     found = outer_form.probability(batch, settings, _method(batch, settings, None))
     method = "form" if settings.method == "auto" else settings.method  # nothing confirms it
     return replace(found, details=found.details | {"method": method})
 
 
-def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
     return outer_form.sufficiency(batch, settings, _method(batch, settings, target))
 
 
-def _method(draws: Batch, settings: Settings, target: float | None) -> InnerMethod:
-    meter = Meter()
+def _method(draws: LimitStateBatch, settings: Settings, target: float | None) -> InnerMethod:
+    counter = EvaluationCounter()
 
     def solve(form: Approximation) -> tuple[np.ndarray, Solution | Sufficiency]:
         if target is None:
             return (solution := form.probability()).beta, solution
         return (factor := form.sufficiency(target)).psf, factor
 
-    def inner(rows: Batch) -> Local:
+    def inner(rows: LimitStateBatch) -> Local:
         values, found = solve(form := by_form.approximation(rows.take(0), settings))
-        meter.evaluations += found.evaluations + len(form.modes)
+        counter.evaluations += found.evaluations + len(form.modes)
         # To first order, β moves with the parameters as it would if g were its tangent plane in x.
         planes = {mode.batch.event.modes[0]: _tangent(mode) for mode in form.modes}
 
-        def model(batch: Batch) -> np.ndarray:
+        def model(batch: LimitStateBatch) -> np.ndarray:
             return solve(by_form.approximation(on_surfaces(batch, planes), settings))[0]
 
         details = {key: found.details[key] for key in _NOMINAL_ONLY if key in found.details}
@@ -53,16 +53,16 @@ def _method(draws: Batch, settings: Settings, target: float | None) -> InnerMeth
             details["multi_point_pf"] = dict.fromkeys(several, np.nan) | {
                 "nominal": several["nominal"]
             }
-        notices = tuple(
+        diagnostics = tuple(
             replace(
                 n,
                 message=n.message + " Leave propagation out for that." * ("method =" in n.message),
             )
-            for n in found.notices
+            for n in found.diagnostics
         )
-        return Local(float(values[0]), model, None, notices, details)
+        return Local(float(values[0]), model, None, diagnostics, details)
 
-    return InnerMethod(inner, lambda rows, bound: bound.model(draws.take(rows)), meter)
+    return InnerMethod(inner, lambda rows, bound: bound.model(draws.take(rows)), counter)
 
 
 def _tangent(mode: Any) -> list[Polynomial]:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from bayes_rel.errors import Notice
-from bayes_rel.problem.batch import Batch
+from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce, unheard
 from bayes_rel.propagation.bounds import quantiles
 from bayes_rel.propagation.schemes.outer_search import (
@@ -24,7 +24,7 @@ from bayes_rel.propagation.schemes.outer_search import (
 )
 from bayes_rel.propagation.schemes.parameters import Parameters, family_choices
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution, Sufficiency
 
 _NOTED, _SERIOUS = 1.2, 3.0  # the draws beyond the bound, over those that its confidence allows
 _SLIGHT = 0.005  # of the bound
@@ -35,45 +35,49 @@ class _Ranked(NamedTuple):
     values: np.ndarray
     nominal: Local
     error: float | None
-    notices: list[Notice]
+    diagnostics: list[Diagnostic]
     check: dict[str, Any]
     levelled: bool  # whether the curve ends short of the optimistic bound
 
 
-def probability(batch: Batch, settings: Settings, method: InnerMethod) -> Solution:
+def probability(batch: LimitStateBatch, settings: Settings, method: InnerMethod) -> Solution:
     found = _ranked(batch, settings, method, "β")
     details = found.nominal.details | {"outer_check": found.check}
     details["unresolved"] = ["lower"] * found.levelled
-    notices = tuple(found.notices)
+    diagnostics = tuple(found.diagnostics)
     return Solution(
-        found.values, method.meter.evaluations, found.error, notices, details, has_draws=False
+        found.values, method.counter.evaluations, found.error, diagnostics, details, has_draws=False
     )
 
 
-def sufficiency(batch: Batch, settings: Settings, method: InnerMethod) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: Settings, method: InnerMethod) -> Sufficiency:
     found = _ranked(batch, settings, method, "the PSF")
     details = {"psf_outer_check": found.check}
-    return Sufficiency(found.values, method.meter.evaluations, tuple(found.notices), details)
+    return Sufficiency(found.values, method.counter.evaluations, tuple(found.diagnostics), details)
 
 
-def _ranked(batch: Batch, settings: Settings, method: InnerMethod, sought: str) -> _Ranked:
+def _ranked(
+    batch: LimitStateBatch, settings: Settings, method: InnerMethod, sought: str
+) -> _Ranked:
     announce(f"searching the parameters for the bound on {sought}")
     choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
     values, modelled = np.full((2, len(batch)), np.nan)
     levelled = False
     with unheard():
         nominal = method.near(batch.take(0))
-        values[0], notices, errors = nominal.value, list(nominal.notices), []
+        values[0], diagnostics, errors = nominal.value, list(nominal.diagnostics), []
         for families, rows in choices:
             points = _quantiles(method.near, Parameters(batch, families), settings)
             values[rows] = _curve(points, len(rows))
-            notices += _doubts(points, settings, sought)
+            diagnostics += _doubts(points, settings, sought)
             levelled |= not _is_known(points[-bound])
             if np.isfinite((local := points[bound].local).value):
                 modelled[rows] = method.at_draws(rows, local)
             errors += [] if local.error is None else [local.error]
     check, doubts = _check(values[1:], modelled[1:], settings, sought)
-    return _Ranked(values, nominal, max(errors, default=None), notices + doubts, check, levelled)
+    return _Ranked(
+        values, nominal, max(errors, default=None), diagnostics + doubts, check, levelled
+    )
 
 
 def _quantiles(inner: Inner, parameters: Parameters, settings: Settings) -> dict[float, Point]:
@@ -106,32 +110,32 @@ def _curve(points: dict[float, Point], count: int) -> np.ndarray:
     return np.asarray(inside + slope * np.minimum(wanted - z[0], 0))
 
 
-def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list[Notice]:
+def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list[Diagnostic]:
     bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
-    notices = [
+    diagnostics = [
         replace(n, message=n.message.replace("at the nominal parameters", "at the bound"))
         for z in (*bounds, 0.0)
-        for n in points[z].local.notices
+        for n in points[z].local.diagnostics
         if n.serious and (z or not np.isfinite(points[z].local.value))
     ][:1]
     lost = {z for z, p in points.items() if not _is_known(p)}
     unknown = any(z <= 0 and not np.isfinite(points[z].local.value) for z in lost)
     if unknown or lost & set(bounds):
         message = f"The search over the parameters for the bound on {sought} did not converge."
-        return [*notices, Notice("not_converged", f"{message} {_MEND}")]
+        return [*diagnostics, Diagnostic("not_converged", f"{message} {_MEND}")]
     optimistic = points[-bounds[0]]
-    if -bounds[0] in lost or any(n.serious for n in optimistic.local.notices):
+    if -bounds[0] in lost or any(n.serious for n in optimistic.local.diagnostics):
         message = (
             f"The optimistic bound on {sought} was not found well, and cannot be relied on. "
             "The cautious one is not affected."
         )
-        notices.append(Notice("rough_lower_bound", message, serious=False))
-    return notices
+        diagnostics.append(Diagnostic("rough_lower_bound", message, serious=False))
+    return diagnostics
 
 
 def _check(
     values: np.ndarray, modelled: np.ndarray, settings: Settings, sought: str
-) -> tuple[dict[str, Any], list[Notice]]:
+) -> tuple[dict[str, Any], list[Diagnostic]]:
     """The bound beside rough values for the real draws."""
     tail = 1 - settings.confidence
     (bound,), (lower,) = quantiles(values, [tail]), quantiles(modelled, [tail])
@@ -145,5 +149,5 @@ def _check(
     # Where the draws hardly differ, a gap too small to matter would move many across the bound.
     matters = abs(bound - lower) > _SLIGHT * abs(bound)
     noted = matters and not tail / _NOTED**2 < beyond < _NOTED * tail
-    notices = [Notice("first_order_bound", message, beyond > _SERIOUS * tail)] * bool(noted)
-    return {"lower": lower, "confidence": 1 - beyond}, notices
+    diagnostics = [Diagnostic("first_order_bound", message, beyond > _SERIOUS * tail)] * bool(noted)
+    return {"lower": lower, "confidence": 1 - beyond}, diagnostics

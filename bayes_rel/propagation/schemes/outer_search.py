@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.errors import Notice
-from bayes_rel.problem.batch import Batch
-from bayes_rel.propagation.claim import Meter
+from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes.parameters import Parameters
+from bayes_rel.reliability.sampling.estimate import EvaluationCounter
 
 _STEP = 0.1  # of the central differences, in scores
 _MOST_CYCLES, _SHORTEST = 25, 1 / 20
@@ -18,19 +18,21 @@ class Local(NamedTuple):
     """What the inner method finds in the first of some rows that lie close together."""
 
     value: float
-    model: Callable[[Batch], np.ndarray]  # the value in any rows, without evaluating g again
+    model: Callable[
+        [LimitStateBatch], np.ndarray
+    ]  # the value in any rows, without evaluating g again
     error: float | None  # relative, in Pf
-    notices: tuple[Notice, ...]
+    diagnostics: tuple[Diagnostic, ...]
     details: dict[str, Any]
 
 
-Inner = Callable[[Batch], Local]
+Inner = Callable[[LimitStateBatch], Local]
 
 
 class InnerMethod(NamedTuple):
     near: Inner
     at_draws: Callable[[np.ndarray, Local], np.ndarray]  # rough, given what was found at the bound
-    meter: Meter
+    counter: EvaluationCounter
 
 
 class Point(NamedTuple):

@@ -18,20 +18,20 @@ from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.inverted import Tabulated
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.errors import InputError
-from bayes_rel.problem.batch import Batch, made_fast
+from bayes_rel.problem.batch import LimitStateBatch, tabulate
 from bayes_rel.problem.nataf import nataf
 
 _KNOT = 0.4  # scores between the knots of a quantile function, which smooths the draws' noise
 _MOST_CHOICES = 64
 
 
-def family_choices(batch: Batch) -> list[tuple[dict[str, int], np.ndarray]]:
+def family_choices(batch: LimitStateBatch) -> list[tuple[dict[str, int], np.ndarray]]:
     """Each choice of families among the draws, with the positions of the draws that make it."""
-    marginals = {name: batch.space.marginals[name] for name in batch.event.variables}
+    marginals = {name: batch.joint.marginals[name] for name in batch.event.variables}
     mixed = {
         name: own.index[batch.rows[1:]]
         for name, own in marginals.items()
-        if isinstance(own, Mixture) and name in batch.space.varying
+        if isinstance(own, Mixture) and name in batch.joint.varying
     }
     table = np.array([np.zeros(len(batch) - 1, int), *mixed.values()]).T
     choices, which = np.unique(table, axis=0, return_inverse=True)
@@ -49,11 +49,11 @@ def family_choices(batch: Batch) -> list[tuple[dict[str, int], np.ndarray]]:
 class Parameters:
     """Of an event's variables, under one choice of families."""
 
-    def __init__(self, batch: Batch, families: Mapping[str, int]) -> None:
+    def __init__(self, batch: LimitStateBatch, families: Mapping[str, int]) -> None:
         self._batch, self._families = batch, families
         own = {name: self._member(name) for name in batch.event.variables}
         leaves, self._tree = jax.tree.flatten(
-            {name: _untabulated(own[name]) for name in own if name in batch.space.varying}
+            {name: _untabulated(own[name]) for name in own if name in batch.joint.varying}
         )
         self._shapes = [leaf.shape[1:] for leaf in leaves]
         table = np.hstack([leaf[batch.rows].reshape(len(batch), -1) for leaf in leaves])
@@ -75,7 +75,7 @@ class Parameters:
     def dimension(self) -> int:
         return int(self._factor.shape[1])
 
-    def at(self, v: np.ndarray) -> Batch:
+    def at(self, v: np.ndarray) -> LimitStateBatch:
         """A row for each row of scores. No parameter goes beyond the range of its draws."""
         scores = (v @ self._factor.T).clip(-self.reach, self.reach)
         table = np.vstack([self._nominal, np.tile(self._steady, (len(v), 1))])
@@ -89,19 +89,19 @@ class Parameters:
             self._tree, [part.reshape(len(table), *shape) for part, shape in parts]
         )
 
-        space, nominal = self._batch.space, np.full(len(table), self._batch.rows[0])
-        marginals: dict[str, Any] = dict(space.marginals)
-        for name in space.varying:
+        joint, nominal = self._batch.joint, np.full(len(table), self._batch.rows[0])
+        marginals: dict[str, Any] = dict(joint.marginals)
+        for name in joint.varying:
             marginals[name] = jax.tree.map(lambda leaf: leaf[nominal], marginals[name])
         for name, member in members.items():
-            marginals[name] = self._among(marginals[name], name, made_fast(member))
-        copula = nataf(space.copula.stated, marginals)
-        space = replace(space, marginals=marginals, copula=copula, rows=len(table))
-        rows = replace(self._batch, space=space, rows=np.arange(1, len(table)), levels=None)
+            marginals[name] = self._among(marginals[name], name, tabulate(member))
+        copula = nataf(joint.copula.stated, marginals)
+        joint = replace(joint, marginals=marginals, copula=copula, rows=len(table))
+        rows = replace(self._batch, joint=joint, rows=np.arange(1, len(table)), levels=None)
         return rows if self._batch.levels is None else rows.at(self._batch.levels[0])
 
     def _member(self, name: str) -> Any:
-        marginal: Any = self._batch.space.marginals[name]
+        marginal: Any = self._batch.joint.marginals[name]
         return marginal.members[self._families[name]] if name in self._families else marginal
 
     def _among(self, mixture: Any, name: str, member: Any) -> Any:

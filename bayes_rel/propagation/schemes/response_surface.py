@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.errors import Notice
-from bayes_rel.problem.batch import Batch
+from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
 from bayes_rel.propagation.bounds import near_bound
 from bayes_rel.propagation.schemes import nested
 from bayes_rel.propagation.schemes.sampler import Sampler, direct
-from bayes_rel.propagation.schemes.surface_fit import Fitted, fit_surfaces
+from bayes_rel.propagation.schemes.surface_fit import SurfaceFit, fit_surfaces
 from bayes_rel.propagation.schemes.weights import Check
 from bayes_rel.propagation.settings import APPROXIMATIONS, Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency
-from bayes_rel.reliability import pool
-from bayes_rel.reliability.probe import values_at
+from bayes_rel.reliability.evaluation.points import values_at
+from bayes_rel.reliability.sampling.estimators import shared_sample
+from bayes_rel.reliability.solution import Solution, Sufficiency
 from bayes_rel.runtime import one_blas_thread
 
 _CHECKED, _CHECK_CHUNKS = 4, 2
@@ -25,42 +25,44 @@ _TOLERATED, _MISJUDGED = 0.1, 0.3  # as shares of Pf: the net error, and all on 
 _MEND = 'Use propagation = "reweight" or "nested".'
 
 
-def probability(batch: Batch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
     sampler, fitted, points = fit_surfaces(batch, settings, None)
     solution = nested.probability(on_surfaces(batch, fitted.sides), settings)
-    notices, checks = _checked(sampler, fitted, solution.beta, settings)
+    diagnostics, checks = _checked(sampler, fitted, solution.beta, settings)
     facts = _facts(fitted, points, solution.evaluations, checks)
     return replace(
         solution,
-        evaluations=sampler.meter.evaluations,
-        notices=(*notices, *solution.notices),
+        evaluations=sampler.counter.evaluations,
+        diagnostics=(*diagnostics, *solution.diagnostics),
         details=solution.details | {"surface": facts},
     )
 
 
-def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
     sampler, fitted, points = fit_surfaces(batch, settings, target)
     factor = nested.sufficiency(on_surfaces(batch, fitted.sides), settings, target)
-    notices, checks = _checked(sampler, fitted, factor.psf, settings)
+    diagnostics, checks = _checked(sampler, fitted, factor.psf, settings)
     return Sufficiency(
         factor.psf,
-        sampler.meter.evaluations,
-        (*(notice.about("at the PSF") for notice in notices), *factor.notices),
+        sampler.counter.evaluations,
+        (*(diagnostic.about("at the PSF") for diagnostic in diagnostics), *factor.diagnostics),
         factor.details | {"psf_surface": _facts(fitted, points, factor.evaluations, checks)},
     )
 
 
 @one_blas_thread()
 def _checked(
-    sampler: Sampler, fitted: Fitted, values: np.ndarray, settings: Settings
-) -> tuple[list[Notice], list[Check]]:
+    sampler: Sampler, fitted: SurfaceFit, values: np.ndarray, settings: Settings
+) -> tuple[list[Diagnostic], list[Check]]:
     """The true limit state beside the surface, on fresh samples of the rows that count."""
-    target, checks, notices = sampler.target, [], []
+    target, checks, diagnostics = sampler.target, [], []
     at_bound = near_bound(values, 1 - settings.confidence, _CHECKED)
     for name, rows in {"nominal": np.zeros(_CHECKED, int), "bound": at_bound}.items():
         anchors, levels = sampler.batch.take(rows), values[rows] if target else 0.0
-        stratum, u = pool.draw(anchors, sampler.mixtures(anchors), _CHECK_CHUNKS, sampler.rng)
-        sampler.meter.evaluations += len(stratum.x)
+        stratum, u = shared_sample.draw(
+            anchors, sampler.mixtures(anchors), _CHECK_CHUNKS, sampler.rng
+        )
+        sampler.counter.evaluations += len(stratum.x)
         true, guessed = (
             direct(stratum, values_at(own, u, bool(target)), levels)
             for own in (anchors, on_surfaces(anchors, fitted.sides))
@@ -83,18 +85,18 @@ def _checked(
                 f"The true limit state never failed at {place}, so nothing confirms the response "
                 f"surface there. Check that it can fail. {_MEND}"
             )
-            notices.append(Notice("no_failures", message))
+            diagnostics.append(Diagnostic("no_failures", message))
         elif wrong:
             gap = f"{check.ratio:.2g} times" if np.isfinite(check.ratio) else "far from"
             message = (
                 f"No polynomial follows this limit state: at {place} the true Pf is {gap} the "
                 f"response surface's, and {misjudged:.0%} of it is misplaced. {_MEND}"
             )
-            notices.append(Notice("poor_surface", message))
-    return notices[-1:], checks
+            diagnostics.append(Diagnostic("poor_surface", message))
+    return diagnostics[-1:], checks
 
 
-def _facts(fitted: Fitted, points: int, spent: int, checks: list[Check]) -> dict[str, Any]:
+def _facts(fitted: SurfaceFit, points: int, spent: int, checks: list[Check]) -> dict[str, Any]:
     return {
         "degree": fitted.degree,
         "sharpness": fitted.sharpness,

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.errors import Notice
-from bayes_rel.problem.batch import Batch
+from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.propagation.schemes.sampler import Sampler
 from bayes_rel.propagation.schemes.weights import checked, doubts, watched
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import Solution, Sufficiency, further_shares
-from bayes_rel.reliability.mixture import CHUNK
+from bayes_rel.reliability.sampling.estimators.mixture import CHUNK
+from bayes_rel.reliability.sampling.refinement import Estimates
+from bayes_rel.reliability.solution import Solution, Sufficiency, further_shares
 from bayes_rel.runtime import one_blas_thread
 
 _AIM = 0.035  # the relative error at the figures that count
@@ -31,30 +31,32 @@ _MOST_ROUNDS, _LEAST_SHARE = 8, 0.25  # a round adds at least this share of the 
 class _Reweighted(NamedTuple):
     sampler: Sampler
     found: Estimates
-    notices: list[Notice]
+    diagnostics: list[Diagnostic]
     details: dict[str, Any]
 
 
 @one_blas_thread()
-def probability(batch: Batch, settings: Settings) -> Solution:
-    sampler, found, notices, details = _reweighted(batch, settings, None)
+def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+    sampler, found, diagnostics, details = _reweighted(batch, settings, None)
     claim = sampler.claim(sampler.batch, found)
-    solution = claim.solution(settings, sampler.meter.evaluations, sampler.details() | details)
-    return replace(solution, notices=_merged(notices, solution.notices))
+    solution = claim.solution(settings, sampler.counter.evaluations, sampler.details() | details)
+    return replace(solution, diagnostics=_merged(diagnostics, solution.diagnostics))
 
 
 @one_blas_thread()
-def sufficiency(batch: Batch, settings: Settings, target: float) -> Sufficiency:
-    sampler, found, notices, details = _reweighted(batch, settings, target)
-    factor = sampler.claim(sampler.batch, found).sufficiency(settings, sampler.meter.evaluations)
+def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+    sampler, found, diagnostics, details = _reweighted(batch, settings, target)
+    factor = sampler.claim(sampler.batch, found).sufficiency(settings, sampler.counter.evaluations)
     return replace(
         factor,
-        notices=_merged([notice.about("at the PSF") for notice in notices], factor.notices),
+        diagnostics=_merged(
+            [diagnostic.about("at the PSF") for diagnostic in diagnostics], factor.diagnostics
+        ),
         details={f"psf_{key}": value for key, value in details.items()},
     )
 
 
-def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Reweighted:
+def _reweighted(batch: LimitStateBatch, settings: Settings, target: float | None) -> _Reweighted:
     sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
     sampler.refuse_too_many(settings)
     batch, plain = sampler.batch, not sampler.survey.regions
@@ -72,8 +74,8 @@ def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Rewe
         checks = checked(groups, found, pool, stratum, values, target, settings)
         found = sampler.read(pool := pool.plus(stratum, values), batch)
         worst = max((errors := watched(found, settings, target is None)).values())
-        notices = doubts(found, errors, checks, plain, settings)
-        if len(pool) >= 0.9 * most or (worst < 1.2 * _AIM and not notices):
+        diagnostics = doubts(found, errors, checks, plain, settings)
+        if len(pool) >= 0.9 * most or (worst < 1.2 * _AIM and not diagnostics):
             break
         share = min(max(min(worst / _AIM, 2) ** 2 - 1, 2 * _LEAST_SHARE), 3)
     details = {
@@ -83,7 +85,7 @@ def _reweighted(batch: Batch, settings: Settings, target: float | None) -> _Rewe
         "reweighted_samples": len(pool),
         "weight_checks": [check.describe() for check in checks],
     }
-    return _Reweighted(sampler, found, notices, details)
+    return _Reweighted(sampler, found, diagnostics, details)
 
 
 def _to_check(
@@ -110,7 +112,7 @@ def _to_check(
     return groups
 
 
-def _merged(own: list[Notice], general: tuple[Notice, ...]) -> tuple[Notice, ...]:
+def _merged(own: list[Diagnostic], general: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:
     """Weights that collapsed explain a thin sample better than the general warning does."""
-    explained = any(notice.serious for notice in own)
+    explained = any(diagnostic.serious for diagnostic in own)
     return (*own, *(n for n in general if not (explained and n.code == "too_few_samples")))

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel.errors import InputError
-from bayes_rel.problem.batch import Batch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import safety_factor
 from bayes_rel.problem.surface import Sides
 from bayes_rel.problem.system import fold
 from bayes_rel.progress import announce
-from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.propagation.schemes.sampler import Sampler
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability import pool
-from bayes_rel.reliability.tangent import at_level, sides_at
+from bayes_rel.reliability.evaluation.gradients import at_level, sides_at
+from bayes_rel.reliability.sampling.estimators import shared_sample
+from bayes_rel.reliability.sampling.refinement import Estimates
 from bayes_rel.runtime import one_blas_thread
 from bayes_rel.surrogates.polynomial import Polynomial, fit_polynomial
 
@@ -25,7 +25,7 @@ _MOST_TERMS = {2: 12, 3: 5}  # the most variables for which a degree has its cro
 _GOOD = 0.01  # the share of Pf on the wrong side, at which a higher degree is not tried
 
 
-class Fitted(NamedTuple):
+class SurfaceFit(NamedTuple):
     sides: Sides
     degree: int
     sharpness: float
@@ -34,21 +34,21 @@ class Fitted(NamedTuple):
 
 @one_blas_thread()
 def fit_surfaces(
-    batch: Batch, settings: Settings, target: float | None
-) -> tuple[Sampler, Fitted, int]:
+    batch: LimitStateBatch, settings: Settings, target: float | None
+) -> tuple[Sampler, SurfaceFit, int]:
     """The lowest degree that puts hardly any probability on the wrong side, or else the best."""
     sampler = Sampler.of(batch, settings, target, plain=False)
     announce("fitting the response surface")
     anchors = sampler.batch.take(np.linspace(0, len(batch) - 1, _ANCHORS).astype(int))
     chunks = 1 + batch.dimension // 8
-    stratum, _ = pool.draw(anchors, sampler.mixtures(anchors), chunks, sampler.rng)
+    stratum, _ = shared_sample.draw(anchors, sampler.mixtures(anchors), chunks, sampler.rng)
     event, weights = batch.event, stratum.weights
     x, sides = {}, {}
     for name in event.modes:
         mode = batch.take(np.zeros(len(stratum.x), int)).mode(name)
         x[name] = stratum.x[:, [event.variables.index(v) for v in mode.event.variables]]
         sides[name] = sides_at(mode, x[name])[0]
-        sampler.meter.evaluations += len(stratum.x)
+        sampler.counter.evaluations += len(stratum.x)
 
     def fails(sides: dict[str, np.ndarray], levels: np.ndarray) -> np.ndarray:
         each = {name: ~(at_level(own, levels) > 0) for name, own in sides.items()}
@@ -63,14 +63,14 @@ def fit_surfaces(
     shares = weights / np.where(rarer > 0, rarer, 1)[:, None]
     relevance = np.minimum(shares.ravel() * weights.shape[1], 1)
 
-    def fitted(degree: int, sharpness: float) -> Fitted:
+    def fitted(degree: int, sharpness: float) -> SurfaceFit:
         polynomials = {
             name: _sides(x[name], own, at_level(own, levels), relevance, degree, sharpness)
             for name, own in sides.items()
         }
         guessed = {n: np.stack([p(x[n]) for p in own], axis=1) for n, own in polynomials.items()}
         wrong = (shares * (fails(guessed, levels) != failed)).sum(axis=1)
-        return Fitted(polynomials, degree, sharpness, float(wrong.mean()))
+        return SurfaceFit(polynomials, degree, sharpness, float(wrong.mean()))
 
     best = fitted(1, _SHARPNESS[0])
     for degree, sharpness in itertools.product((1, 2, 3), _SHARPNESS):

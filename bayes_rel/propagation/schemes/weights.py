@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.errors import Notice
+from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.bounds import near_bound, quantiles
-from bayes_rel.propagation.refinement import Estimates
 from bayes_rel.propagation.schemes.sampler import direct
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.solution import further_shares
-from bayes_rel.reliability.pool import Pool, Stratum
+from bayes_rel.reliability.sampling.estimators.shared_sample import Pool, Stratum
+from bayes_rel.reliability.sampling.refinement import Estimates
+from bayes_rel.reliability.solution import further_shares
 
 _FEWEST, _FEWEST_CONFIRMED = 50, 400  # effective samples; under auto, two errors are then 10%
 _COLLAPSED = 10
@@ -100,13 +100,13 @@ def doubts(
     checks: list[Check],
     plain: bool,
     settings: Settings,
-) -> list[Notice]:
+) -> list[Diagnostic]:
     if (outside := max(check.outside for check in checks)) > _OUTSIDE:
         message = (
             f"The ends of a bounded variable move from draw to draw, and in the draws checked "
             f"{outside:.0%} of Pf lay where the reweighted sample never reaches. Use {_NESTED}."
         )
-        return [Notice("support_moves", message)]
+        return [Diagnostic("support_moves", message)]
     where = max(errors, key=errors.__getitem__)
     size = max(errors[where], 1e-6) ** -2
     more = 'Set more samples, use method = "auto"' if plain else "Set more samples"
@@ -119,7 +119,7 @@ def doubts(
             f"The weights have collapsed: Pf at {_PLACES[where]} rests on {size:.0f} effective "
             f"samples, where {fewest} are needed. {mend}"
         )
-        return [Notice("weights_collapsed", message)]
+        return [Diagnostic("weights_collapsed", message)]
     riskier = 1 + np.argsort(found.value[1:])[: math.ceil((len(found.value) - 1) / 2)]
     thin = (found.error[riskier] > _COLLAPSED**-0.5).sum() / (len(found.value) - 1)
     if size and thin > (1 - settings.confidence) / 2:
@@ -127,9 +127,9 @@ def doubts(
             f"The weights have collapsed in {thin:.0%} of the draws, each of which rests on under "
             f"{_COLLAPSED} effective samples and may belong beyond the bound. {mend}"
         )
-        return [Notice("weights_collapsed", message)]
+        return [Diagnostic("weights_collapsed", message)]
     return [
-        Notice(
+        Diagnostic(
             "not_confirmed",
             f"Sampled directly, Pf at {_PLACES[check.at]} is {check.ratio:.2g} times what "
             f"reweighting gave. Use {_NESTED}.",

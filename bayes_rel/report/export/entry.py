@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel import checks, errors
-from bayes_rel.errors import InputError, Notice
+from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.report.export.events import Event, events_in, names_of
 from bayes_rel.report.export.open_psa import open_psa
 from bayes_rel.report.export.spread import LEVEL, Spread
@@ -67,26 +67,30 @@ def _exported(
 ) -> tuple[dict[str, Any], list[Spread]]:
     source = loaded._document
     events = events_in(source, loaded._groups.get("posterior", {}), times)
-    notices = [Notice(w["code"], w["message"], not loaded.trusted) for w in loaded.warnings]
+    diagnostics = [Diagnostic(w["code"], w["message"], not loaded.trusted) for w in loaded.warnings]
     rows, spreads = [], []
     for name, event in zip(names_of(events, prefix), events, strict=True):
         if event.outcome["pf"]["mean"] is None:
-            notices.append(Notice("left_out", f"{name}: no probability was found to export."))
+            diagnostics.append(
+                Diagnostic("left_out", f"{name}: no probability was found to export.")
+            )
             continue
         spreads.append(spread := Spread.of(event, source["confidence"]))
         rows.append(row := {"name": name, **_row(event, spread, source, distribution)})
-        notices += [notice.about(name) for notice in _caveats(event, spread, row, distribution)]
+        diagnostics += [
+            diagnostic.about(name) for diagnostic in _caveats(event, spread, row, distribution)
+        ]
     if any(event.kind == "system" and event.time is None for event in events):
         message = (
             "A fault tree takes basic events to be independent, and limit states that share a "
             'variable are not. To combine them, use the event "system" in their place.'
         )
-        notices.append(Notice("dependent_events", message, serious=False))
-    trusted = loaded.trusted and not any(notice.serious for notice in notices)
+        diagnostics.append(Diagnostic("dependent_events", message, serious=False))
+    trusted = loaded.trusted and not any(diagnostic.serious for diagnostic in diagnostics)
     body = {"trusted": trusted, "title": source.get("title", ""), "files": list(map(str, files))}
     body |= {"events": [row | {"trusted": trusted} for row in rows]}
     body |= {key: source.get(key) for key in ("seed", "inputs")}
-    return document("export", notices, body), spreads
+    return document("export", diagnostics, body), spreads
 
 
 def _file(name: Any) -> Path:
@@ -119,25 +123,25 @@ def _row(event: Event, spread: Spread, source: Document, distribution: str) -> d
     }
 
 
-def _caveats(event: Event, spread: Spread, row: Document, asked: str) -> Iterator[Notice]:
+def _caveats(event: Event, spread: Spread, row: Document, asked: str) -> Iterator[Diagnostic]:
     if spread.approximate and row["distribution"] != "point":
         message = (
             "the result holds bounds but no draws of Pf, so its spread is a curve through those, "
             'with its mean. For the true one, run again with propagation = "nested".'
         )
-        yield Notice("approximate_spread", message, serious=False)
+        yield Diagnostic("approximate_spread", message, serious=False)
     if "median" in row["ceilings"]:
         message = (
             "too few samples failed to give the median, so the error factor is not known. "
             'Run again with method = "auto", or with more samples.'
         )
-        yield Notice("rough_error_factor", message, serious=False)
+        yield Diagnostic("rough_error_factor", message, serious=False)
     if "calibration" in event.outcome:
         message = "these are percentiles of the draws, which calibration does not move."
-        yield Notice("not_calibrated", message, serious=False)
+        yield Diagnostic("not_calibrated", message, serious=False)
     if asked == "lognormal" and row["distribution"] == "steps":
         message = "no lognormal has its error factor, so it is written in steps."
-        yield Notice("not_lognormal", message, serious=False)
+        yield Diagnostic("not_lognormal", message, serious=False)
     elif row["distribution"] == "lognormal" and not (
         0.8 < (ratio := spread.lognormal_upper / row["p95"]) < 1.25
     ):
@@ -145,4 +149,4 @@ def _caveats(event: Event, spread: Spread, row: Document, asked: str) -> Iterato
             f"the lognormal has the right mean and error factor, but its 95th percentile is "
             f'{ratio:.2g} times the true one. distribution = "steps" keeps all three.'
         )
-        yield Notice("not_lognormal", message, serious=False)
+        yield Diagnostic("not_lognormal", message, serious=False)

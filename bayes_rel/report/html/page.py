@@ -25,7 +25,7 @@ def page(saved: Saved, plots: Sequence[Plot]) -> str:
         "Inputs": inputs_of(saved),
         "Fits": sections.fits(document, rest),
         "Results in detail": sections.results(document, rest),
-        "Diagnostics": sections.diagnostics(document, rest),
+        "Diagnostics": sections.convergence(document, rest),
         "Method": [Text(paragraph) for paragraph in method_paragraphs(document)],
         "To repeat this run": record_of(saved),
     }

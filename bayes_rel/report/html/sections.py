@@ -103,7 +103,7 @@ def _design_points(document: Document) -> list[str]:
     return parts
 
 
-def diagnostics(document: Document, plots: Sequence[Plot]) -> list[Block]:
+def convergence(document: Document, plots: Sequence[Plot]) -> list[Block]:
     samplers = [
         [name or "the fit", diagnostics_text(own["diagnostics"])]
         for name, own in fits_in(document).items()

@@ -2,10 +2,10 @@
 
 import json
 
-from bayes_rel.optimization import constraints, reading, spec
+from bayes_rel.analyses.design import constraints, reading, spec
+from bayes_rel.analyses.planning.options import PLAN_KEYS
 from bayes_rel.problem import quantities, response, structure, sweep
 from bayes_rel.propagation import settings
-from bayes_rel.propagation.campaigns.wishes import PLAN_KEYS
 from bayes_rel.solvers import solver
 from bayes_rel.solvers.protocols import PROTOCOLS
 from bayes_rel.study import study

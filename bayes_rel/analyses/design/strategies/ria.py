@@ -1,0 +1,16 @@
+"""Bi-level, by the reliability index: at each design, FORM from the last design points."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_rel.analyses.design.descent import descend
+from bayes_rel.analyses.design.mpp_tracker import Way
+from bayes_rel.analyses.design.program import Program
+
+WAY = Way.NEAREST
+
+
+def cycles(program: Program) -> Iterator[np.ndarray]:
+    while True:
+        yield descend(program, lambda z: program.at(z, WAY))

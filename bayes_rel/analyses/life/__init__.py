@@ -1,0 +1,1 @@
+"""Lifetimes with competing causes of failure."""

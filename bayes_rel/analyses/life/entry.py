@@ -1,0 +1,115 @@
+"""Fitting lifetimes with competing causes of failure: bounds on them, and a variable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import checks, errors
+from bayes_rel.data.lives import read_lives
+from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.inference.life.choices import DEFAULT_FAMILY, Choices
+from bayes_rel.inference.life.competing import Competing
+from bayes_rel.inference.specified import Parameter, no_constants
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.results.remembered import remembered
+from bayes_rel.results.result import Result
+
+
+class Life(Result, Variable):
+    """A result to read, and the unit's life as a variable to put in a `Problem`."""
+
+    def __init__(
+        self, competing: Competing, settings: Settings, at: Sequence[float], age: float
+    ) -> None:
+        self._competing, self._settings = competing, settings
+
+        def compute() -> Result:
+            from bayes_rel.analyses.life.document import life_result
+
+            return life_result(competing, settings, at, age)
+
+        key = (competing.lives.times.how_read, competing.describe(), settings, at, age)
+        super().__init__(*remembered(repr(key), compute), self._for_plots)
+
+    def _for_plots(self) -> Mapping[str, np.ndarray]:
+        from bayes_rel.analyses.plot_data.variables import variable_data
+
+        settings = self._settings
+        fit = self._competing.fit(DrawRequest(np.zeros((0, settings.draws)), settings.seed))
+        return variable_data("", fit.life, self.observations, settings.confidence)
+
+    @cached_property
+    def model(self) -> Any:
+        """The `pymc.Model` of all the causes, with each parameter as CAUSE_PARAMETER."""
+        return self._competing.model
+
+    @property
+    def observations(self) -> Observations:
+        return self._competing.observations
+
+    def describe(self) -> dict[str, Any]:
+        return self._competing.describe() | {"seed": self._settings.seed}
+
+    def draw(self, request: DrawRequest) -> Draws:
+        # A problem gets the very chains whose diagnostics the user has seen.
+        return self._competing.draw(replace(request, seed=self._settings.seed))
+
+
+def life(
+    data: Any,
+    family: str | Mapping[str, str] = DEFAULT_FAMILY,
+    *,
+    time: str | int | None = None,
+    cause: Any = None,
+    sheet: str | int | None = None,
+    status: Any = None,
+    count: Any = None,
+    until: Any = None,
+    status_words: Mapping[str, str] | None = None,
+    causes: Sequence[str] | None = None,
+    shared: str | Sequence[str] | None = None,
+    at: float | Sequence[float] = (),
+    age: float = 0.0,
+    uncertainty: str | None = None,
+    estimator: str | None = None,
+    confidence: float = Settings.confidence,
+    draws: int = Settings.draws,
+    seed: int = Settings.seed,
+    **parameters: Parameter | Mapping[str, Parameter],
+) -> Life:
+    """Fit lifetimes that end by whichever of several independent causes comes first.
+
+    `data` is a file's path, a DataFrame or a dict of columns, of which `time`, `cause`, `status`,
+    `count` and `until` name columns; or a list of times, with lists for the others.
+
+    `family` is "weibull", "lognormal", "exponential" or "generalized_exponential". A parameter
+    given as a number is held fixed, and one given as a distribution is its prior. Each of these
+    may be a dict by cause. `at` gives mission times, for a unit that has survived to `age`.
+
+    >>> pumps = life("pumps.csv", {"seal": "lognormal"}, at=2000, shape={"bearing": 2.0})
+    >>> pumps.to_dict()["causes"]["seal"]["share"]
+    """
+    settings = Settings().overridden({"confidence": confidence, "draws": draws, "seed": seed})
+    with errors.at("at"):
+        given = at if isinstance(at, list | tuple | range) or np.ndim(at) else [at]
+        times = list(dict.fromkeys(_time(value, zero=False) for value in given))  # type: ignore[union-attr]
+    with errors.at("age"):
+        age = _time(age, zero=True)
+    columns = {"time": time, "cause": cause, "status": status, "count": count, "until": until}
+    lives = read_lives(data, sheet=sheet, status_words=status_words, causes=causes, **columns)
+    choices = Choices.read(lives.causes, family, shared, uncertainty, estimator, **parameters)
+    return Life(Competing(lives, choices.resolved(no_constants)), settings, times, age)
+
+
+def _time(value: Any, zero: bool) -> float:
+    time = checks.number(value)
+    if time < 0 or (time == 0 and not zero):
+        least = "0 or more" if zero else "above 0"
+        raise errors.InputError(
+            f"{time:g} is out of range. Give a time {least}, in the data's unit."
+        )
+    return time

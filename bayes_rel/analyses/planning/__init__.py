@@ -1,0 +1,1 @@
+"""Test planning: `plan` and `calibrate`."""

@@ -1,0 +1,133 @@
+"""What `plan` and `calibrate` are asked, checked without loading JAX."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+from bayes_rel import checks
+from bayes_rel.distributions.variable import Variable
+from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.inference.campaigns.testable import known_from_tests
+from bayes_rel.inference.specified import Specified, no_constants
+from bayes_rel.problem.problem import NO_LIMIT_STATE, SYSTEM, Problem
+
+PLAN_KEYS = ("tests", "beta", "pf", "limit_state", "costs", "chance")
+REPETITIONS = 1000
+
+_TESTS, _MOST_TESTS = 10, 40_000
+
+
+@dataclass(frozen=True)
+class Target:
+    limit_state: str
+    beta: float  # for the lower bound
+    chance: float  # with which the campaign is to reach it
+    costs: dict[str, float]  # of one test, for each variable that may be tested
+
+    def describe(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class PlanOptions:
+    tests: int
+    target: Target | None
+
+    @classmethod
+    def read(cls, table: Any, problem: Problem, required_pf: float | None) -> "PlanOptions":
+        """`required_pf` is the target where the table has none."""
+        table = checks.table(table, PLAN_KEYS)
+        if required_pf and not table.keys() & {"beta", "pf"}:
+            table = {**table, "pf": required_pf}
+        with at("tests"):
+            tests = checks.whole(table.get("tests", _TESTS), 1, _MOST_TESTS)
+        if "beta" in table and "pf" in table:
+            raise InputError("beta and pf both state the target. Remove one.")
+        if "beta" in table or "pf" in table:
+            return cls(tests, _target(table, problem))
+        for key in table.keys() - {"tests"}:
+            raise InputError("this goes with a target. Give beta or pf too.", (key,))
+        return cls(tests, None)
+
+    def describe(self) -> dict[str, Any]:
+        return {"tests": self.tests, **(self.target.describe() if self.target else {})}
+
+
+def check_table(table: Any, problem: Problem) -> None:
+    """A study's `[plan]`, whose target may be left for the command line to give."""
+    if checks.table(table):
+        PlanOptions.read(table, problem, required_pf=0.5)
+
+
+def require_tests(problem: Problem) -> None:
+    """Refuse a problem whose limit states rest on no test that could be simulated."""
+    if not problem._limit_states:
+        raise InputError(NO_LIMIT_STATE, ("limit_states",))
+    if not tests_enter(problem):
+        raise InputError(
+            "no variable in the limit states is known from tests that can be simulated. Give one "
+            'its results as data, or their summary with n, and not uncertainty = "none". '
+            "Judgements, lives with causes and draws from your own model are not tested again.",
+            ("variables",),
+        )
+
+
+def tests_enter(problem: Problem) -> bool:
+    modes, tested = problem._limit_states, set(known_from_tests(problem.variables))
+    return any(
+        tested & set(problem._event(m, modes, problem._definitions).variables) for m in modes
+    )
+
+
+def read_repetitions(value: Any) -> int:
+    with at("repetitions"):
+        return checks.whole(REPETITIONS if value is None else value, 1, 1e6)
+
+
+def read_truth(truth: Any, problem: Problem) -> dict[str, Variable]:
+    found: dict[str, Variable] = {}
+    with at("truth"):
+        for name, variable in checks.table(truth or {}).items():
+            with at(name):
+                _check_tested(name, problem)
+                if not isinstance(variable, Specified) or variable.dimension:
+                    raise InputError(
+                        "the truth is a family with numbers for its parameters, "
+                        "such as a Weibull with its shape and scale. Give one."
+                    )
+                found[name] = variable.resolved(no_constants)
+    return found
+
+
+def _target(table: Mapping[str, Any], problem: Problem) -> Target:
+    with at(key := "beta" if "beta" in table else "pf"):
+        if key == "beta":
+            beta = checks.between(table[key], -8, 37, 3)
+        else:
+            beta = -NormalDist().inv_cdf(checks.between(table[key], 0, 1, 1e-3))
+    names = [*problem._limit_states, *[SYSTEM] * (len(problem._limit_states) > 1)]
+    with at("limit_state"):
+        name = checks.choice(table.get("limit_state", names[-1] if names else ""), names)
+    with at("chance"):
+        chance = checks.between(table.get("chance", 0.5), 0, 1, 0.8)
+    costs = {}
+    with at("costs"):
+        given = table.get("costs", dict.fromkeys(known_from_tests(problem.variables), 1))
+        if "costs" in table and not checks.table(given):
+            raise InputError("there is none. Give the cost of one test, such as R = 250.")
+        for variable, cost in checks.table(given).items():
+            with at(variable):
+                _check_tested(variable, problem)
+                if not checks.number(cost) > 0:
+                    raise InputError(f"{cost} will not do. Give a cost above 0.")
+                costs[variable] = checks.number(cost)
+    return Target(name, beta, chance, costs)
+
+
+def _check_tested(name: str, problem: Problem) -> None:
+    tested = known_from_tests(problem.variables)
+    if name not in problem.variables:
+        raise InputError(f"there is no such variable. {nearest(name, tested)}")
+    if name not in tested:
+        raise InputError("this variable is not known from tests. Give it data or n, or remove it.")

@@ -1,0 +1,1 @@
+"""Progressive failure of a structure, member by member."""

@@ -1,0 +1,163 @@
+"""A variable whose family is left to the data: the best of several, or their mixture."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.errors import Diagnostic, InputError
+from bayes_rel.inference.fitted import Fitted
+from bayes_rel.inference.options import FitOptions
+from bayes_rel.progress import working_on
+
+# For positive data the Weibull stands for the Gumbel of smallest values, its logarithm.
+_POSITIVE = ("normal", "lognormal", "weibull", "gamma", "gumbel", "johnson_su")
+_SIGNED = ("normal", "lognormal", "weibull", "gamma", "gumbel", "gumbel_min", "johnson_su")
+_FEWEST_FOR_JOHNSON, _FEWEST_DISTINCT = 10, 6
+_MATTERS = 0.02  # a family with less weight cannot make the result untrusted
+_MOST_PARETO_K = 0.7
+
+
+class ModelAveraged(Variable):
+    def __init__(self, data: Observations, how: str, options: FitOptions) -> None:
+        self._data, self._how, self._options = data, how, options
+        self._candidates: dict[str, Fitted] = {}
+        refusals: dict[str, InputError] = {}
+        for family in options.families or (_POSITIVE if (data.upper > 0).all() else _SIGNED):
+            try:
+                if not options.families:
+                    _check_worth_trying(family, data)
+                self._candidates[family] = Fitted(data, family, {}, replace(options, families=None))
+            except InputError as error:
+                refusals[family] = error
+        if not self._candidates:
+            raise next(iter(refusals.values()))
+        self._left_out = {
+            family: e.message.split(". ")[0].rstrip(".") for family, e in refusals.items()
+        }
+
+    @property
+    def dimension(self) -> int:
+        return 0 if self._options.uncertainty == "none" else 3
+
+    @property
+    def observations(self) -> Observations:
+        return self._data
+
+    def member(self, family: str) -> Fitted:
+        return self._candidates[family]
+
+    def describe(self) -> dict[str, Any]:
+        first = next(iter(self._candidates.values()))
+        return first.describe() | {"family": self._how} | self._options.describe()
+
+    def draw(self, request: DrawRequest) -> Draws:
+        weights, table, diagnostics = self._compare(request.seed)
+        best = max(weights, key=weights.__getitem__)
+        mixing = self._how == "average" and self.dimension > 0
+        members = {}
+        for family in weights if mixing else [best]:
+            with working_on(family):
+                members[family] = self._candidates[family].draw(request)
+            facts = members[family].facts
+            table[family] |= {
+                k: facts.get(k) for k in ("ks", "anderson_darling", "basis", "diagnostics")
+            }
+        facts = {"weights": weights, "families": table, "left_out": self._left_out}
+        if not mixing:
+            chosen = members[best]
+            return replace(
+                chosen,
+                facts={**chosen.facts, **facts},
+                diagnostics=(*chosen.diagnostics, *diagnostics),
+            )
+        return _mixed(members, weights, request.scores[2], facts, diagnostics)
+
+    def _compare(self, seed: int) -> tuple[dict[str, float], dict[str, Any], list[Diagnostic]]:
+        from bayes_rel.inference import loo
+
+        found = {}
+        for family, tested in self._candidates.items():
+            with working_on(family):
+                found[family] = tested.left_out(seed)
+        count = next(iter(found.values()))[2]
+        shares = loo.weights(np.stack([density for density, _, _ in found.values()]), count)
+        weights = dict(zip(found, shares.tolist(), strict=True))
+        table = {
+            family: {"weight": weights[family], "elpd_loo": density @ count, "pareto_k": k.max()}
+            for family, (density, k, _) in found.items()
+        }
+        diagnostics = [
+            Diagnostic(
+                "family_left_out", f"The {family} family was left out: {reason}.", serious=False
+            )
+            for family, reason in self._left_out.items()
+        ]
+        rough = [
+            f for f, row in table.items() if row["pareto_k"] > _MOST_PARETO_K and weights[f] > 0.1
+        ]
+        if rough:
+            message = (
+                f"Single results sway the {' and '.join(rough)} fit so much that the weights are "
+                "rough. Compare the families' own figures."
+            )
+            diagnostics.append(Diagnostic("rough_weights", message, serious=False))
+        return weights, table, diagnostics
+
+
+def _check_worth_trying(family: str, data: Observations) -> None:
+    ends = data.upper[np.isfinite(data.upper)]
+    if family == "johnson_su" and data.count[np.isfinite(data.upper)].sum() < _FEWEST_FOR_JOHNSON:
+        raise InputError(f"it needs {_FEWEST_FOR_JOHNSON} results that are not runouts.")
+    if family == "johnson_su" and len(np.unique(ends)) < _FEWEST_DISTINCT:
+        raise InputError(f"it needs {_FEWEST_DISTINCT} different values, or it fits the rounding.")
+    if family == "gamma" and 0 < np.ptp(ends) < 1e-3 * ends.min() and not data.censored:
+        raise InputError("with so little scatter it is the normal again.")
+
+
+def _mixed(
+    members: dict[str, Draws],
+    weights: dict[str, float],
+    scores: Floats,
+    facts: dict[str, Any],
+    diagnostics: list[Diagnostic],
+) -> Draws:
+    from scipy.special import ndtr
+
+    from bayes_rel.distributions.mixture import Mixture
+    from bayes_rel.inference.assessment import basis
+
+    shares = np.array(list(weights.values()))
+    best = list(members.values())[shares.argmax()]
+    index = np.r_[shares.argmax(), np.searchsorted(shares.cumsum()[:-1], ndtr(scores))]
+    marginal = Mixture(index, tuple(draws.marginal for draws in members.values()))
+    used = {family: draws for family, draws in members.items() if weights[family] >= _MATTERS}
+    for family, draws in members.items():
+        own = [diagnostic for diagnostic in draws.diagnostics if diagnostic not in best.diagnostics]
+        diagnostics += [
+            replace(diagnostic.about(family), serious=family in used)
+            for diagnostic in own
+            if diagnostic.serious
+        ]
+    samplers = [draws.facts["diagnostics"] for draws in used.values()]
+    worst = {"r_hat": max, "ess_bulk": min, "ess_tail": min, "divergences": max}
+    convergence = {key: pick(d[key] for d in samplers) for key, pick in worst.items()}
+    sampler = min((d["sampler"] for d in samplers), key=lambda name: name == "exact")
+    facts |= {
+        "family": "average",
+        "basis": basis(marginal),
+        "diagnostics": {"sampler": sampler, **convergence},
+    }
+    parameters = {
+        f"{f}_{key}": rows for f, d in members.items() for key, rows in d.parameters.items()
+    }
+    return Draws(
+        marginal,
+        parameters,
+        uncertain=True,
+        facts={**best.facts, **facts},
+        diagnostics=(*best.diagnostics, *diagnostics),
+        families=tuple(members),
+    )

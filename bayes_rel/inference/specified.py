@@ -1,0 +1,184 @@
+"""Variables whose parameters are stated: as numbers, or as distributions that hold a judgement."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_rel import checks
+from bayes_rel.distributions.catalog import FamilySpec, family_spec
+from bayes_rel.distributions.frozen import Frozen, is_from_scipy
+from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Floats, Variable
+from bayes_rel.errors import Diagnostic, InputError, at
+from bayes_rel.inference.draws import draws_from, exact_diagnostics
+
+_MOST_IMPOSSIBLE = 0.005  # the share of a judgement that may be cut off as impossible
+
+
+class Specified(Variable):
+    """Each parameter is a number, an expression, or another `Specified`."""
+
+    def __init__(self, family: str, parameters: Mapping[str, Any]) -> None:
+        self._spec = family_spec(family)
+        self._spec.check_keys(parameters)
+        self._parameters = read_parameters(self._spec, parameters)
+
+    @property
+    def dimension(self) -> int:
+        return sum(1 + p.dimension for p in self._parameters.values() if isinstance(p, Specified))
+
+    @property
+    def model(self) -> Any:
+        """The `pymc.Model` of the parameters that are known by judgement."""
+        from bayes_rel.inference.models import judgement_model
+
+        return judgement_model(self.resolved(no_constants)._parameters)
+
+    @property
+    def parents(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for d in self._dependences.values() for name in d.parents))
+
+    @property
+    def _dependences(self) -> dict[str, Dependence]:
+        return {key: p for key, p in self._parameters.items() if isinstance(p, Dependence)}
+
+    def conditional(self, read: Callable[[str], Dependence | None]) -> "Specified":
+        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        for key, parameter in parameters.items():
+            if isinstance(parameter, str):
+                with at(key):
+                    parameters[key] = read(parameter) or parameter
+        return Specified(self._spec.name, parameters)
+
+    def resolved(self, evaluate: Callable[[str], float]) -> "Specified":
+        return Specified(self._spec.name, resolve(self._parameters, evaluate))
+
+    def describe(self) -> dict[str, Any]:
+        return {"family": self._spec.name, **describe(self._parameters)}
+
+    def draw(self, request: DrawRequest) -> Draws:
+        # The score 0 in front makes the nominal row, with each judgement at its median.
+        scores = np.insert(request.scores, 0, 0.0, axis=1)
+        values, diagnostics = self._values(scores if self.dimension else scores[:, :1])
+        facts = {"uncertainty": "judgement", "diagnostics": exact_diagnostics(request.count)}
+        judged = {
+            key: values[key] for key, p in self._parameters.items() if isinstance(p, Specified)
+        }
+        if self.parents:
+            facts = {"family": self._spec.name, **(facts if judged else {})}
+            return Draws(
+                self._given_parents(values), judged, bool(judged), facts, tuple(diagnostics)
+            )
+        return draws_from(self._spec, values, facts if judged else {}, diagnostics, judged)
+
+    def _given_parents(self, values: dict[str, Floats]) -> Any:
+        from bayes_rel.distributions.conditional import Conditional
+
+        rows = max(map(len, values.values()), default=1)
+        constants = {k: v for d in self._dependences.values() for k, v in d.constants.items()}
+        return Conditional(
+            self._spec.name,
+            tuple((key, d.formula) for key, d in self._dependences.items()),
+            values,
+            {name: np.full(rows, value) for name, value in constants.items()},
+        )
+
+    def _values(self, scores: Floats) -> tuple[dict[str, Floats], list[Diagnostic]]:
+        values, diagnostics, used = {}, [], 0
+        for key, parameter in self._parameters.items():
+            if isinstance(parameter, Dependence):
+                continue
+            if not isinstance(parameter, Specified):
+                values[key] = np.full(scores.shape[1], parameter, float)
+                continue
+            from bayes_rel.distributions.family import evaluate
+
+            with at(key):
+                own = scores[used : used + 1 + parameter.dimension]
+                inner, said = parameter._values(own[1:] if parameter.dimension else own[1:, :1])
+                marginal = draws_from(parameter._spec, inner).marginal
+            values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
+            diagnostics += said
+            used += len(own)
+        spec = self._spec.without_defaults(self._parameters)
+        spec.check_values({key: float(rows[0]) for key, rows in values.items()})
+        return values, diagnostics + _cut_off_impossible(spec, values)
+
+    def __repr__(self) -> str:
+        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        given = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
+        return f"{self._spec.class_name}({given})"
+
+
+Parameter = float | str | Specified | Dependence
+
+
+def read_parameters(spec: FamilySpec, given: Mapping[str, Any]) -> dict[str, Parameter]:
+    """Check each parameter's type, and the values of those that are numbers."""
+    parameters: dict[str, Parameter] = {}
+    for key, value in given.items():
+        with at(key):
+            value = _declared(Frozen(value)) if is_from_scipy(value) else value
+            if isinstance(value, Variable) and not isinstance(value, Specified):
+                raise InputError("a parameter's distribution must be stated, as Normal(...) is.")
+            is_number = not isinstance(value, str | Specified | Dependence)
+            parameters[key] = checks.number(value) if is_number else value
+    numbers = {key: p for key, p in parameters.items() if isinstance(p, float)}
+    spec.without_defaults(given).check_values(numbers)
+    return parameters
+
+
+def _declared(frozen: Frozen) -> Specified:
+    if frozen.form.maps:
+        raise InputError(
+            f"this scipy.stats.{frozen.name} can be a variable, but not a parameter's "
+            "distribution. Use a family such as Normal, Lognormal, Gamma or Uniform here."
+        )
+    return Specified(frozen.form.family, frozen.form.parameters)
+
+
+def resolve(
+    parameters: Mapping[str, Parameter], evaluate: Callable[[str], float]
+) -> dict[str, Any]:
+    resolved = dict(parameters)
+    for key, parameter in parameters.items():
+        with at(key):
+            if isinstance(parameter, str):
+                resolved[key] = evaluate(parameter)
+            elif isinstance(parameter, Specified):
+                resolved[key] = parameter.resolved(evaluate)
+    return resolved
+
+
+def describe(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    return {
+        key: p.describe()
+        if isinstance(p, Specified)
+        else p.text
+        if isinstance(p, Dependence)
+        else p
+        for key, p in parameters.items()
+    }
+
+
+def no_constants(text: str) -> float:
+    raise InputError(
+        f'"{text}" is an expression, which needs a problem\'s constants. Give a number.'
+    )
+
+
+def _cut_off_impossible(spec: FamilySpec, values: dict[str, Floats]) -> list[Diagnostic]:
+    """Replace the few draws that break a rule by others, which truncates the judgement."""
+    rules = list(spec.rules(values))
+    possible = np.logical_and.reduce(np.broadcast_arrays(*(holds for holds, _ in rules)))
+    if possible.all():
+        return []
+    rule = next(text for holds, text in rules if not np.all(holds))
+    share = 1 - possible[1:].mean()
+    cause = f"{rule}, but the judgement breaks that in {share:.2%} of the draws."
+    if share > _MOST_IMPOSSIBLE:
+        raise InputError(f"{cause} Narrow it, or use a family such as lognormal or uniform for it.")
+    surrogates = np.flatnonzero(possible)[-np.count_nonzero(~possible) :]
+    for rows in values.values():
+        rows[~possible] = rows[surrogates]
+    return [Diagnostic("judgement_truncated", f"{cause} Those were left out.", serious=False)]

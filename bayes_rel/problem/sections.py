@@ -1,0 +1,34 @@
+"""The optional sections of a study, each of which asks a further question about its problem."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from bayes_rel.errors import at
+from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.quantities import Quantities
+from bayes_rel.problem.response import Responses
+from bayes_rel.problem.structure import Structure
+from bayes_rel.problem.sweep import Sweep
+
+
+class Section(Protocol):
+    """A section, read and checked."""
+
+    def describe(self) -> dict[str, Any]: ...
+
+
+SECTIONS: dict[str, Callable[[Any, Problem], Section]] = {
+    "progressive": Structure.read,
+    "responses": Responses.read,
+    "sensitivity": Quantities.read,
+    "sweep": Sweep.read,
+}
+
+
+def read_sections(content: Mapping[str, Any], problem: Problem) -> dict[str, Section]:
+    sections = {}
+    for name, read in SECTIONS.items():
+        if name in content:
+            with at(name):
+                sections[name] = read(content[name], problem)
+    return sections

@@ -1,0 +1,154 @@
+"""The one seam: an event as g(u), for a standard normal u. All that a method sees."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from bayes_rel.distributions.conditional import Conditional
+from bayes_rel.distributions.family import Marginal
+from bayes_rel.problem.alike import of_each
+from bayes_rel.problem.event import Event
+from bayes_rel.runtime import pytree
+
+# Keys beside the variables' names, which cannot hold a space.
+CHOLESKY, LEVEL = "cholesky factor", "safety level"
+
+_UNROLLED = 12  # up to this size, the copula's product fuses with g
+
+
+@pytree
+class StandardLimitState:
+    """g(u) for a block of rows, each a set of parameters, or for one of them.
+
+    Marginals, the copula's Cholesky factor and the safety level are in `own` where they differ
+    by row, and in `shared` where they do not, as are the stand-ins for solvers' outputs. Calling
+    needs a single row: see `row` and `each`.
+    """
+
+    event: Event = field(metadata={"static": True})
+    correlated: tuple[str, ...] = field(metadata={"static": True})
+    constants: Any  # their values, in the event's order
+    units: Any  # for each mode of a system, or None
+    shared: dict[str, Any]
+    own: dict[str, Any]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.event.variables)
+
+    @property
+    def surrogates(self) -> dict[str, Any]:
+        return {key: self.shared[key] for key in self.event.surrogates}
+
+    def row(self, index: Array | int) -> "StandardLimitState":
+        return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
+
+    def each(self, function: Callable[..., Any], *arrays: Any) -> Any:
+        """`function(g, ...)` for every row at once, each with its own entry of the arrays."""
+        return jax.vmap(lambda own, *entries: function(replace(self, own=own), *entries))(
+            self.own, *arrays
+        )
+
+    def __call__(self, u: Array) -> Array:
+        return self.finish(self.prepare(u))
+
+    def prepare(self, u: Array) -> list[Array]:
+        """As much of the way from u to x as all rows have in common."""
+        steps = dict(zip(self.event.variables, u, strict=True))
+        if CHOLESKY in self.shared:
+            steps |= self._correlate(steps)
+        ready = self._unconditional(name for name in steps if not self._waits_for_row(name))
+        for name, reduced in of_each("reduce", ready, steps).items():
+            steps[name] = ready[name].from_reduced(reduced) if name in self.shared else reduced
+        return list(steps.values())
+
+    def finish(self, prepared: list[Array]) -> Array:
+        return self._of_inputs(self._inputs(prepared))
+
+    def of_x(self, x: Array) -> Array:
+        """g at the variables' own values."""
+        return self._of_inputs(self.named(x))
+
+    def named(self, x: Iterable[Array]) -> dict[str, Any]:
+        """These values of the variables, with the constants and the stand-ins, by name."""
+        names = (*self.event.variables, *self.event.constants)
+        return dict(zip(names, (*x, *self.constants), strict=True)) | self.surrogates
+
+    def inputs(self, u: Array) -> dict[str, Array]:
+        """The variables, the constants and the stand-ins, by name."""
+        return self._inputs(self.prepare(u))
+
+    def safety_factor(self, prepared: list[Array]) -> Array:
+        inputs = self._inputs(prepared)
+        return self._where_possible(self.event.safety_factor(inputs, jnp), inputs)
+
+    def to_x(self, u: Array) -> Array:
+        inputs = self.inputs(u)
+        return jnp.stack([inputs[name] for name in self.event.variables])
+
+    def to_u(self, x: Array, reach: float) -> Array:
+        """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
+        values = dict(zip(self.event.variables, x, strict=True))
+        z = of_each("to_normal", {name: self._given(name, values) for name in values}, values)
+        z = {name: jnp.clip(z[name], -reach, reach) for name in values}
+        if self.correlated:
+            scores = jnp.stack([z[name] for name in self.correlated])
+            solved = solve_triangular(self._get(CHOLESKY), scores, lower=True)
+            z |= dict(zip(self.correlated, solved, strict=True))
+        return jnp.stack(list(z.values()))
+
+    def _inputs(self, prepared: list[Array]) -> dict[str, Array]:
+        x = dict(zip(self.event.variables, prepared, strict=True))
+        if CHOLESKY in self.own:
+            x |= self._correlate(x)
+            x |= of_each("from_normal", self._unconditional(self.correlated), x)
+        for name in x:
+            if self._is_conditional(name):
+                x[name] = self._given(name, x).from_normal(x[name])
+            elif name in self.own and not self._waits_for_row(name):
+                x[name] = self.own[name].from_reduced(x[name])
+        return self.named(x.values())
+
+    def _of_inputs(self, inputs: dict[str, Array]) -> Array:
+        g = self.event.margin(inputs, self._get(LEVEL), self.units, jnp)
+        return self._where_possible(g, inputs)
+
+    def _where_possible(self, value: Any, inputs: dict[str, Array]) -> Array:
+        """NaN where a variable's parameters are impossible, even if g would hide its NaN."""
+        for name, _ in self.event.parents:
+            value = jnp.where(jnp.isnan(inputs[name]), jnp.nan, value)
+        return jnp.asarray(value, float)
+
+    def _is_conditional(self, name: str) -> bool:
+        return isinstance(self._get(name), Conditional)
+
+    def _unconditional(self, names: Iterable[str]) -> dict[str, Marginal]:
+        return {name: self._marginal(name) for name in names if not self._is_conditional(name)}
+
+    def _given(self, name: str, x: dict[str, Array]) -> Marginal:
+        marginal = self._marginal(name)
+        return marginal.given(x) if isinstance(marginal, Conditional) else marginal
+
+    def _correlate(self, u: dict[str, Array]) -> dict[str, Array]:
+        factor, parts = self._get(CHOLESKY), [u[name] for name in self.correlated]
+        if len(parts) > _UNROLLED:
+            return dict(zip(self.correlated, factor @ jnp.stack(parts), strict=True))
+        return {
+            name: jnp.asarray(sum(factor[i, j] * parts[j] for j in range(i + 1)))
+            for i, name in enumerate(self.correlated)
+        }
+
+    def _waits_for_row(self, name: str) -> bool:
+        return CHOLESKY in self.own and name in self.correlated
+
+    def _get(self, key: str) -> Any:
+        return self.own.get(key, self.shared.get(key))
+
+    def _marginal(self, name: str) -> Marginal:
+        marginal: Marginal = self._get(name)
+        return marginal

@@ -1,0 +1,1 @@
+"""The default method: importance sampling, confirmed by an independent estimator."""

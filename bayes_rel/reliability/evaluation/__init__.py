@@ -1,0 +1,1 @@
+"""Evaluating g, its gradient and the transformation between x and u, from NumPy."""

@@ -1,0 +1,90 @@
+"""Points x as every row sees them: their density and their normal scores. g is never called."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from bayes_rel.distributions.tails import REACH
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.standard_limit_state import CHOLESKY, StandardLimitState
+from bayes_rel.reliability.evaluation.fusion import filled
+from bayes_rel.reliability.evaluation.points import LINE
+from bayes_rel.runtime import block_of, compiled
+
+PIECE = 512  # the most points in one call
+_ROWS, _FEW_ROWS = 128, 16
+
+
+def variables_alone(batch: LimitStateBatch) -> LimitStateBatch:
+    """The functions below take this. Events with the same variables then share compiled code."""
+    event = replace(batch.event.parameters_alone(), variables=batch.event.variables)
+    return replace(batch, event=event, levels=None, units=None)
+
+
+def points_at(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
+    """x at each row's own scores. `u` is (rows, dimension, points), and x (points, dimension)."""
+    rows, dimension, points = u.shape
+    lines = u.reshape(rows, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
+    owners = batch.take(np.arange(rows).repeat(points // LINE))
+    return np.asarray(owners.map(_points, _FEW_ROWS, [lines])).reshape(-1, dimension)
+
+
+def log_densities(
+    batch: LimitStateBatch, x: np.ndarray, use: Callable[..., Any], *each: np.ndarray
+) -> Any:
+    """`use(log_densities, *each)` on some rows at a time, with a column for each point.
+
+    A factor that all rows share is left out, so only differences between rows have a meaning.
+    """
+    padded = block_of(x, 0, PIECE)
+
+    def kernel(g: StandardLimitState, count: int, *own: np.ndarray) -> Any:
+        return use(_log_densities(g, count, padded)[:, : len(x)], *own)
+
+    return batch.map(kernel, _ROWS if len(batch) > 2 * _ROWS else _FEW_ROWS, each)
+
+
+def scores(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
+    """(rows, dimension, points)"""
+    return np.asarray(batch.map(_scores, _FEW_ROWS, [], [block_of(x, 0, PIECE)]))[..., : len(x)]
+
+
+@compiled
+def _points(g: StandardLimitState, count: Array, u: Array) -> Array:
+    return filled(lambda i: jax.vmap(g.row(i).to_x, 1)(u[i]), count, len(u))
+
+
+@compiled
+def _scores(g: StandardLimitState, count: Array, x: Array) -> Array:
+    return _row_by_row(g, count, lambda g: jax.vmap(lambda x: g.to_u(x, REACH), 0, 1)(x))
+
+
+@compiled
+def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
+    values = dict(zip(g.event.variables, x.T, strict=True))
+
+    def of_row(g: StandardLimitState) -> Array:
+        total = jnp.zeros(len(x))
+        for name in (name for name in values if name in g.own):
+            total += jax.vmap(lambda at, name=name: g._given(name, at).log_pdf(at[name]))(values)
+        if g.correlated:
+            z = jnp.stack([jax.vmap(g._marginal(n).to_normal)(values[n]) for n in g.correlated])
+            z, factor = z.clip(-REACH, REACH), g._get(CHOLESKY)
+            u = solve_triangular(factor, jnp.eye(len(factor)), lower=True) @ z
+            total += (z**2 - u**2).sum(axis=0) / 2 - jnp.log(jnp.diag(factor)).sum()
+        return jnp.where(total < jnp.inf, total, -jnp.inf)
+
+    return _row_by_row(g, count, of_row)
+
+
+def _row_by_row(
+    g: StandardLimitState, count: Array, function: Callable[[StandardLimitState], Array]
+) -> Array:
+    """Under `vmap`, a mixture would work out every one of its families in each row."""
+    return filled(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))

@@ -1,0 +1,1 @@
+"""Sequences of member failures, by branch and bound."""

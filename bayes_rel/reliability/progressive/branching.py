@@ -1,0 +1,147 @@
+"""One branch of a cascade: the chance that a given member is the next to fail in a given state.
+
+A state is held as a cloud of points u whose cascades pass through it. Subset simulation moves that
+cloud to where the member fails next, so the chance is conditional on all that went before. The
+state and the member are arguments of the compiled code.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.cascade import Cascade
+from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.runtime import compiled
+
+CLOUD = 512
+_KEPT = CLOUD // 4
+_MOVES = 4  # of every point, at each level
+_MOST_LEVELS = 80
+
+
+class Branch(NamedTuple):
+    chance: Any  # a ceiling, where the simulation stopped at its floor
+    reached: Any
+    cloud: Any  # (CLOUD, dimension)
+    evaluations: Any
+
+
+class Traces(NamedTuple):
+    """One entry for each point."""
+
+    g: Any
+    order: Any  # the members as they were removed, and then -1
+    margins: Any  # of the intact structure
+
+
+def cascade_of(g: StandardLimitState | LimitStateBatch) -> Cascade:
+    cascade: Any = g.event.limit_states[0][1].capacity
+    return cascade
+
+
+def trace(row: LimitStateBatch, u: np.ndarray) -> Traces:
+    """The cascade at each row of `u`."""
+    return Traces(*(field[0] for field in row.map(_trace, 1, common=[u])))
+
+
+def branch(
+    row: LimitStateBatch,
+    cloud: np.ndarray,
+    failed: np.ndarray,
+    member: int,
+    floor: float,
+    seed: int,
+) -> Branch:
+    """A chance below `floor` is not worked out."""
+    found = row.map(_branch, 1, common=[cloud, failed, member, floor, seed])
+    return Branch(*(field[0] for field in found))
+
+
+@compiled
+def _trace(g: StandardLimitState, count: Array, u: Array) -> Any:
+    cascade = cascade_of(g)
+
+    def one(u: Array) -> Traces:
+        values = g.event.values(g.row(0).inputs(u), jnp)
+        first, _ = cascade.advance(values, cascade.intact(jnp), jnp)
+        return Traces(*cascade.run(values, jnp), first.margins)
+
+    return [field[None] for field in jax.vmap(one)(u)]
+
+
+def _distance(g: StandardLimitState, failed: Array, member: Array, u: Array) -> Array:
+    """0 where the member fails next; up to 1 where another goes first; above 1 where it holds.
+
+    It is infinite where the cascade does not pass through the state.
+    """
+    cascade, values = cascade_of(g), g.event.values(g.inputs(u), jnp)
+
+    def advance(_: Array, carried: Any) -> Any:
+        return carried[1], *cascade.advance(values, carried[1], jnp)
+
+    start = cascade.intact(jnp), cascade.intact(jnp), jnp.zeros((), int)
+    here, after, chosen = lax.fori_loop(0, failed.sum().astype(int) + 1, advance, start)
+    margin, behind = after.margins[member], after.turns[member] - after.turns[chosen]
+    queued = jnp.where(chosen == member, 0, jnp.maximum(behind / (1 + behind), 1e-300))
+    passes = (here.g <= 0) & (here.failed == failed).all() & ~here.collapsed & ~jnp.isnan(after.g)
+    return jnp.where(passes, jnp.where(margin > 0, 1 + margin, queued), jnp.inf)
+
+
+class _Level(NamedTuple):
+    u: Array
+    distance: Array
+    limit: Array  # the cloud is spread over the distances below this
+    chance: Array
+    stride: Array
+    step: Array
+
+
+@compiled
+def _branch(
+    g: StandardLimitState,
+    count: Array,
+    u: Array,
+    failed: Array,
+    member: Array,
+    floor: Array,
+    seed: Array,
+) -> Any:
+    distances = jax.vmap(lambda u: _distance(g.row(0), failed, member, u))
+    key = jax.random.key(seed)
+
+    def narrowed(s: _Level) -> _Level:
+        limit = jnp.maximum(jnp.sort(s.distance)[_KEPT], 1e-301)
+        inside = s.distance < limit
+        picks = jnp.nonzero(inside, size=CLOUD)[0][jnp.arange(CLOUD) % jnp.maximum(inside.sum(), 1)]
+        return _Level(s.u[picks], s.distance[picks], limit, s.chance * inside.mean(), *s[-2:])
+
+    def step(s: _Level) -> _Level:
+        s = lax.cond(s.step % _MOVES == 1, narrowed, lambda s: s, s)
+        # The first step stays where it is, and only measures the distances.
+        first = s.step == 0
+        spread = jnp.where(first, 0, jnp.minimum(s.stride * (s.u.std(axis=0) + 0.01), 1))
+        noise = jax.random.normal(jax.random.fold_in(key, s.step), s.u.shape, jnp.float32)
+        trial = jnp.sqrt(1 - spread**2) * s.u + spread * noise
+        reached = distances(trial)
+        accept = first | (reached < s.limit)
+        return s._replace(
+            u=jnp.where(accept[:, None], trial, s.u),
+            distance=jnp.where(accept, reached, s.distance),
+            stride=s.stride * jnp.exp(jnp.where(first, 0, accept.mean(dtype=float) - 0.4)),
+            step=s.step + 1,
+        )
+
+    def unfinished(s: _Level) -> Array:
+        arrived = (s.limit < 1e-300) & (s.step % _MOVES == 1)
+        return ~arrived & (s.chance > floor) & (s.step < _MOVES * _MOST_LEVELS)
+
+    one = jnp.ones((), float)
+    start = _Level(u, jnp.zeros(CLOUD), jnp.inf * one, one, 0.6 * one, jnp.zeros((), int))
+    s = lax.while_loop(unfinished, step, start)
+    reached = (s.limit < 1e-300) & (s.chance > 0)
+    found = Branch(s.chance, reached, s.u, s.step * CLOUD * (failed.sum() + 1))
+    return [field[None] for field in found]

@@ -1,0 +1,1 @@
+"""Methods that sample: Monte Carlo, importance sampling and subset simulation."""

@@ -1,0 +1,1 @@
+"""The sampling estimators themselves, which know nothing of bounds or warnings."""

@@ -1,0 +1,1 @@
+"""Finding the failure regions, on which importance sampling centres its samples."""

@@ -1,0 +1,1 @@
+"""Global sensitivity measures: Sobol's indices, Morris's effects and importance factors."""

@@ -1,0 +1,117 @@
+"""Sobol's first-order and total indices, from pairs of quasi-random points A and B.
+
+A third point takes one variable from B and the rest from A. The estimators are those of Saltelli
+and others, "Variance based sensitivity analysis of model output". In standard normal space "one
+variable" is a direction, which for correlated variables gives the indices of Kucherenko, Tarantola
+and Annoni, "Estimation of global sensitivity indices for models with dependent variables".
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.reliability.evaluation.fusion import filled, once
+from bayes_rel.runtime import compiled
+
+CHUNK = 512
+REPLICATES = 16  # independent scramblings, whose scatter gives the error
+_BLOCK = 32
+
+
+class Sums(NamedTuple):
+    """Each is (replicates, rows, ...), of g less a constant."""
+
+    count: Any
+    value: Any
+    square: Any
+    change: Any  # for each direction: g at the third point, less g at A
+    product: Any  # that change times g at B
+    change_square: Any
+
+    def pooled(self) -> "Sums":
+        return Sums(*(field.sum(axis=0) for field in self))
+
+
+class Indices(NamedTuple):
+    """The last axis of the indices runs over the variables."""
+
+    first_order: np.ndarray
+    total: np.ndarray
+    std: np.ndarray
+
+
+def directions(batch: LimitStateBatch) -> np.ndarray:
+    """(rows or 1, directions, dimension): unit vectors, first for the first-order indices.
+
+    Those are the variables' own scores. For the total indices they are the ways to move one score
+    and no other, which follow only if there are correlations, being otherwise the same.
+    """
+    factor = np.linalg.cholesky(batch.correlation())
+    if np.allclose(factor, np.eye(batch.dimension), rtol=0, atol=1e-12):
+        return factor[:1]
+    alone = np.linalg.inv(factor).transpose(0, 2, 1)
+    return np.concatenate([factor, alone / np.linalg.norm(alone, axis=2, keepdims=True)], axis=1)
+
+
+def sums(batch: LimitStateBatch, first: int, last: int, centre: float, seed: int) -> Sums:
+    """Over the chunks from `first` up to `last` of each replicate. All rows share the points."""
+    ways = directions(batch)
+    ways = np.broadcast_to(ways, (len(batch), *ways.shape[1:]))
+    replicates = []
+    for replicate in range(REPLICATES):
+        points = qmc.Sobol(2 * batch.dimension, rng=np.random.default_rng([9, replicate, seed]))
+        if first:
+            points.fast_forward(first * CHUNK)
+        total: Any = [0] * len(Sums._fields)
+        for _ in range(first, last):
+            u = ndtri(points.random(CHUNK).T + 2.0**-31)
+            part = batch.map(_sums, _BLOCK, [ways], [*np.split(u, 2), centre])
+            total = [a + b for a, b in zip(total, part, strict=True)]
+        replicates.append(total)
+    return Sums(*map(np.stack, zip(*replicates, strict=True)))
+
+
+def indices(s: Sums, dimension: int) -> Indices:
+    with np.errstate(all="ignore"):
+        count, mean = s.count[..., None], (s.value / s.count / 2)[..., None]
+        variance = s.square[..., None] / count / 2 - mean**2
+        first = (s.product - mean * s.change) / count / variance
+        total = s.change_square / count / 2 / variance
+        return Indices(first[..., :dimension], total[..., -dimension:], np.sqrt(variance[..., 0]))
+
+
+def left_out_in_turn(s: Sums, dimension: int) -> Indices:
+    """The indices without each replicate, for the jackknife."""
+    return indices(Sums(*(field.sum(axis=0) - field for field in s)), dimension)
+
+
+@compiled
+def _sums(
+    g: StandardLimitState, count: Array, ways: Array, a: Array, b: Array, centre: Array
+) -> Sums:
+    def one(i: Array) -> Sums:
+        def at(u: Array) -> Array:
+            return jax.vmap(g.row(i), 1)(u) - centre
+
+        ends = lax.map(at, jnp.stack([a, b]))
+        steps = ways[i] @ (b - a)
+        third = lax.map(lambda way: at(a + way[0][:, None] * way[1]), (ways[i], steps))
+        change = once(lambda: third - ends[0], i < count)
+        return Sums(
+            jnp.asarray(CHUNK, float),
+            ends.sum(),
+            (ends**2).sum(),
+            change.sum(axis=1),
+            change @ ends[1],
+            (change**2).sum(axis=1),
+        )
+
+    found: Sums = filled(one, count, _BLOCK)
+    return found

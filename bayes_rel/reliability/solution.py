@@ -1,0 +1,79 @@
+"""What a method hands back for one event, and the warnings that sampling methods share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_rel.errors import Diagnostic
+from bayes_rel.propagation.bounds import draws_of, near_bound
+from bayes_rel.propagation.settings import Settings
+
+_UNDEFINED_MATTERS = 0.01
+
+ALL_FAILED = Diagnostic(
+    "all_failed",
+    "Every sample failed, so β is not known. Check the limit state's sign: it fails where g <= 0, "
+    "or where demand >= capacity.",
+)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """β for each row; NaN where the method found none."""
+
+    beta: np.ndarray
+    evaluations: int
+    error: float | None = None  # relative, in the upper bound on Pf
+    diagnostics: tuple[Diagnostic, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
+    predictive: float | None = None  # the mean Pf, where it is not the mean of `pf`
+    has_draws: bool = True  # if not, the rows after the first are only evenly spaced quantiles
+
+    @cached_property
+    def pf(self) -> np.ndarray:
+        return np.asarray(ndtr(-self.beta))
+
+
+@dataclass(frozen=True)
+class Sufficiency:
+    """The probabilistic sufficiency factor for each row."""
+
+    psf: np.ndarray
+    evaluations: int
+    diagnostics: tuple[Diagnostic, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
+
+
+def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
+    """The draws around the lower bound on β or on the PSF."""
+    return near_bound(values, 1 - confidence, max(1, len(values) // 200))
+
+
+def further_shares(beta: np.ndarray, settings: Settings, of_beta: bool = True) -> list[float]:
+    """The shares of the draws below the values that `confidences` and `required_pf` ask about."""
+    shares = [1 - confidence for confidence in settings.confidences]
+    if settings.required_pf and of_beta:
+        shares.append(float(np.mean(draws_of(beta) < -ndtri(settings.required_pf))))
+    return [share for share in shares if 0 < share < 1]
+
+
+def undefined_diagnostics(
+    share: np.ndarray, beta: np.ndarray, confidence: float
+) -> list[Diagnostic]:
+    """`share` is the part of each row's Pf that comes from samples where g was NaN."""
+    if not share.any():
+        return []
+    pf = ndtr(-beta) + 1e-300
+    overall = np.average(share, weights=pf)
+    worst = max(share[0], share[deciding_rows(beta, confidence)].mean(), overall)
+    serious = worst > _UNDEFINED_MATTERS
+    message = (
+        "The limit state was not a number (NaN) in some samples. They were counted as failures, "
+        f"and make up {f'{worst:.0%}' if serious else 'under 1%'} of the failure probability. "
+        "Look for a root, logarithm or power of a negative value, and use where(), max() or a "
+        "family that stays positive."
+    )
+    return [Diagnostic("not_a_number", message, bool(serious))]

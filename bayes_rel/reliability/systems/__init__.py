@@ -1,0 +1,1 @@
+"""Series, parallel and general systems of failure modes."""

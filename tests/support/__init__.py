@@ -1,0 +1,1 @@
+"""Problems with known answers, generators of input, and other helpers that tests share."""
