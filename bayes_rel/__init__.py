@@ -34,13 +34,17 @@ from bayes_rel.inference.named import (
 from bayes_rel.inference.posterior import from_posterior
 from bayes_rel.inference.summary import from_summary
 from bayes_rel.problem.problem import Problem
+from bayes_rel.report import display as _display
 from bayes_rel.report.entry import write_report
 from bayes_rel.report.export.entry import export
 from bayes_rel.results.result import load_result
+from bayes_rel.results.result import use_display as _use_display
 from bayes_rel.solvers.solver import Solver
 from bayes_rel.study.shipped import models
 from bayes_rel.study.study import load_study
 from bayes_rel.version import __version__
+
+_use_display(_display)
 
 __all__ = [
     "Beta",

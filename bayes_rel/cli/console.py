@@ -12,7 +12,8 @@ import typer
 
 from bayes_rel.progress import announce, listening
 from bayes_rel.report.text import printable
-from bayes_rel.results.result import Result
+from bayes_rel.results.document import json_text
+from bayes_rel.results.result import Result, save_result
 from bayes_rel.results.storage import check_destination
 
 BAD_INPUT, NOT_TRUSTED = 2, 3
@@ -27,11 +28,11 @@ def carry_out(
     with _progress(), redirect_stdout(sys.stderr):
         result = work()
     # Printing comes first, so that a full disk cannot lose the result.
-    sys.stdout.write(result._json() if as_json else text(result.to_dict()) + "\n")
+    sys.stdout.write(json_text(result.to_dict()) if as_json else text(result.to_dict()) + "\n")
     if out is not None:
         with _progress():
             announce("drawing the report")
-            result._save(out, _as_typed())
+            save_result(result, out, _as_typed())
     raise typer.Exit(0 if result.trusted else NOT_TRUSTED)
 
 

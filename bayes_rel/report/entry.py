@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from bayes_rel.errors import InputError
+from bayes_rel.report.display import report_html
 from bayes_rel.results import atomic, storage
 from bayes_rel.results.saved import Saved
 
@@ -22,9 +23,6 @@ def redrawn(folder: Path) -> tuple[Path, Saved]:
     folder = storage.folder_of(folder)
     saved = Saved(*storage.read(folder))
     storage.check_destination(folder)
-
-    from bayes_rel.report.display import report_html
-
     try:
         html = report_html(saved)
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -1,5 +1,6 @@
 """The JSON document of a result."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ from bayes_rel.serialization import plain
 from bayes_rel.version import versions
 
 FORMAT = 1
+
+Document = Mapping[str, Any]
 
 
 def document(
@@ -23,3 +26,7 @@ def document(
         ],
     }
     return dict(plain({**head, **body, "versions": versions()}))
+
+
+def json_text(document: Document) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayes_rel.cache import recall_arrays, remember_arrays
-from bayes_rel.results.result import Result
+from bayes_rel.results.result import Result, contents_of
 from bayes_rel.results.storage import Groups
 
 
@@ -17,7 +17,12 @@ def remembered(key: str, compute: Callable[[], Result]) -> tuple[dict[str, Any],
             group, _, name = path.partition("/")
             groups.setdefault(group, {})[name] = array
         return document, groups
-    result = compute()
-    arrays = {f"{g}/{name}": a for g, group in result._groups.items() for name, a in group.items()}
-    remember_arrays("fits", key, result._document, arrays)
-    return result._document, result._groups
+    saved = contents_of(compute())
+    arrays = {
+        f"{group}/{name}": array
+        for group, members in saved.groups.items()
+        for name, array in members.items()
+    }
+    document = dict(saved.document)
+    remember_arrays("fits", key, document, arrays)
+    return document, saved.groups

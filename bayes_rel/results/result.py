@@ -1,16 +1,15 @@
 """The object that every computation returns."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
 from bayes_rel.results import storage
+from bayes_rel.results.document import json_text
 from bayes_rel.results.saved import COMMAND, PLOT_DATA, Saved, spared
 from bayes_rel.serialization import plain
 
@@ -20,8 +19,22 @@ if TYPE_CHECKING:
 Arrays = Mapping[str, np.ndarray]
 
 
+class Display(Protocol):
+    """What draws a result. It belongs to a higher layer, which `use_display` brings in."""
+
+    def plot_names(self, saved: Saved) -> list[str]: ...
+
+    def draw_plot(self, saved: Saved, name: str | None) -> "Figure": ...
+
+    def report_html(self, saved: Saved) -> str: ...
+
+    def summary_html(self, saved: Saved) -> str: ...
+
+
 class Result:
     """A document of figures, and the draws behind them."""
+
+    _display: ClassVar[Display]
 
     def __init__(
         self,
@@ -47,7 +60,7 @@ class Result:
     @property
     def plots(self) -> list[str]:
         """The names that `plot` takes for this result."""
-        return list(_display().plot_names(self._saved()))
+        return self._display.plot_names(self._saved())
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of `plots` as a Matplotlib figure of its own, or without a name the first.
@@ -56,8 +69,7 @@ class Result:
 
         >>> result.plot("pf").savefig("pf.png")
         """
-        figure: Figure = _display().figure_of(self._saved(), name)
-        return figure
+        return self._display.draw_plot(self._saved(), name)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -69,30 +81,16 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `result.json`, `posterior.nc` and `report.html`. Other files are left alone."""
-        self._save(Path(folder), "")
-
-    def _save(self, folder: Path, command: str) -> None:
-        storage.check_destination(folder)
-        groups, report = self._groups, None
-        try:
-            groups = dict(self._saved().groups)
-            if command:
-                typed = np.frombuffer(command.encode(errors="replace"), np.uint8)
-                groups[PLOT_DATA] = {**groups.get(PLOT_DATA, {}), COMMAND: typed}
-            with spared("the report"):
-                report = _display().report_html(Saved(self._document, groups))
-        finally:
-            # Whoever interrupts the drawing still gets the figures.
-            storage.write(folder, self._json(), groups, report)
+        save_result(self, Path(folder))
 
     def _saved(self) -> Saved:
-        if callable(compute := self._plot_data):
-            found: Arrays = {}
+        plot_data = self._plot_data
+        if callable(plot_data):
+            compute, plot_data = plot_data, {}
             with spared("some plots"):
-                found = compute()
-            self._plot_data = found
-        data: Any = self._plot_data
-        return Saved(self._document, self._groups | ({PLOT_DATA: data} if data else {}))
+                plot_data = compute()
+            self._plot_data = plot_data
+        return Saved(self._document, self._groups | ({PLOT_DATA: plot_data} if plot_data else {}))
 
     def __getstate__(self) -> dict[str, Any]:
         """What would compute a study's plots holds compiled code, which no copy can carry."""
@@ -100,15 +98,12 @@ class Result:
             self._saved()
         return vars(self)
 
-    def _json(self) -> str:
-        return json.dumps(self._document, indent=2, allow_nan=False) + "\n"
-
     def __repr__(self) -> str:
         warnings = [f"Warning: {warning['message']}" for warning in self._document["warnings"]]
         return "\n".join([self._document.get("conclusion", "A bayes-rel result."), *warnings])
 
     def _repr_html_(self) -> str:
-        return str(_display().summary_html(self._saved()))
+        return self._display.summary_html(self._saved())
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -116,8 +111,26 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     return Result(*storage.read(Path(folder)))
 
 
-def _display() -> ModuleType:
-    """The one import that goes up the layers, so that a result can show itself."""
-    from bayes_rel.report import display
+def save_result(result: Result, folder: Path, command_line: str = "") -> None:
+    """As `Result.save`. The report quotes the `command_line` that made the result."""
+    storage.check_destination(folder)
+    groups, report = result._groups, None
+    try:
+        groups = dict(result._saved().groups)
+        if command_line:
+            encoded = np.frombuffer(command_line.encode(errors="replace"), np.uint8)
+            groups[PLOT_DATA] = {**groups.get(PLOT_DATA, {}), COMMAND: encoded}
+        with spared("the report"):
+            report = result._display.report_html(Saved(result._document, groups))
+    finally:
+        # Whoever interrupts the drawing still gets the figures.
+        storage.write(folder, json_text(result._document), groups, report)
 
-    return display
+
+def contents_of(result: Result) -> Saved:
+    """The document and the draws, without computing what only plots need."""
+    return Saved(result._document, result._groups)
+
+
+def use_display(display: Display) -> None:
+    Result._display = display

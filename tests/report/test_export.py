@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayes_rel as br
 from bayes_rel.results import storage
-from bayes_rel.results.result import Result
+from bayes_rel.results.result import Result, contents_of
 
 needs_scram = pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 SCORES = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
@@ -37,7 +37,7 @@ def made_up(draws, trusted=True, saved=True, title="", **pf):
 
 def save(result, folder):
     """Without the report, which is slow to draw."""
-    storage.write(folder, result._json(), result._groups)
+    storage.write(folder, json.dumps(result.to_dict()), contents_of(result).groups)
 
 
 def scram(events, names):

@@ -17,7 +17,7 @@ from bayes_rel.report.export.tables import csv_text
 from bayes_rel.report.text import Document
 from bayes_rel.results import atomic, storage
 from bayes_rel.results.document import document
-from bayes_rel.results.result import Result, load_result
+from bayes_rel.results.result import Result, contents_of, load_result
 
 Place = str | os.PathLike[str]
 
@@ -65,8 +65,8 @@ def export(
 def _exported(
     loaded: Result, files: list[Path], distribution: str, times: list[float], prefix: str
 ) -> tuple[dict[str, Any], list[Spread]]:
-    source = loaded._document
-    events = events_in(source, loaded._groups.get("posterior", {}), times)
+    source, groups = contents_of(loaded)
+    events = events_in(source, groups.get("posterior", {}), times)
     diagnostics = [Diagnostic(w["code"], w["message"], not loaded.trusted) for w in loaded.warnings]
     rows, spreads = [], []
     for name, event in zip(names_of(events, prefix), events, strict=True):

@@ -1,7 +1,6 @@
 """The report, and the notebook's summary, from their sections."""
 
 import functools
-from collections.abc import Sequence
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
@@ -12,13 +11,14 @@ from bayes_rel.report.html.inputs import inputs_of
 from bayes_rel.report.html.method import method_paragraphs, verdict
 from bayes_rel.report.html.record import record_of
 from bayes_rel.report.life import life_title
-from bayes_rel.report.plots.canvas import Plot
+from bayes_rel.report.plots.catalog import list_plots
 from bayes_rel.report.text import Document, printable
 from bayes_rel.results.conclusion import flagged
 from bayes_rel.results.saved import Saved
 
 
-def page(saved: Saved, plots: Sequence[Plot]) -> str:
+def render_report(saved: Saved) -> str:
+    plots = list_plots(saved)
     document, shown = saved.document, reported(plots)
     rest = shown[1:]
     parts: dict[str, list[Block]] = {
@@ -36,8 +36,8 @@ def page(saved: Saved, plots: Sequence[Plot]) -> str:
     return _rendered("page.html", document, sections.headline(document, shown), filled)
 
 
-def summary(saved: Saved, plots: Sequence[Plot]) -> str:
-    headline = sections.headline(saved.document, reported(plots))
+def render_summary(saved: Saved) -> str:
+    headline = sections.headline(saved.document, reported(list_plots(saved)))
     return _rendered("summary.html", saved.document, headline, {})
 
 

@@ -70,7 +70,7 @@ class _Figure(Figure):
         return image.getvalue()
 
 
-def drawn(plot: Plot, trusted: bool) -> Figure:
+def draw_figure(plot: Plot, trusted: bool) -> Figure:
     with _styled():
         figure = _Figure(figsize=plot.size, layout="constrained", dpi=150)
         plot.draw(figure)
@@ -84,7 +84,7 @@ def as_svg(plot: Plot, trusted: bool) -> str:
     with _styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        drawn(plot, trusted).savefig(
+        draw_figure(plot, trusted).savefig(
             text := io.StringIO(), format="svg", dpi=120, metadata=unsigned
         )
     return printable(text.getvalue())
