@@ -14,10 +14,12 @@ import bayes_rel as br
 from bayes_rel.distributions.catalog import family_spec
 from bayes_rel.inference.draws import draws_from
 from bayes_rel.problem.batch import JointDistribution
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.campaigns.ranks import rank_truth
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import choose_approximator
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.form.methods import Form
 
 SIZES = (5, 10, 24, 100)
 CAMPAIGNS, DRAWS = 10_000, 256
@@ -92,11 +94,9 @@ def truth(family):
 def own_calibration(family, n):
     """The shares of campaigns whose plain and calibrated bounds held, and the second's error."""
     rng = np.random.default_rng([n, list(STRENGTHS).index(family)])
-    setup = AnalysisContext.of(beam(n, family, family), Settings(method="form"))
+    setup = AnalysisContext.of(compile_problem(beam(n, family, family)), Settings(method=Form()))
     approximators = {
-        "stress": choose_approximator(
-            setup.problem._events()["stress"], setup.space, setup.settings
-        )
+        "stress": choose_approximator(setup.problem.events()["stress"], setup.joint, setup.settings)
     }
 
     def beta(parameters):

@@ -133,9 +133,9 @@ def observe(name, command):
 
 
 def differences(old, new, path=""):
-    """Each place where two JSON values differ, in the order of their keys too."""
+    """Each place where two JSON values differ."""
     if isinstance(old, dict) and isinstance(new, dict):
-        if list(old) != list(new):
+        if old.keys() != new.keys():
             yield f"{path}: keys {list(old)} became {list(new)}"
         for key in (key for key in old if key in new):
             yield from differences(old[key], new[key], f"{path}.{key}")

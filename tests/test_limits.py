@@ -8,6 +8,7 @@ import pytest
 import bayes_rel as br
 from bayes_rel import limits
 from bayes_rel.data.read import read_observations
+from bayes_rel.problem.problem import compile_problem
 
 X = {"X": br.Normal(mean=0, std=1)}
 MARGIN = {"g": "3 - X"}
@@ -49,7 +50,7 @@ def test_a_problem_at_the_limits_is_accepted():
     chain = {"d0": "x0"} | {f"d{i}": f"d{i - 1} + 1" for i in range(1, 10_000)}
     longest = ("d9999+" + "+".join(variables)).ljust(100_000)
     problem = br.Problem(variables, {"g": longest}, definitions=chain)
-    assert len(problem._events()["g"].variables) == 2000
+    assert len(compile_problem(problem).events()["g"].variables) == 2000
 
 
 @pytest.mark.parametrize(("load", "size"), [(br.load_study, 10**7), (read_observations, 10**8)])

@@ -21,9 +21,9 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce, unheard
 from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.outcome import method_of
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.moments import moments
+from bayes_rel.reliability.form.methods import ApproximationMethod
 
 _MOST_STEPS, _MOST_ROUNDS = 20, 8
 _LONGEST, _BOX = 5.0, 1.5
@@ -31,7 +31,6 @@ _SETTLED = 0.01  # a change in β, when the solver is run at a draw's own design
 _AT_BOUND, _SAME = 4, 0.05
 _SURE, _MANY = 2e-3, 5  # a model's doubt beside its output's scatter, and its runs for each input
 _AROUND, _BESIDE = 0.3, 2.0  # how far around a point it must be sure, and how near a run must be
-_FROM_MEANS = ("mean_value", "amv")
 
 
 class Search(NamedTuple):
@@ -42,15 +41,20 @@ class Search(NamedTuple):
     modes: list[Any]
 
 
+def _method(settings: Settings) -> ApproximationMethod:
+    assert isinstance(settings.method, ApproximationMethod)
+    return settings.method
+
+
 def searched(question: Question, rows: Any, benches: TrainingSets, settings: Settings) -> Search:
     batch = question.batch.take(rows)
     batch = replace(batch, event=batch.event.with_surrogates(surrogates(benches)))
     with unheard():
-        found = method_of(settings).approximation(batch, settings)
+        found = _method(settings).start(batch, settings)
         if question.beta is None:
-            beta = found.probability(question.level if question.two_sided else None).beta
+            beta = found.probability(question.level if question.two_sided else None).values.stacked
             return Search(beta, np.full(len(batch), question.level), found.modes)
-        levels = found.factors(question.beta).psf
+        levels = found.factors(question.beta).values.stacked
         usable = np.where(np.isfinite(levels), levels, 1.0)
         for mode in found.modes:
             mode.beta(np.arange(len(batch)), usable)
@@ -70,13 +74,13 @@ def differentiate(
     question: Question, benches: TrainingSets, settings: Settings
 ) -> list[Diagnostic]:
     """The nominal row, by finite differences."""
-    step, curved = settings.difference_step, settings.method == "sorm"
+    step, curved = settings.difference_step, _method(settings).needs_curvatures
     last: dict[int, np.ndarray] = {}
     for _ in range(_MOST_STEPS):
         announce(f"finite differences, {sum(len(b.x) for b in benches.values())} runs")
         search, spots, lost = searched(question, 0, benches, settings), [], False
         for i, mode in enumerate(m for m in search.modes if m.batch.event.outputs):
-            if settings.method in _FROM_MEANS:
+            if _method(settings).linearizes_at_means:
                 spots.append(at_means(mode.batch, benches))
                 continue
             u, before = mode.u[0], last.get(i, np.zeros(mode.batch.dimension))
@@ -120,10 +124,10 @@ def carry(question: Question, benches: TrainingSets, settings: Settings) -> Erro
         rows = rows if len(batch) > 1 else rows[-1:]
         modes = [mode for mode in search.modes if mode.batch.event.outputs]
         before, made = _betas(question, rows, search.levels[rows], benches, settings), 0
-        if settings.method in _FROM_MEANS:
+        if _method(settings).linearizes_at_means:
             means = [at_means(mode.batch.take(rows[:1]), benches) for mode in modes]
             made += _run(benches, means, lambda b, x: _unsure_slopes(b, x, settings))
-        if settings.method != "mean_value":
+        if _method(settings).evaluates_design_point:
             made += _run(benches, [_design_points(m, rows, benches) for m in modes], _unsure)
         if not made:
             change = change * any(bench.budget.refused for bench in benches.values())

@@ -1,17 +1,17 @@
 """Limit states without a solver, treated as if each were one, such as a costly JAX function."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rel.active_learning.evaluation import traced
 from bayes_rel.active_learning.training_set import by_means
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, Formula, LimitState
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.outputs import Output
-from bayes_rel.problem.problem import Problem
 
 
 class Source(NamedTuple):
@@ -19,23 +19,23 @@ class Source(NamedTuple):
     columns: Sequence[str]
 
 
-def as_solvers(problem: Problem) -> tuple[Problem, dict[str, Source]]:
+def as_solvers(problem: CompiledProblem) -> tuple[CompiledProblem, dict[str, Source]]:
     """Each side of a limit state becomes an output, unless it is fixed or a variable alone."""
-    made, sources = copy.copy(problem), {}
-    made._definitions, made._limit_states = dict(problem._definitions), {}
-    prefix = "_" * (1 + max(len(name) - len(name.lstrip("_")) for name in problem._names))
-    for number, (name, mode) in enumerate(problem._limit_states.items()):
+    made = replace(problem, definitions=dict(problem.definitions), limit_states={})
+    sources = {}
+    prefix = "_" * (1 + max(len(name) - len(name.lstrip("_")) for name in problem.names))
+    for number, (name, mode) in enumerate(problem.limit_states.items()):
         sides = list(mode.current().formulas)
-        events = {i: problem._event_of("g", side) for i, side in enumerate(sides)}
+        events = {i: problem.event_of("g", side) for i, side in enumerate(sides)}
         events = {i: event for i, event in events.items() if event.variables}
         events = {i: e for i, e in events.items() if not _is_bare(sides[i], e)} or events
         names = [n for event in events.values() for n in (*event.variables, *event.constants)]
         solver, inputs = f"limit_states.{name}", tuple(dict.fromkeys(names))
         columns = {f"{prefix}side_{number}_{i}": event for i, event in events.items()}
         for i, column in zip(events, columns, strict=True):
-            made._definitions[column] = Output(solver, column, inputs)
+            made.definitions[column] = Output(solver, column, inputs)
             sides[i] = Expression.of(column)
-        made._limit_states[name] = LimitState(*sides)
+        made.limit_states[name] = LimitState(*sides)
         sources[solver] = Source(_evaluating(columns, inputs), list(columns))
     return made, sources
 

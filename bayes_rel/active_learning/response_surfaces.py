@@ -12,11 +12,12 @@ from bayes_rel.active_learning.targets import Question
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import Surrogate
 from bayes_rel.surrogates import designs
 from bayes_rel.surrogates.gaussian_process import Prediction
 from bayes_rel.surrogates.polynomial import Polynomial, fit_polynomial, terms_of
 
-DEGREES = {"linear_surface": 1, "quadratic_surface": 2}
+DEGREES = {Surrogate.LINEAR_SURFACE: 1, Surrogate.QUADRATIC_SURFACE: 2}
 
 _RADIUS = 3.0  # of a design, in standard deviations
 _REUSED = 0.1  # an inherited run serves for a point this near, as a share of the design's size
@@ -66,7 +67,7 @@ def survey(
     settings: Settings,
     reserved: int,
 ) -> None:
-    degree, axes = DEGREES[settings.method], axes_of(bench, batch, benches)
+    degree, axes = DEGREES[settings.method.surrogate], axes_of(bench, batch, benches)
     u = np.zeros((1, batch.dimension))
     if len(axes):
         u = np.vstack([u, _RADIUS * _design(len(axes), degree, settings) @ axes])

@@ -1,6 +1,5 @@
 """What a result says of its stand-ins: their runs, their doubt, and whether to believe them."""
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,9 @@ from bayes_rel.active_learning.targets import Question
 from bayes_rel.active_learning.training_set import Budget, TrainingSet, TrainingSets
 from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import Method, Surrogate
+from bayes_rel.reliability.surrogate_methods import ActiveKriging
+from bayes_rel.serialization import plain
 from bayes_rel.solvers.runs import Runs
 
 _TRUSTED = 0.05  # two standard errors are then 10% of a probability
@@ -25,12 +27,16 @@ _WHERE = {NOMINAL: "at the nominal parameters", MEAN: "on average", SAFE_END: "i
 @dataclass(frozen=True)
 class RunSummary:
     asked: Settings
-    method: str  # that the outcomes name
+    method: Method  # that the outcomes name
     questions: Sequence[Question]
     views: Sequence[ErrorEstimate]
     benches: TrainingSets
     budget: Budget
     remarks: Sequence[Diagnostic]
+
+    @property
+    def holds_everywhere(self) -> bool:
+        return self.method == ActiveKriging()
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -50,9 +56,9 @@ class RunSummary:
             ]
         return [*diagnostics, *self.remarks]
 
-    def told(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
+    def amend(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
         """A document's body with the runs in the place of the stand-ins' evaluations."""
-        told, diagnostics = copy.deepcopy(dict(body)), []
+        told, diagnostics = plain(body), []
         for place in dict.fromkeys(q.outcome for q in self.questions if q.outcome):
             outcome: Any = told
             for key in place:
@@ -77,7 +83,7 @@ class RunSummary:
         outcome["stand_in"] = {"error": doubt, "evaluations": outcome.get("evaluations")}
         outcome["evaluations"] = sum(len(self.benches[name].x) for name in solvers)
         if "method" in outcome and not first.sampled:
-            outcome["method"] = self.method
+            outcome["method"] = self.method.name
         if "error" not in outcome:
             return []
         outcome["error"] = math.hypot(outcome["error"] or 0, doubt)
@@ -87,7 +93,12 @@ class RunSummary:
     def _unseen(self, outcome: Mapping[str, Any], seen: ErrorEstimate) -> list[Diagnostic]:
         """The method on the stand-in searches harder than the refinement did."""
         found = outcome["beta"]["nominal"]
-        if "estimator" in outcome and abs(found) < REACH and math.isfinite(seen.beta):
+        if (
+            "estimator" in outcome
+            and found is not None
+            and abs(found) < REACH
+            and math.isfinite(seen.beta)
+        ):
             gap = log_ndtr(-abs(found)) - log_ndtr(-abs(seen.beta))
             if gap > _UNSEEN + 3 * seen.noise:
                 message = (
@@ -113,7 +124,7 @@ class RunSummary:
             )
             diagnostics.append(Diagnostic("rounded_outputs", message))
         mend = "Raise max_calls, unless the outputs are noisy or jump."
-        if self.method.endswith("surface"):
+        if self.method.surrogate in (Surrogate.LINEAR_SURFACE, Surrogate.QUADRATIC_SURFACE):
             mend = 'The polynomial misses runs near failure. Use method = "surrogate".'
         for serious in (True, False):
             own = [v for v in views if (v.figure != SAFE_END or v.question.two_sided) == serious]
@@ -137,7 +148,7 @@ class RunSummary:
             )
             return [Diagnostic("not_a_number", message).about(bench.name)] * bool(failed)
         diagnostics = bench.source.diagnostics
-        unserved = self.method != "surrogate" or any(
+        unserved = self.method != ActiveKriging() or any(
             question.two_sided or question.scatter for question in self.questions
         )
         if failed and bench.source.solver.on_failure and unserved:

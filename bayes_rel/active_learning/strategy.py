@@ -6,19 +6,21 @@ from typing import NamedTuple
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.sections import Section
 from bayes_rel.propagation.context import AnalysisContext
-from bayes_rel.propagation.settings import APPROXIMATIONS, FOR_COSTLY, Settings
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import Method, Surrogate
+from bayes_rel.reliability.surrogate_methods import ActiveKriging
 
-REFINING, DIFFERENCES = "surrogate", "differences"
+REFINING, DIFFERENCES = Surrogate.GAUSSIAN_PROCESS, Surrogate.FINITE_DIFFERENCES
 
 
 def is_costly(context: AnalysisContext) -> bool:
-    return bool(context.problem._solvers) or context.settings.method in FOR_COSTLY
+    return bool(context.problem.solvers) or context.settings.method.always_uses_surrogate
 
 
 def with_surrogates(
     context: AnalysisContext, sections: Mapping[str, Section] | None = None
 ) -> AnalysisContext:
-    """A setup that the compiled methods can work on, with an `account` of the runs that it took.
+    """A setup that the compiled methods can work on, with an `surrogates` of the runs that it took.
 
     Its settings name the method to be run on the stand-ins. Any other setup is returned as it is.
     """
@@ -33,28 +35,27 @@ def with_surrogates(
 
 
 class Route(NamedTuple):
-    name: str  # the method that outcomes state
-    way: str  # of choosing the runs
-    on_surrogate: str
+    method: Method  # as outcomes state it
+    way: Surrogate  # of choosing the runs
     has_solvers: bool
 
     @classmethod
     def of(cls, settings: Settings, roving: bool, has_solvers: bool) -> "Route":
         """A stand-in that must rove over many constants is always refined as a Gaussian process."""
-        name = REFINING if settings.method == "auto" else settings.method
-        way = name if name in FOR_COSTLY else DIFFERENCES if name in APPROXIMATIONS else REFINING
-        return cls(name, REFINING if roving else way, FOR_COSTLY.get(name, name), has_solvers)
+        method = ActiveKriging() if settings.method.is_verified else settings.method
+        return cls(method, REFINING if roving else method.surrogate, has_solvers)
 
     def diagnostics(self, sections: Collection[str]) -> list[Diagnostic]:
         messages = []
-        if self.way == REFINING != self.name:
+        if self.way == REFINING and self.method != ActiveKriging():
             messages.append(
-                f'method = "{self.name}" would take too many runs here, so "{self.on_surrogate}" '
-                'was run on a Gaussian process, refined as under "surrogate".'
+                f'method = "{self.method.name}" would take too many runs here, so '
+                f'"{self.method.on_surrogate.name}" was run on a Gaussian process, refined as '
+                'under "surrogate".'
             )
         if not self.has_solvers and (exact := [name for name in sections if name != "sweep"]):
             messages.append(
-                f'Without a solver, method = "{self.name}" is for the limit states. No stand-in '
-                f"was used for {' or '.join(exact)}."
+                f'Without a solver, method = "{self.method.name}" is for the limit states. '
+                f"No stand-in was used for {' or '.join(exact)}."
             )
         return [Diagnostic("method_replaced", message, serious=False) for message in messages]

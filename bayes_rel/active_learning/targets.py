@@ -44,9 +44,9 @@ def swept(context: AnalysisContext, sweep: Any) -> list[AnalysisContext]:
 
 
 def _of_limit_states(context: AnalysisContext) -> Iterator[Question]:
-    events, target = context.problem._events(), context.settings.target_pf
+    events, target = context.problem.events(), context.settings.target_pf
     for name, event in events.items():
-        place = ("limit_states", name) if name in context.problem._limit_states else (name,)
+        place = ("limit_states", name) if name in context.problem.limit_states else (name,)
         yield (question := Question(name, LimitStateBatch.of(event, context.joint), outcome=place))
         if target and event.has_safety_factor:
             yield replace(question, subject=f"{name}, at the PSF", beta=float(-ndtri(target)))

@@ -1,8 +1,7 @@
 """Choosing a route to the stand-ins, and keeping their runs from one setup to the next."""
 
-import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from bayes_rel.problem.outputs import Output, with_surrogates
 from bayes_rel.problem.sections import Section
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.reliability.method import Surrogate
 from bayes_rel.runtime import one_blas_thread
 from bayes_rel.serialization import plain
 from bayes_rel.solvers.runs import Runs
@@ -48,14 +48,14 @@ class Trainer:
         problem, settings = context.problem, context.settings
         self._asked, self._sections, self._joints = settings, sections, [s.joint for s in around]
         self._further = [event for event in further if event.outputs]
-        self._route = Route.of(settings, bool(around), bool(problem._solvers))
-        self._problem, self._sources = (problem, {}) if problem._solvers else as_solvers(problem)
+        self._route = Route.of(settings, bool(around), bool(problem.solvers))
+        self._problem, self._sources = (problem, {}) if problem.solvers else as_solvers(problem)
         self._rng = np.random.default_rng([23, settings.seed])
         self._benches: dict[str, TrainingSet] = {}
         described = {name: request.describe() for name, request in sections.items()}
         # A larger budget takes the same steps, and goes on from where the smaller one ended.
-        given = asdict(settings) | {"max_calls": None}
-        self._analysis = plain([problem._describe(), described, given, purpose])
+        given = settings.describe() | {"max_calls": None}
+        self._analysis = plain([problem.describe(), described, given, purpose])
         self._budget = Budget(settings.max_calls or _CALLS)
 
     @property
@@ -74,10 +74,12 @@ class Trainer:
 
         With `insist`, the solvers are run at these constants however sure the stand-ins are.
         """
-        problem = copy.copy(context.problem)
-        problem._definitions = self._problem._definitions
-        problem._limit_states = self._problem._limit_states
-        settings = replace(context.settings, method=self._route.on_surrogate)
+        problem = replace(
+            context.problem,
+            definitions=self._problem.definitions,
+            limit_states=self._problem.limit_states,
+        )
+        settings = replace(context.settings, method=self._route.method.on_surrogate)
         context = replace(context, problem=problem, settings=settings)
         asked = questions(context, self._sections)
         further = [
@@ -86,11 +88,13 @@ class Trainer:
         if not self._benches:
             self._open(asked, further)
         views, remarks = ([], []) if roughly else self._answer(asked, further, context, aim, insist)
-        problem._definitions = with_surrogates(problem._definitions, surrogates(self._benches))
+        definitions = with_surrogates(problem.definitions, surrogates(self._benches))
         remarks += self._route.diagnostics(self._sections)
-        method, benches = self._route.name, self._benches
+        method, benches = self._route.method, self._benches
         account = RunSummary(self._asked, method, asked, views, benches, self._budget, remarks)
-        return replace(context, account=account)
+        return replace(
+            context, problem=replace(problem, definitions=definitions), surrogates=account
+        )
 
     def _answer(
         self,
@@ -119,7 +123,7 @@ class Trainer:
                     view, own = arsm.settle(question, benches, settings, warm)
                     views.append(view)
             remarks += [diagnostic.about(question.subject) for diagnostic in own]
-        if way == "arsm" and local:
+        if way == Surrogate.ADAPTIVE_QUADRATIC and local:
             is_alone = len(asked) == 1 == len(asked[0].batch) and not self._budget.refused
             if is_alone and arsm.holds(asked[0], views[0], benches, settings):
                 return views, remarks
@@ -144,11 +148,14 @@ class Trainer:
             least = _CALLS * (2 if self._joints else 1)
             self._budget.calls = min(max(least, _CALLS_PER_INPUT * inputs), _MOST_CALLS)
         sources = {name: self._source(name) for name in users}
-        modes = self._problem._limit_states.values()
+        modes = self._problem.limit_states.values()
         margins = {mode.capacity.text.strip() for mode in modes if not mode.demand}
         for done, (name, batch) in enumerate(users.items(), 1):
             batches = [batch, *(_moved(batch, joint) for joint in self._joints)]
-            kind = self._route.way in (DIFFERENCES, "arsm"), self._route.way == DIFFERENCES
+            kind = (
+                self._route.way in (DIFFERENCES, Surrogate.ADAPTIVE_QUADRATIC),
+                self._route.way == DIFFERENCES,
+            )
             sample = expected_inputs(name, batches, self._benches)
             bench = TrainingSet(
                 name, *sources[name], outputs[name], sample, self._budget, *kind, margins
@@ -160,7 +167,7 @@ class Trainer:
     def _source(self, name: str) -> Source:
         if name in self._sources:
             return self._sources[name]
-        solver = self._problem._solvers[name]
+        solver = self._problem.solvers[name]
         return Source(Runs(solver), solver.outputs)
 
     def _begin(self, bench: TrainingSet, batches: Sequence[LimitStateBatch], reserved: int) -> None:

@@ -1,12 +1,13 @@
 """The functions that start an analysis or a fit. They check their input before loading JAX."""
 
-import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at
-from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
+from bayes_rel.problem.compiled import NO_LIMIT_STATE, CompiledProblem
+from bayes_rel.problem.problem import Problem, compile_problem
 from bayes_rel.problem.reading import Written
 from bayes_rel.problem.sections import Section, read_sections
 from bayes_rel.propagation.settings import Settings
@@ -28,7 +29,7 @@ _OF_RESPONSES = (
 def analyze(
     problem: Problem,
     *,
-    method: str = Settings.method,
+    method: str = Settings.method.name,
     confidence: float = Settings.confidence,
     draws: int = Settings.draws,
     samples: int | None = None,
@@ -43,11 +44,12 @@ def analyze(
 
     >>> analyze(problem, confidence=0.95, seed=1).to_dict()["limit_states"]["margin"]["pf"]
     """
-    if not checked(problem)._limit_states:
+    compiled = compile_problem(problem)
+    if not compiled.limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
     given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
     given |= {"target_pf": target_pf, "seed": seed}
-    return start(problem, Settings().overridden(given | analysis), {})
+    return start(compiled, Settings().overridden(given | analysis), {})
 
 
 @takes_workers
@@ -62,7 +64,7 @@ def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis
     """
     with at("responses"):
         asked = checks.table(responses)
-    return _section_alone("responses", asked, _bare(problem), checks.table(analysis, _OF_RESPONSES))
+    return _section_alone("responses", asked, problem, checks.table(analysis, _OF_RESPONSES))
 
 
 @takes_workers
@@ -76,7 +78,7 @@ def progressive_failure(
     order: str | None = None,
     cutoff: float | None = None,
     width: int | None = None,
-    method: str = Settings.method,
+    method: str = Settings.method.name,
     confidence: float = Settings.confidence,
     draws: int = Settings.draws,
     samples: int | None = None,
@@ -95,7 +97,7 @@ def progressive_failure(
     table = {"members": members, "limit_state": limit_state, "definitions": definitions}
     asked = table | {"collapse": collapse, "order": order, "cutoff": cutoff, "width": width}
     given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
-    return _section_alone("progressive", asked, _bare(problem), given | {"seed": seed})
+    return _section_alone("progressive", asked, problem, given | {"seed": seed})
 
 
 @takes_workers
@@ -129,40 +131,29 @@ def sweep(problem: Problem, constant: str, values: Sequence[float], **analysis: 
 
     >>> sweep(problem, "w", [2.4, 2.6, 2.8]).to_dict()["sweep"]["points"]
     """
-    sections = read_sections({"sweep": {"constant": constant, "values": values}}, checked(problem))
-    return start(problem, Settings().overridden(analysis), {}, sections)
+    compiled = compile_problem(problem)
+    sections = read_sections({"sweep": {"constant": constant, "values": values}}, compiled)
+    return start(compiled, Settings().overridden(analysis), {}, sections)
 
 
 def _section_alone(
     name: str, asked: Mapping[str, Any], problem: Problem, given: Mapping[str, Any]
 ) -> Result:
     table = {key: value for key, value in asked.items() if value is not None}
-    sections = read_sections({name: table}, checked(problem))
-    return start(_bare(problem), Settings().overridden(given), {}, sections)
-
-
-def _bare(problem: Problem) -> Problem:
-    bare = copy.copy(checked(problem))
-    bare._limit_states = {}
-    return bare
-
-
-def checked(problem: Any) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"{checks.shown(problem)} is not a Problem. For a study, use load_study(...).run(), "
-            "or pass its .problem."
-        )
-    return problem
+    compiled = compile_problem(problem)
+    bare = replace(compiled, limit_states={})
+    # A sensitivity may name a limit state as its quantity.
+    sections = read_sections({name: table}, compiled if name == "sensitivity" else bare)
+    return start(bare, Settings().overridden(given), {}, sections)
 
 
 def start(
-    problem: Problem,
+    problem: CompiledProblem,
     settings: Settings,
     source: dict[str, Any],
     sections: Mapping[str, Section] | None = None,
 ) -> Result:
-    settings.check(problem._limit_states)
+    settings.check(problem.limit_states)
 
     from bayes_rel.analyses.run import run
 

@@ -12,21 +12,21 @@ from bayes_rel.analyses.findings import Findings
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.batch import JointDistribution
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.response import Response, ResponseEvent, Responses
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.level_mapping import LevelMapping, level_mapping, mirrored
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 
 _CURVE_REACH = 3.0  # the curve spans this β on each side
 
 
 def findings(
     request: Responses,
-    problem: Problem,
+    problem: CompiledProblem,
     draws: Mapping[str, Draws],
     joint: JointDistribution,
     settings: Settings,
@@ -50,7 +50,7 @@ def findings(
         saved |= survey.saved
         uncertain |= len(survey.mapping.batch) > 1
     conclusion = (
-        "" if problem._limit_states else f"Found the distribution of {' and '.join(outcomes)}."
+        "" if problem.limit_states else f"Found the distribution of {' and '.join(outcomes)}."
     )
     return Findings({"responses": outcomes}, conclusion, uncertain, diagnostics, saved)
 
@@ -75,7 +75,7 @@ class _Survey:
         targets = [(p, float(-ndtri(p))) for p in response.probabilities]
         targets += [(float(ndtr(-beta)), beta) for beta in response.betas]
         outcome = {
-            "method": self.settings.method,
+            "method": self.settings.method.name,
             "side": response.side,
             "levels": self._at_levels(response.levels, "probability"),
             "quantiles": self._at_betas(targets),
@@ -92,19 +92,19 @@ class _Survey:
         solved = {}
         for level in sorted(set(levels)):
             solution = self.mapping.at_level(level)
-            self._note(solution, f"at the level {level:.6g}", solution.beta)
+            self._note(solution, f"at the level {level:.6g}", solution.values.stacked)
             solved[level] = solution if self.sign > 0 else mirrored(solution)
         entries = []
         for i, level in enumerate(levels):
             solution = solved[level]
-            beta = bounds.estimate(solution.beta, self.settings.confidence)
-            probability = bounds.pf_estimate(beta, solution.pf)
+            beta = bounds.estimate(solution.values.stacked, self.settings.confidence)
+            probability = bounds.pf_estimate(beta, solution.pf.stacked)
             if solution.predictive is not None:
                 probability["mean"] = solution.predictive
             entry = {"level": level, "probability": probability, "beta": beta}
-            unresolved = solution.details.get("unresolved", [])
+            unresolved = solution.unresolved or ()
             entries.append(entry | {"error": solution.error, "unresolved": unresolved})
-            self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf
+            self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf.stacked
         return entries
 
     def _at_betas(self, targets: list[tuple[float, float]]) -> list[dict[str, Any]]:
@@ -112,7 +112,7 @@ class _Survey:
         for beta in sorted({beta for _, beta in targets}):
             found = self.mapping.at_beta(self.sign * beta)
             self._note(found, f"at the probability {ndtr(-beta):.6g}", beta)
-            solved[beta] = found.psf
+            solved[beta] = found.values.stacked
         entries = []
         for i, (probability, beta) in enumerate(targets):
             level = bounds.estimate(solved[beta], self.settings.confidence)
@@ -125,7 +125,7 @@ class _Survey:
             return ()
         found = self.mapping.spanning(np.linspace(_CURVE_REACH, -_CURVE_REACH, self.response.curve))
         self._note(found, "on its curve", 0.0)
-        levels = np.unique(found.psf[np.isfinite(found.psf)])
+        levels = np.unique(found.values.draws[np.isfinite(found.values.draws)])
         if len(levels) < 2:
             return tuple(levels.tolist())
         # Round levels read better, and those of a curve are free to move a little.
@@ -134,7 +134,7 @@ class _Survey:
         digits = [1 - math.floor(math.log10(gap)) for gap in room]
         return tuple(map(round, levels.tolist(), digits))
 
-    def _note(self, found: Solution | Sufficiency, place: str, beta: np.ndarray | float) -> None:
+    def _note(self, found: Solution, place: str, beta: np.ndarray | float) -> None:
         self.evaluations += found.evaluations
         self.rarest = np.fmin(self.rarest, ndtr(-np.abs(beta)))
         for diagnostic in found.diagnostics:

@@ -1,7 +1,6 @@
 """A whole analysis: draw the parameters, and gather what each part of the study finds."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -13,8 +12,8 @@ from bayes_rel.analyses.plot_data.of_study import study_data
 from bayes_rel.analyses.progressive import collapse
 from bayes_rel.analyses.record import Record
 from bayes_rel.errors import at
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.sections import Section
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
@@ -32,23 +31,23 @@ _FINDINGS: dict[str, Callable[..., Findings]] = {
 
 
 def run(
-    problem: Problem,
+    problem: CompiledProblem,
     settings: Settings,
     source: dict[str, Any],
     sections: Mapping[str, Section] | None = None,
     prepare: Callable[[AnalysisContext, Mapping[str, Section]], AnalysisContext] = with_surrogates,
 ) -> Result:
     """`source` says where the problem came from, for the record."""
-    events, sections = problem._events(), sections or {}
+    events, sections = problem.events(), sections or {}
     context = prepare(AnalysisContext.of(problem, settings), sections)
-    events = context.problem._events() if context.account else events
+    events = context.problem.events() if context.surrogates else events
     given = (context.problem, context.draws, context.joint, context.settings)
     parts = [limit_states.findings(events, *given)] if events else []
     for name, request in sections.items():
         with at(name), working_on(name):
             parts.append(_FINDINGS[name](request, *given))
     asked = {name: request.describe() for name, request in sections.items()}
-    return assemble_result("run", context, events, parts, source | problem._describe() | asked)
+    return assemble_result("run", context, events, parts, source | problem.describe() | asked)
 
 
 def assemble_result(
@@ -72,8 +71,8 @@ def assemble_result(
         record.add_draws(part.draws)
         record.diagnostics += part.diagnostics
         found |= part.body
-    if context.account:
-        (found, diagnostics), settings = context.account.told(found), context.account.asked
+    if context.surrogates:
+        (found, diagnostics), settings = context.surrogates.amend(found), context.surrogates.asked
         record.diagnostics += diagnostics
 
     leading = [part for part in parts if not part.aside] or parts
@@ -84,7 +83,7 @@ def assemble_result(
         **found,
         "limit_states": found.get("limit_states", {}),
     }
-    made = record.result(command, body, settings, inputs | {"analysis": asdict(settings)})
+    made = record.result(command, body, settings, inputs | {"analysis": settings.describe()})
     return Result(
         made._document, made._groups, partial(study_data, context, events, made._document)
     )

@@ -10,7 +10,7 @@ from bayes_rel.analyses.findings import Findings
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.quantities import Quantities
 from bayes_rel.progress import announce, working_on
 from bayes_rel.propagation.bounds import estimate
@@ -34,7 +34,7 @@ class _Measure(NamedTuple):
 
 def findings(
     asked: Quantities,
-    problem: Problem,
+    problem: CompiledProblem,
     draws: Mapping[str, Draws],
     joint: JointDistribution,
     settings: Settings,

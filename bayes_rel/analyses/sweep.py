@@ -9,7 +9,7 @@ from bayes_rel.analyses.findings import Findings
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.batch import JointDistribution
-from bayes_rel.problem.problem import SYSTEM, Problem
+from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
 from bayes_rel.problem.sweep import Sweep
 from bayes_rel.progress import announce, unheard
 from bayes_rel.propagation.context import AnalysisContext
@@ -20,7 +20,7 @@ _KEPT = ("pf", "beta", "psf", "error", "evaluations", "unresolved", "calibration
 
 def findings(
     sweep: Sweep,
-    problem: Problem,
+    problem: CompiledProblem,
     draws: Mapping[str, Draws],
     joint: JointDistribution,
     settings: Settings,
@@ -32,7 +32,7 @@ def findings(
         with at(sweep.label(value)), unheard():
             there = context.at({sweep.constant: value})
             found = limit_states.findings(
-                there.problem._events(), there.problem, there.draws, there.joint, there.settings
+                there.problem.events(), there.problem, there.draws, there.joint, there.settings
             )
         own = [*(n for n in there.diagnostics if n not in context.diagnostics), *found.diagnostics]
         point: dict[str, Any] = {"value": value, "trusted": not any(n.serious for n in own)}

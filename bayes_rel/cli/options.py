@@ -1,24 +1,31 @@
 """The options that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from bayes_rel.propagation.settings import METHODS
+from bayes_rel.propagation.settings import Settings
+
+
+def _analysis_option(key: str, metavar: str) -> Any:
+    """The flag for a key of `[analysis]`, with the help that its declaration gives."""
+    declared = Settings.options()[key]
+    choices = declared.kind.schema.get("enum")
+    listed = f" One of {', '.join(choices)}." if choices else ""
+    return Option(metavar=metavar, help=declared.help + listed)
+
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Save the result and its HTML report here.")
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="The seed of all random numbers.")]
-Confidence = Annotated[
-    float | None, Option(metavar="C", help="The confidence of each bound, such as 0.95.")
-]
+Seed = Annotated[int | None, _analysis_option("seed", "N")]
+Confidence = Annotated[float | None, _analysis_option("confidence", "C")]
 # Counts are read as floats so that 1e6 is accepted; the settings check that they are whole.
-Draws = Annotated[float | None, Option(metavar="N", help="How many parameter draws.")]
-Samples = Annotated[float | None, Option(metavar="N", help="How many samples for each draw.")]
-Method = Annotated[str | None, Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
+Draws = Annotated[float | None, _analysis_option("draws", "N")]
+Samples = Annotated[float | None, _analysis_option("samples", "N")]
+Method = Annotated[str | None, _analysis_option("method", "M")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key, as in constants.w=2.7. Repeatable."),

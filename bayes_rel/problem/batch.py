@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.variable import Draws
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.nataf import Copula, nataf
@@ -27,6 +28,7 @@ class JointDistribution:
     copula: Copula
     constants: Mapping[str, float]
     rows: int
+    log_weights: np.ndarray | None = None  # of each parameter set; None if the draws are equal
 
     @classmethod
     def of(
@@ -39,6 +41,31 @@ class JointDistribution:
         varying = frozenset(name for name, d in draws.items() if d.uncertain)
         rows = max(map(_length, marginals.values()))
         return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
+
+    def with_constants(self, constants: Mapping[str, float]) -> "JointDistribution":
+        return replace(self, constants={**self.constants, **constants})
+
+    def take(
+        self, positions: np.ndarray, replaced: Mapping[str, Marginal] | None = None
+    ) -> "JointDistribution":
+        """The parameter sets at these positions, of which the first serves as the nominal one.
+
+        `replaced` gives some variables other marginals, with an entry for each position.
+        """
+        replaced = replaced or {}
+        kept = {
+            name: take_sets(self.marginals[name], positions)
+            for name in self.varying - set(replaced)
+        }
+        marginals = {**self.marginals, **kept, **replaced}
+        return replace(
+            self,
+            marginals=marginals,
+            varying=self.varying | set(replaced),
+            copula=nataf(self.copula.stated, marginals),
+            rows=len(positions),
+            log_weights=None if self.log_weights is None else self.log_weights[positions],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +88,17 @@ class LimitStateBatch:
     @property
     def dimension(self) -> int:
         return len(self.event.variables)
+
+    @property
+    def nominal(self) -> "LimitStateBatch":
+        """The nominal parameter set alone."""
+        return self.take(NOMINAL)
+
+    def ensemble(self, values: ArrayLike) -> Ensemble:
+        """A value for each of this batch's parameter sets, with the weights of their draws."""
+        if self.joint.log_weights is None:
+            return Ensemble.unstack(values)
+        return Ensemble.unstack(values, Ensemble.unstack(self.joint.log_weights[self.rows]).draws)
 
     def take(self, positions: ArrayLike) -> "LimitStateBatch":
         index = np.atleast_1d(positions)
@@ -123,6 +161,12 @@ class LimitStateBatch:
             shared[CHOLESKY] = np.linalg.cholesky(matrix[0])
         constants = np.array([joint.constants[name] for name in event.constants], float)
         return StandardLimitState(event, correlated, constants, self.units, shared, own)
+
+
+def take_sets(marginal: Marginal, positions: np.ndarray) -> Marginal:
+    """A marginal's parameter sets at these positions."""
+    taken: Marginal = jax.tree.map(lambda leaf: leaf[positions], marginal)
+    return taken
 
 
 def _length(marginal: Marginal) -> int:

@@ -7,8 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rel.distributions.variable import Dependence, Variable
-from bayes_rel.errors import InputError, nearest
+from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.expression import Expression
+
+
+def bind_variables(
+    variables: Mapping[str, Variable], constants: Mapping[str, float], definitions: Collection[str]
+) -> dict[str, Variable]:
+    """The variables with each expression turned into a number, or into a `Dependence`."""
+    bound = {}
+    for name, variable in variables.items():
+        with at(f"variables.{name}"):
+            bound[name] = Scope(name, constants, tuple(variables), definitions).bind(variable)
+    return bound
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,23 @@
 """The statement of a reliability problem, checked as it is made."""
 
-import copy
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 from bayes_rel import checks, limits
 from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
+from bayes_rel.problem.compiled import NO_LIMIT_STATE, SYSTEM, CompiledProblem
 from bayes_rel.problem.correlation import read_correlations
-from bayes_rel.problem.coupling import described, read_definitions
-from bayes_rel.problem.dependence import Scope
-from bayes_rel.problem.event import Event, Formula, LimitState
-from bayes_rel.problem.outputs import Output, read_solvers, with_outputs
+from bayes_rel.problem.coupling import read_definitions
+from bayes_rel.problem.dependence import bind_variables
+from bayes_rel.problem.event import LimitState
+from bayes_rel.problem.outputs import read_solvers, with_outputs
 from bayes_rel.problem.reading import Written, read_limit_state, read_named
-from bayes_rel.problem.system import Rule, parse_rule
+from bayes_rel.problem.system import parse_rule
 from bayes_rel.solvers.solver import Solver
-
-SYSTEM = "system"
-
-NO_LIMIT_STATE = 'there is none. Add one, such as [limit_states.margin] g = "R - S".'
 
 
 class Problem:
@@ -56,91 +52,54 @@ class Problem:
         with at("title"):
             if not isinstance(title, str):
                 raise InputError("this is not text. Put it in quotes.")
-        self.title = title
         known: dict[str, str] = {}
+        self.title = title
         self.constants = read_named("constants", constants, known, checks.number)
-        self._as_given = read_named("variables", variables, known, _variable)
-        self.variables = self._bound(list(definitions) if isinstance(definitions, Mapping) else [])
-        self._solvers = read_solvers(solvers, known)
-        written = read_definitions(definitions, coupled, known)
-        self._definitions = with_outputs(written, self._solvers, known)
-        self._limit_states = {} if limit_states is None else _limit_states(limit_states, known)
-        self._names = known
-        self._units = _units(units, known)
-        self._correlations = read_correlations(correlations, self.variables)
+        stated = read_named("variables", variables, known, _variable)
+        defined = list(definitions) if isinstance(definitions, Mapping) else []
+        self.variables = bind_variables(stated, self.constants, defined)
+        named_solvers = read_solvers(solvers, known)
+        formulas = with_outputs(read_definitions(definitions, coupled, known), named_solvers, known)
+        modes = {} if limit_states is None else _limit_states(limit_states, known)
+        labels = _units(units, known)
+        pairs = read_correlations(correlations, self.variables)
         with at("system.failure"):
-            self._system = parse_rule(system, list(self._limit_states))
-        self._system_text = system
-        for name in self._limit_states:
-            if not self._event(name, self._limit_states, self._definitions).variables:
+            rule = parse_rule(system, list(modes))
+        self._compiled = CompiledProblem(
+            title=title,
+            constants=self.constants,
+            stated_variables=stated,
+            variables=self.variables,
+            solvers=named_solvers,
+            definitions=formulas,
+            limit_states=modes,
+            names=known,
+            units=labels,
+            correlations=pairs,
+            system=rule,
+            system_text=system,
+        )
+        for name in modes:
+            if not self._compiled.event(name, modes, formulas).variables:
                 raise InputError(
                     "no random variable enters it. Add one under [variables], and use it here.",
                     (f"limit_states.{name}",),
                 )
 
-    def _bound(self, definitions: Collection[str]) -> dict[str, Variable]:
-        variables = {}
-        for name, variable in self._as_given.items():
-            with at(f"variables.{name}"):
-                scope = Scope(name, self.constants, tuple(self._as_given), definitions)
-                variables[name] = scope.bind(variable)
-        return variables
 
-    def _at(self, constants: Mapping[str, float]) -> "Problem":
-        """This problem with other values of some constants, in the variables' parameters too.
-
-        A variable that they leave unchanged stays the very same object, so its draws can be kept.
-        """
-        moved = copy.copy(self)
-        moved.constants = self.constants | {name: float(v) for name, v in constants.items()}
-        moved.variables = {
-            name: old if not new.parents and old.describe() == new.describe() else new
-            for (name, old), new in zip(
-                self.variables.items(), moved._bound(()).values(), strict=True
-            )
-        }
-        return moved
-
-    def _event(
-        self, rule: Rule, modes: Mapping[str, LimitState], definitions: Mapping[str, Formula]
-    ) -> Event:
-        parents = [(name, v.parents) for name, v in self.variables.items() if v.parents]
-        return Event.of(rule, modes, definitions, self.variables, self.constants, parents)
-
-    def _events(self) -> dict[str, Event]:
-        """Each limit state and then, if there are several, the system."""
-        definitions, modes = self._current_definitions(), {}
-        for name, mode in self._limit_states.items():
-            with at(f"limit_states.{name}"):
-                modes[name] = mode.current()
-        rules: dict[str, Rule] = {name: name for name in modes}
-        if len(modes) > 1:
-            rules[SYSTEM] = self._system
-        return {name: self._event(rule, modes, definitions) for name, rule in rules.items()}
-
-    def _event_of(self, name: str, *sides: Formula) -> Event:
-        """The event of any further g, or capacity and demand."""
-        return self._event(name, {name: LimitState(*sides)}, self._current_definitions())
-
-    def _current_definitions(self) -> dict[str, Formula]:
-        definitions = {}
-        for name, formula in self._definitions.items():
-            with at(f"definitions.{name}"):
-                definitions[name] = formula.current()
-        return definitions
-
-    def _describe(self) -> dict[str, Any]:
-        solvers = {name: solver._describe() for name, solver in self._solvers.items()}
-        return {
-            "constants": dict(self.constants),
-            "variables": {name: v.describe() for name, v in self.variables.items()},
-            **({"units": dict(self._units)} if self._units else {}),
-            "correlations": [asdict(c) | {"between": list(c.between)} for c in self._correlations],
-            **described({n: f for n, f in self._definitions.items() if not isinstance(f, Output)}),
-            **({"solvers": solvers} if solvers else {}),
-            "limit_states": {name: mode.describe() for name, mode in self._limit_states.items()},
-            "system": {"failure": self._system_text},
-        }
+def compile_problem(problem: Problem) -> CompiledProblem:
+    """The problem as it stands now. Its user may have changed its constants since it was made."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{checks.shown(problem)} is not a Problem. For a study, use load_study(...).run(), "
+            "or pass its .problem."
+        )
+    return replace(
+        problem._compiled,
+        title=problem.title,
+        constants=dict(problem.constants),
+        variables=dict(problem.variables),
+    )
 
 
 def _variable(variable: Any) -> Variable:

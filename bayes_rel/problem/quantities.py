@@ -6,8 +6,8 @@ from typing import Any
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.reading import read_limit_state
 
 MEASURES = ("sobol", "morris", "importance_factors")
@@ -24,10 +24,10 @@ class Quantities:
     levels: int
 
     @classmethod
-    def read(cls, table: Any, problem: Problem) -> "Quantities":
+    def read(cls, table: Any, problem: CompiledProblem) -> "Quantities":
         table = checks.table(table, _KEYS)
         with at("of"):
-            named = _named(table.get("of", list(problem._limit_states)))
+            named = _named(table.get("of", list(problem.limit_states)))
             of = {name: _quantity(name, written, problem) for name, written in named.items()}
         with at("methods"):
             if not (listed := _as_list(table.get("methods", MEASURES))):
@@ -44,11 +44,11 @@ class Quantities:
                 )
         return cls(of, tuple(m for m in MEASURES if m in chosen), samples, trajectories, levels)
 
-    def events(self, problem: Problem) -> dict[str, Event]:
+    def events(self, problem: CompiledProblem) -> dict[str, Event]:
         events = {}
         for name, mode in self.of.items():
             with at(f"of, {name}"):
-                events[name] = problem._event_of("g", *mode.current().formulas)
+                events[name] = problem.event_of("g", *mode.current().formulas)
         return events
 
     def describe(self) -> dict[str, Any]:
@@ -76,8 +76,8 @@ def _named(of: Any) -> Mapping[str, Any]:
     return checks.table(of)
 
 
-def _quantity(name: str, written: Any, problem: Problem) -> LimitState:
-    modes, known = problem._limit_states, problem._names
+def _quantity(name: str, written: Any, problem: CompiledProblem) -> LimitState:
+    modes, known = problem.limit_states, problem.names
     if isinstance(written, str) and written in modes:
         mode = modes[written]
         if written in known and mode.describe() != {"g": written}:
@@ -91,6 +91,6 @@ def _quantity(name: str, written: Any, problem: Problem) -> LimitState:
         raise InputError(f'"{written}" is not a limit state, a definition or a variable. {hint}')
     with at(name):
         mode = read_limit_state(written, known)
-        if not problem._event("g", {"g": mode}, problem._definitions).variables:
+        if not problem.event("g", {"g": mode}, problem.definitions).variables:
             raise InputError("no random variable enters it. Name a quantity that scatters.")
     return mode

@@ -1,18 +1,17 @@
 """A response, whose distribution is asked for at some levels or probabilities. Checked as read."""
 
-import copy
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, Formula, LimitState
 from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.reading import read_formula
 
 _KEYS = ("value", "side", "levels", "probabilities", "betas", "curve")
@@ -39,8 +38,8 @@ class ResponseEvent:
     names: tuple[str, str, str]  # of the constants offset, centre and gain
 
     @classmethod
-    def of(cls, problem: Problem, value: Formula) -> "ResponseEvent":
-        taken = [*problem.constants, *problem.variables, *problem._definitions]
+    def of(cls, problem: CompiledProblem, value: Formula) -> "ResponseEvent":
+        taken = [*problem.constants, *problem.variables, *problem.definitions]
         prefix = "_"
         while any(name.startswith(prefix) for name in taken):
             prefix += "_"
@@ -48,10 +47,10 @@ class ResponseEvent:
             prefix + name for name in ("r", "offset", "centre", "gain")
         )
         factor = Expression.of(f"{offset} + ({response} - {centre})*{gain}")
-        gauged = copy.copy(problem)
-        gauged.constants = problem.constants | dict.fromkeys((offset, centre, gain), 0.0)
-        definitions = problem._definitions | {response: value}
-        event = gauged._event("r", {"r": LimitState(factor, Expression.of("1"))}, definitions)
+        constants = problem.constants | dict.fromkeys((offset, centre, gain), 0.0)
+        extended = replace(problem, constants=constants)
+        definitions = problem.definitions | {response: value}
+        event = extended.event("r", {"r": LimitState(factor, Expression.of("1"))}, definitions)
         return cls(event, (offset, centre, gain))
 
 
@@ -62,7 +61,7 @@ class Responses:
     named: Mapping[str, Response]
 
     @classmethod
-    def read(cls, entries: Any, problem: Problem) -> "Responses":
+    def read(cls, entries: Any, problem: CompiledProblem) -> "Responses":
         if not checks.table(entries):
             raise InputError('there is none. Add one, such as [responses.ratio] value = "R/S".')
         named = {}
@@ -80,9 +79,9 @@ class Responses:
         return {name: vars(r) | {"value": r.value.text} for name, r in self.named.items()}
 
 
-def _response(name: str, entry: Any, problem: Problem) -> Response:
+def _response(name: str, entry: Any, problem: CompiledProblem) -> Response:
     entry = checks.table(entry, _KEYS)
-    quantities = [*problem.variables, *problem._definitions]
+    quantities = [*problem.variables, *problem.definitions]
     if "value" not in entry and name not in quantities:
         raise InputError(
             f'"{name}" is not a variable or a definition, so it needs a value such as "R/S". '

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from bayes_rel.errors import at
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.quantities import Quantities
 from bayes_rel.problem.response import Responses
 from bayes_rel.problem.structure import Structure
@@ -17,7 +17,7 @@ class Section(Protocol):
     def describe(self) -> dict[str, Any]: ...
 
 
-SECTIONS: dict[str, Callable[[Any, Problem], Section]] = {
+SECTIONS: dict[str, Callable[[Any, CompiledProblem], Section]] = {
     "progressive": Structure.read,
     "responses": Responses.read,
     "sensitivity": Quantities.read,
@@ -25,7 +25,7 @@ SECTIONS: dict[str, Callable[[Any, Problem], Section]] = {
 }
 
 
-def read_sections(content: Mapping[str, Any], problem: Problem) -> dict[str, Section]:
+def read_sections(content: Mapping[str, Any], problem: CompiledProblem) -> dict[str, Section]:
     sections = {}
     for name, read in SECTIONS.items():
         if name in content:

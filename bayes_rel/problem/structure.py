@@ -19,11 +19,11 @@ from bayes_rel.problem.cascade import (
     state_names,
     states,
 )
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, Formula, LimitState
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.function import Function
 from bayes_rel.problem.parser import NAME
-from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.reading import check_names, read_formula, read_limit_state, read_named
 from bayes_rel.problem.system import Rule, parse_rule
 
@@ -44,11 +44,11 @@ class Structure:
     width: int
 
     @classmethod
-    def read(cls, table: Any, problem: Problem) -> "Structure":
+    def read(cls, table: Any, problem: CompiledProblem) -> "Structure":
         table = checks.table(table, _KEYS)
-        if COLLAPSE in problem._limit_states:
+        if COLLAPSE in problem.limit_states:
             raise InputError(f'its result is named "{COLLAPSE}", as a limit state is. Rename that.')
-        known = dict(problem._names)
+        known = dict(problem.names)
         with at("members"):
             members = _member_names(table.get("members", {}), known)
         known |= dict.fromkeys([*state_names(members), FAILED], "the members' states")
@@ -70,14 +70,14 @@ class Structure:
         with at("width"):
             width = checks.whole(table.get("width", max(4, _WORK // len(members) // depth)), 1, 1e5)
         modes = {COLLAPSE: LimitState(cascade)}
-        if not problem._event(COLLAPSE, modes, problem._definitions).variables:
+        if not problem.event(COLLAPSE, modes, problem.definitions).variables:
             raise InputError("no random variable enters any member. Use one from [variables].")
         return cls(cascade, text, order, cutoff, width)
 
-    def event(self, problem: Problem) -> Event:
+    def event(self, problem: CompiledProblem) -> Event:
         """Its constants include the cascade's `units`, and `TOGETHER`."""
         with at("members"):
-            event = problem._event_of(COLLAPSE, self.cascade.current())
+            event = problem.event_of(COLLAPSE, self.cascade.current())
         return replace(event, constants=(*event.constants, *self.cascade.units, TOGETHER))
 
     def describe(self) -> dict[str, Any]:

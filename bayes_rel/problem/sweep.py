@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
+from bayes_rel.problem.compiled import NO_LIMIT_STATE, CompiledProblem
 
 _KEYS = ("constant", "values", "lower", "upper", "points")
 _POINTS, _MOST_POINTS = 11, 1000
@@ -19,9 +19,9 @@ class Sweep:
     values: tuple[float, ...]
 
     @classmethod
-    def read(cls, table: Any, problem: Problem) -> "Sweep":
+    def read(cls, table: Any, problem: CompiledProblem) -> "Sweep":
         table = checks.table(table, _KEYS)
-        if not problem._limit_states:
+        if not problem.limit_states:
             raise InputError(NO_LIMIT_STATE, ("limit_states",))
         with at("constant"):
             if "constant" not in table:
@@ -32,7 +32,7 @@ class Sweep:
         sweep = cls(name, _listed(table) if "values" in table else _spaced(table))
         for value in sweep.values:
             with at(sweep.label(value)):
-                problem._at({name: value})
+                problem.at({name: value})
         return sweep
 
     def label(self, value: float) -> str:

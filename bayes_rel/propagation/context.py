@@ -2,42 +2,57 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import JointDistribution
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 
-if TYPE_CHECKING:
-    from bayes_rel.active_learning.run_summary import RunSummary
+
+class SurrogateSummary(Protocol):
+    """What the surrogates behind an analysis add to its result."""
+
+    @property
+    def asked(self) -> Settings:
+        """The user's own settings. The context's name the method to run on the surrogates."""
+
+    @property
+    def holds_everywhere(self) -> bool:
+        """Whether the surrogates can be used away from the design points too."""
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]: ...
+
+    def amend(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
+        """A result's body as plain JSON, with the solvers' runs and the surrogates' errors."""
 
 
 @dataclass(frozen=True)
 class AnalysisContext:
-    problem: Problem
+    problem: CompiledProblem
     settings: Settings
     draws: Mapping[str, Draws]
     joint: JointDistribution
-    account: "RunSummary | None" = None  # of the runs behind its stand-ins, if it has any
+    surrogates: SurrogateSummary | None = None
 
     @classmethod
     def of(
-        cls, problem: Problem, settings: Settings, kept: Mapping[str, Draws] | None = None
+        cls, problem: CompiledProblem, settings: Settings, kept: Mapping[str, Draws] | None = None
     ) -> "AnalysisContext":
         """`kept` holds the draws of some variables, made with the same settings."""
         draws = draw_all(problem.variables, settings.draws, settings.seed, kept)
-        joint = JointDistribution.of(draws, problem._correlations, problem.constants)
+        joint = JointDistribution.of(draws, problem.correlations, problem.constants)
         return cls(problem, settings, draws, joint)
 
     def at(self, constants: Mapping[str, float]) -> "AnalysisContext":
         """With other values of some constants, and the same random numbers."""
-        moved = self.problem._at(constants)
+        moved = self.problem.at(constants)
         return AnalysisContext.of(moved, self.settings, self.kept_by(moved))
 
-    def kept_by(self, changed: Problem) -> dict[str, Draws]:
+    def kept_by(self, changed: CompiledProblem) -> dict[str, Draws]:
         """The draws of the variables that a changed problem leaves as they were."""
         old = self.problem.variables
         return {name: self.draws[name] for name, v in changed.variables.items() if v is old[name]}
@@ -50,5 +65,5 @@ class AnalysisContext:
         return [
             *self.joint.copula.diagnostics,
             *own,
-            *(self.account.diagnostics if self.account else ()),
+            *(self.surrogates.diagnostics if self.surrogates else ()),
         ]

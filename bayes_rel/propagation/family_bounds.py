@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from types import ModuleType
 from typing import Any
 
 import jax
@@ -14,13 +13,14 @@ from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.nataf import nataf
 from bayes_rel.propagation.bounds import quantiles
+from bayes_rel.propagation.schemes.catalog import Scheme
 from bayes_rel.propagation.settings import Settings
 
 _BEYOND = 50  # draws beyond each family's bound
 
 
 def family_bounds(
-    method: ModuleType,
+    scheme: Scheme,
     event: Event,
     joint: JointDistribution,
     correlations: Sequence[Correlation],
@@ -40,10 +40,12 @@ def family_bounds(
     each = replace(
         joint, marginals=marginals, copula=nataf(correlations, marginals), rows=len(rows)
     )
-    solution = method.probability(LimitStateBatch.of(event, each), settings)
+    solution = scheme.solve(LimitStateBatch.of(event, each), settings)
     trusted = not any(diagnostic.serious for diagnostic in solution.diagnostics)
     bounds = {}
-    for family, beta in zip(families, solution.beta[1:].reshape(len(families), -1), strict=True):
+    for family, beta in zip(
+        families, solution.values.draws.reshape(len(families), -1), strict=True
+    ):
         (lower,) = quantiles(beta, [1 - settings.confidence])
         bounds[family] = {"pf_upper": ndtr(-lower), "beta_lower": lower, "trusted": trusted}
     return dict(bounds), solution.evaluations

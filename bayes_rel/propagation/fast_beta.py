@@ -13,10 +13,12 @@ import numpy as np
 
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.event import Event
-from bayes_rel.propagation.outcome import method_of
-from bayes_rel.propagation.settings import APPROXIMATIONS, Settings
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.auto.methods import Auto
+from bayes_rel.reliability.form.methods import ApproximationMethod, Form
 from bayes_rel.reliability.sampling import importance
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter, prepared
+from bayes_rel.reliability.sampling.methods import ImportanceSampling
 from bayes_rel.reliability.sampling.regions.exploration import Survey
 from bayes_rel.runtime import one_blas_thread
 
@@ -42,22 +44,22 @@ class BetaApproximator:
 
     @property
     def sampled(self) -> bool:
-        return self.settings.method not in APPROXIMATIONS
+        return self.settings.method.is_sampling
 
     def __call__(self, joint: JointDistribution, stream: int = 0) -> Reading:
         beta, spent = self.of(LimitStateBatch.of(self.event, joint), stream)
         return Reading(np.broadcast_to(beta, joint.rows), spent)
 
     def of(self, batch: LimitStateBatch, stream: int = 0) -> Reading:
-        if not self.sampled:
-            approximation = method_of(self.settings).approximation(batch, self.settings)
+        if isinstance(self.settings.method, ApproximationMethod):
+            approximation = self.settings.method.start(batch, self.settings)
             approximation.points = _POINTS if self.hurried else approximation.points
             solution = approximation.probability()
-            beta, spent = solution.beta, solution.evaluations
+            beta, spent = solution.values.stacked, solution.evaluations
         elif self.survey is None:
             settings = replace(self.settings, seed=self.settings.seed + stream)
-            solution = method_of(settings).probability(batch, settings)
-            beta, spent = solution.beta, solution.evaluations
+            solution = settings.method.solve(batch, settings)
+            beta, spent = solution.values.stacked, solution.evaluations
         else:
             beta, spent = _around(self.survey, batch, self.settings, stream)
         if self.nominal is not None and np.isfinite(beta[0]):
@@ -73,15 +75,15 @@ def choose_approximator(
         LimitStateBatch.of(event, joint),
         replace(settings, confidences=(), required_pf=None),
     )
-    if settings.method in APPROXIMATIONS:
+    if not settings.method.is_sampling:
         return BetaApproximator(event, settings, hurried=first_order)
     batch = batch.take(np.arange(min(len(batch), _ROWS)))
-    thorough = BetaApproximator(event, replace(settings, method="auto", samples=None))
+    thorough = BetaApproximator(event, replace(settings, method=Auto(), samples=None))
     reference = (
-        BetaApproximator(event, replace(settings, method="auto", samples=_SAMPLES)).of(batch).beta
+        BetaApproximator(event, replace(settings, method=Auto(), samples=_SAMPLES)).of(batch).beta
     )
     if first_order:
-        form = BetaApproximator(event, replace(settings, method="form"), hurried=True)
+        form = BetaApproximator(event, replace(settings, method=Form()), hurried=True)
         if line := _line(form.of(batch).beta, reference):
             return replace(form, line=line)
     with one_blas_thread():
@@ -89,7 +91,7 @@ def choose_approximator(
     if not survey.regions:
         return thorough
     samples = math.ceil(min(survey.inefficiency / _ERROR**2, _MOST_SAMPLES))
-    sampling = replace(settings, method="importance", samples=max(samples, 1))
+    sampling = replace(settings, method=ImportanceSampling(), samples=max(samples, 1))
     around = BetaApproximator(event, sampling, survey, nominal=float(reference[0]))
     if _agrees(around, batch, reference):
         return around

@@ -51,9 +51,9 @@ def requirement(solution: Solution, bound: float, settings: Settings) -> dict[st
     """The confidence that Pf is below `required_pf`. A draw without a Pf does not meet it."""
     if not (required := settings.required_pf):
         return {}
-    met = bounds.draws_of(solution.pf) <= required
-    share = math.nan if np.isnan(solution.beta).all() else float(met.mean())
-    if len(solution.beta) > 1:
+    met = bounds.draws_of(solution.pf.stacked) <= required
+    share = math.nan if np.isnan(solution.values.stacked).all() else float(met.mean())
+    if len(solution.values.stacked) > 1:
         share = float(np.clip(share, 0.5 / len(met), 1 - 0.5 / len(met)))  # draws prove no more
     error = bounds.share_error(met) if solution.has_draws else math.nan
     found = {"pf": required, "confidence": share, "error": error, "met": bool(bound <= required)}
@@ -61,10 +61,10 @@ def requirement(solution: Solution, bound: float, settings: Settings) -> dict[st
 
 
 def requirement_diagnostics(solution: Solution, settings: Settings) -> list[Diagnostic]:
-    samples, required = solution.details.get("samples"), settings.required_pf
+    samples, required = solution.samples, settings.required_pf
     if not (samples and required) or samples * required >= _FEWEST_FAILURES:
         return []
-    if np.nanmin(bounds.draws_of(solution.pf)) * samples >= _FEWEST_FAILURES:
+    if np.nanmin(bounds.draws_of(solution.pf.stacked)) * samples >= _FEWEST_FAILURES:
         return []  # every draw is well clear of it
     message = (
         f"{samples:,} samples cannot tell whether Pf is below required_pf = {required:g}, so that "

@@ -4,20 +4,20 @@ The response stands as a safety factor, so the first is a method's `probability`
 `sufficiency`. Everything here is in terms of the CDF: β = -Φ⁻¹(P(response <= level)).
 """
 
-import importlib
 from dataclasses import replace
-from types import ModuleType
 from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr
 
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.response import ResponseEvent
-from bayes_rel.propagation.settings import METHODS, Settings
 from bayes_rel.reliability.evaluation.points import POINTS, margins
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.form.methods import ApproximationMethod
+from bayes_rel.reliability.method import Method, SolveSettings
+from bayes_rel.reliability.solution import Solution
 
 _WIDENED = 2.0  # the spread of the samples that find how far the response's tails go
 _TIE = 4e-15  # beside a safety factor near 1, a gap that rounding cannot close
@@ -28,31 +28,31 @@ class LevelMapping(Protocol):
 
     def at_level(self, level: float) -> Solution: ...
 
-    def at_beta(self, beta: float) -> Sufficiency:
-        """Its `psf` is the response's level."""
+    def at_beta(self, beta: float) -> Solution:
+        """Its `values` are the response's level."""
 
-    def spanning(self, betas: np.ndarray) -> Sufficiency:
-        """The nominal levels at roughly these β, as its `psf`."""
+    def spanning(self, betas: np.ndarray) -> Solution:
+        """The nominal levels at roughly these β, as the draws of its `values`."""
 
 
 def level_mapping(
-    response_event: ResponseEvent, joint: JointDistribution, settings: Settings
+    response_event: ResponseEvent, joint: JointDistribution, settings: SolveSettings
 ) -> LevelMapping:
-    method = importlib.import_module(f"bayes_rel.reliability.{METHODS[settings.method]}")
-    kind = _Approximated if hasattr(method, "approximation") else _Sampled
-    return kind(method, response_event, joint, settings)
+    if isinstance(settings.method, ApproximationMethod):
+        return _Approximated(settings.method, response_event, joint, settings)
+    return _Sampled(settings.method, response_event, joint, settings)
 
 
 def mirrored(solution: Solution) -> Solution:
     """The solution for the complement."""
     swap = {"lower": "upper", "upper": "lower"}
-    unresolved = [swap.get(figure, figure) for figure in solution.details.get("unresolved", ())]
+    unresolved = tuple(swap.get(figure, figure) for figure in solution.unresolved or ())
     predictive = None if solution.predictive is None else 1 - solution.predictive
     return replace(
         solution,
-        beta=0.0 - solution.beta,
+        values=solution.values.map(lambda beta: 0.0 - beta),
         predictive=predictive,
-        details={"unresolved": unresolved},
+        unresolved=unresolved,
     )
 
 
@@ -74,27 +74,29 @@ class _Approximated:
 
     def __init__(
         self,
-        method: ModuleType,
+        method: ApproximationMethod,
         response_event: ResponseEvent,
         joint: JointDistribution,
-        settings: Settings,
+        settings: SolveSettings,
     ) -> None:
         self.batch = _batch(response_event, joint, 0.0, 0.0, 1.0)
-        self._start = lambda batch: method.approximation(batch, settings)
+        self._start = lambda batch: method.start(batch, settings)
         self._every = self._start(self.batch)
 
     def at_level(self, level: float) -> Solution:
         return self._every.probability(level)
 
-    def at_beta(self, beta: float) -> Sufficiency:
+    def at_beta(self, beta: float) -> Solution:
         return self._every.factors(beta)
 
-    def spanning(self, betas: np.ndarray) -> Sufficiency:
+    def spanning(self, betas: np.ndarray) -> Solution:
         nominal = self._start(self.batch.take(0))
         found = [nominal.factors(beta) for beta in betas]
-        levels = np.concatenate([each.psf for each in found])
+        levels = np.concatenate([each.values.stacked for each in found])
         lost = found[0].diagnostics if np.isnan(levels).all() else ()
-        return Sufficiency(levels, sum(each.evaluations for each in found), lost)
+        return Solution(
+            Ensemble(np.nan, levels), sum(each.evaluations for each in found), None, lost
+        )
 
 
 class _Sampled:
@@ -102,10 +104,10 @@ class _Sampled:
 
     def __init__(
         self,
-        method: ModuleType,
+        method: Method,
         response_event: ResponseEvent,
         joint: JointDistribution,
-        settings: Settings,
+        settings: SolveSettings,
     ) -> None:
         self._method, self._response_event, self._joint, self._settings = (
             method,
@@ -135,17 +137,19 @@ class _Sampled:
         batch = _batch(
             self._response_event, self._joint, 1 + _TIE * (side < 0), level, self._gains[side]
         )
-        found: Solution = self._method.probability(batch, self._settings)
+        found: Solution = self._method.solve(batch, self._settings)
         found = replace(found, evaluations=found.evaluations + self._spent())
         return found if side == 1 else mirrored(found)
 
-    def at_beta(self, beta: float) -> Sufficiency:
+    def at_beta(self, beta: float) -> Solution:
         side = 1 if beta >= 0 else -1
         batch = _batch(self._response_event, self._joint, 1.0, self._centre, self._gains[side])
-        found = self._method.sufficiency(batch, self._settings, float(ndtr(-abs(beta))))
+        found = self._method.solve(batch, self._settings, float(ndtr(-abs(beta))))
         # A sample where the response is NaN is given the factor 0.
-        undefined = found.psf == 0
-        levels = np.where(undefined, np.nan, self._centre + (found.psf - 1) / self._gains[side])
+        undefined = found.values.stacked == 0
+        levels = np.where(
+            undefined, np.nan, self._centre + (found.values.stacked - 1) / self._gains[side]
+        )
         diagnostics = found.diagnostics
         if undefined.any() or np.isnan(self._pilot).mean() > 0.01 * ndtr(-abs(beta)):
             message = (
@@ -153,12 +157,14 @@ class _Sampled:
                 "Look for a root, logarithm or power of a negative value."
             )
             diagnostics = (*diagnostics, Diagnostic("not_a_number", message))
-        return Sufficiency(levels, found.evaluations + self._spent(), diagnostics)
+        return Solution(
+            batch.ensemble(levels), found.evaluations + self._spent(), None, diagnostics
+        )
 
-    def spanning(self, betas: np.ndarray) -> Sufficiency:
+    def spanning(self, betas: np.ndarray) -> Solution:
         known = self._pilot[np.isfinite(self._pilot)]
         levels = np.quantile(known, ndtr(-betas)) if len(known) else np.zeros(1)
-        return Sufficiency(levels, self._spent())
+        return Solution(Ensemble(np.nan, levels), self._spent())
 
     def _spent(self) -> int:
         spent, self._unreported = self._unreported, 0

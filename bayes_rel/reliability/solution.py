@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.bounds import draws_of, near_bound
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 
 _UNDEFINED_MATTERS = 0.01
 
@@ -22,29 +23,37 @@ ALL_FAILED = Diagnostic(
 
 @dataclass(frozen=True)
 class Solution:
-    """β for each row; NaN where the method found none."""
+    """β or, where a target was given, the PSF. It is NaN where the method found none."""
 
-    beta: np.ndarray
+    values: Ensemble
     evaluations: int
     error: float | None = None  # relative, in the upper bound on Pf
     diagnostics: tuple[Diagnostic, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
     predictive: float | None = None  # the mean Pf, where it is not the mean of `pf`
-    has_draws: bool = True  # if not, the rows after the first are only evenly spaced quantiles
+    samples: int | None = None  # for each draw, where failures were counted among so many
+    # Of a sampled Pf: the figures that are only ceilings, because hardly any sample failed.
+    unresolved: tuple[str, ...] | None = None
+    has_draws: bool = True  # if not, the draws of `values` are only evenly spaced quantiles
 
     @cached_property
-    def pf(self) -> np.ndarray:
-        return np.asarray(ndtr(-self.beta))
+    def pf(self) -> Ensemble:
+        """Where the values are β."""
+        return self.values.map(lambda beta: ndtr(-beta))
 
 
-@dataclass(frozen=True)
-class Sufficiency:
-    """The probabilistic sufficiency factor for each row."""
-
-    psf: np.ndarray
-    evaluations: int
-    diagnostics: tuple[Diagnostic, ...] = ()
-    details: dict[str, Any] = field(default_factory=dict)  # further keys of the outcome
+def estimate_pf(beta: Ensemble, confidence: float, predictive: float | None = None) -> Estimate:
+    """The bounds on β as probabilities. The mean is that of Pf itself, unless it is given."""
+    of_beta = beta.estimate(confidence)
+    if predictive is None:
+        predictive = beta.map(lambda values: ndtr(-values)).mean()
+    return Estimate(
+        nominal=float(ndtr(-of_beta.nominal)),
+        mean=predictive,
+        median=float(ndtr(-of_beta.median)),
+        lower=float(ndtr(-of_beta.upper)),
+        upper=float(ndtr(-of_beta.lower)),
+    )
 
 
 def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
@@ -52,7 +61,7 @@ def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
     return near_bound(values, 1 - confidence, max(1, len(values) // 200))
 
 
-def further_shares(beta: np.ndarray, settings: Settings, of_beta: bool = True) -> list[float]:
+def further_shares(beta: np.ndarray, settings: SolveSettings, of_beta: bool = True) -> list[float]:
     """The shares of the draws below the values that `confidences` and `required_pf` ask about."""
     shares = [1 - confidence for confidence in settings.confidences]
     if settings.required_pf and of_beta:

@@ -19,7 +19,7 @@ from bayes_rel.analyses.planning.options import PLAN_KEYS, check_table
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.parser import NAME
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.problem import Problem, compile_problem
 from bayes_rel.problem.sections import SECTIONS, Section, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
@@ -72,7 +72,7 @@ class Study:
         given |= {"target_pf": target_pf, "seed": seed}
         settings = self._settings.overridden(given | analysis)
         with at(self._source["study"]):
-            return start(self.problem, settings, self._source, self._sections)
+            return start(compile_problem(self.problem), settings, self._source, self._sections)
 
     @takes_workers
     def plan(self, **given: Any) -> Result:
@@ -80,7 +80,9 @@ class Study:
         asked = {key: given.pop(key, None) for key in PLAN_KEYS}
         settings = self._settings.overridden(given)
         with at(self._source["study"]):
-            return start_plan(self.problem, settings, self._source, self._plan, asked)
+            return start_plan(
+                compile_problem(self.problem), settings, self._source, self._plan, asked
+            )
 
     @takes_workers
     def calibrate(
@@ -93,7 +95,9 @@ class Study:
         """As `bayes_rel.calibrate`. The other keywords override the keys of `[analysis]`."""
         settings = self._settings.overridden(analysis)
         with at(self._source["study"]):
-            return start_calibrate(self.problem, settings, self._source, repetitions, truth)
+            return start_calibrate(
+                compile_problem(self.problem), settings, self._source, repetitions, truth
+            )
 
     @takes_workers
     def design(self, *, strategy: str | None = None, **analysis: Any) -> Result:
@@ -101,7 +105,9 @@ class Study:
         settings = self._settings.overridden(analysis)
         with at(self._source["study"]):
             asked = self._design and self._design.by(strategy)
-            return start_design(self.problem, asked, settings, self._source, self._sections)
+            return start_design(
+                compile_problem(self.problem), asked, settings, self._source, self._sections
+            )
 
 
 def load_study(
@@ -123,17 +129,19 @@ def load_study(
         _apply(content, checks.table(overrides or {}))
         checks.table(content, _SECTIONS)
         with at("analysis"):
-            analysis = checks.table(content.get("analysis", {}), vars(Settings()))
+            analysis = checks.table(content.get("analysis", {}), Settings.options())
         settings = Settings().overridden(analysis, "analysis.")
         source: dict[str, Any] = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
         content["constants"] = with_design_variables(content, overrides or {})
         problem = _problem(content, path, allow_code)
+        compiled = compile_problem(problem)
+        plan = content.get("plan", {})
         with at("plan"):
-            check_table(plan := content.get("plan", {}), problem)
+            check_table(plan, compiled)
         with at("design"):
-            design = read_design(content["design"], problem) if "design" in content else None
+            design = read_design(content["design"], compiled) if "design" in content else None
         source |= {"design": design.written} if design else {}
-        return Study(problem, settings, source, read_sections(content, problem), plan, design)
+        return Study(problem, settings, source, read_sections(content, compiled), plan, design)
 
 
 def _locate(name: str) -> Path:

@@ -10,6 +10,7 @@ from support.costly_problems import FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 
 import bayes_rel as br
 from bayes_rel.active_learning.strategy import with_surrogates
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
 
@@ -36,7 +37,11 @@ def problem(function=curved, std=1.0, n=12, **keys):
 
 
 def trained(problem, **settings):
-    account = with_surrogates(AnalysisContext.of(problem, Settings(draws=600, **settings))).account
+    account = with_surrogates(
+        AnalysisContext.of(
+            compile_problem(problem), Settings().overridden({"draws": 600, **settings})
+        )
+    ).surrogates
     (bench,) = account.benches.values()
     return account, bench
 

@@ -6,6 +6,7 @@ from support.cases import STANDARD, codes, draws, run, solve
 
 import bayes_rel as br
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.runtime import compiled
 
@@ -71,7 +72,7 @@ def _probe(g, count, u):
 def test_a_conditional_quantile_and_its_derivatives_are_scipys(child, member):
     problem = br.Problem({"p": br.Normal(mean=2, std=0.25), "c": child}, {"g": "c"})
     space = JointDistribution.of(draw_all(problem.variables, 1, 0), (), {})
-    batch = LimitStateBatch.of(problem._events()["g"], space)
+    batch = LimitStateBatch.of(compile_problem(problem).events()["g"], space)
 
     def exact(u):
         return member(2 + 0.25 * u[0]).ppf(special.ndtr(u[1]))

@@ -6,6 +6,7 @@ from scipy import optimize, special, stats
 from support.cases import STANDARD, codes, run
 
 import bayes_rel as br
+from bayes_rel.problem.problem import compile_problem
 
 # Sellar, Batill and Renaud, "Response surface based, concurrent subspace optimization for
 # multidisciplinary system design".
@@ -17,7 +18,7 @@ def definition(name, definitions, coupled, inputs, xp=jnp):
     problem = br.Problem(
         dict.fromkeys(inputs, STANDARD), {"g": name}, definitions=definitions, coupled=coupled
     )
-    event = problem._events()["g"]
+    event = compile_problem(problem).events()["g"]
     return lambda x: event.values(dict(zip(inputs, x, strict=True)), xp)[name]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_rel as br
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.solvers.runs import Runs
 
 pytestmark = pytest.mark.skipif(
@@ -23,7 +24,9 @@ def test_the_mesh_deflects_as_beam_theory_says(study):
     points = np.array([[0.5, 1.0, 181, 40, 60], [0.9, -1.3, 140, 40, 60]])
     X, Y, E, w, t = points.T
     theory = 4 * 1000**3 / (E * w * t) * np.array([X / w**2, Y / t**2])
-    assert Runs(study.problem._solvers["calculix"])(points) == pytest.approx(theory.T, rel=MESH)
+    assert Runs(compile_problem(study.problem).solvers["calculix"])(points) == pytest.approx(
+        theory.T, rel=MESH
+    )
 
 
 def test_the_bound_agrees_with_beam_theory_as_closely_as_the_mesh_allows(study):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support.generated_input import examples, mutated, plain_values
 
 import bayes_rel as br
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.serialization import plain
 
 
@@ -34,7 +35,7 @@ def test_any_value_under_any_key_is_taken_or_refused(every_key, data):
         overrides[key] = copy.deepcopy(data.draw(values))
     with suppress(br.InputError):
         study = br.load_study(path, overrides, allow_code=True)
-        json.dumps(plain(study.problem._describe()), allow_nan=False)
+        json.dumps(plain(compile_problem(study.problem).describe()), allow_nan=False)
 
 
 @examples(40)

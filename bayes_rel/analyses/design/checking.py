@@ -13,10 +13,7 @@ from bayes_rel.analyses.design.spec import Reliability
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import working_on
-from bayes_rel.propagation.outcome import outcome, solved
-
-SAMPLING = ("auto", "monte_carlo", "importance", "subset")
-NEAREST_ONLY = ("mean_value", "amv", "amv_plus", "form", "sorm")
+from bayes_rel.propagation.outcome import outcome, solve_event
 
 EXACT = 3e-4  # of β: the least disagreement that counts
 _ERRORS = 2.5  # standard errors that sampling can explain
@@ -67,7 +64,7 @@ def examined(program: Program, z: np.ndarray, asked: Reliability, stream: int) -
     batch = LimitStateBatch.of(program.events[asked.limit_state], program.site(z).joint)
     batch = batch.take(0) if asked.on == "nominal" else batch
     with working_on(f"checking {asked.limit_state}"):
-        solution = solved(batch if asked.psf in (None, 1) else batch.at(asked.psf), settings)
+        solution = solve_event(batch if asked.psf in (None, 1) else batch.at(asked.psf), settings)
     program.checked += solution.evaluations
     finding = read_finding(outcome(solution, None, settings), asked.on)
     return finding._replace(diagnostics=solution.diagnostics)

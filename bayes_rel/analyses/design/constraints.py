@@ -10,8 +10,8 @@ from typing import Any
 from bayes_rel import checks
 from bayes_rel.analyses.design.spec import Condition, Design, Gap, Reliability
 from bayes_rel.errors import InputError, at
+from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
 from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.problem import SYSTEM, Problem
 from bayes_rel.problem.reading import read_formula
 from bayes_rel.problem.system import modes_of
 
@@ -19,7 +19,7 @@ _KEYS = ("limit_state", "beta", "pf", "psf", "on", "require")
 _MOST_BETA = 20
 
 
-def read_constraint(entry: Any, problem: Problem) -> list[Reliability] | list[Condition]:
+def read_constraint(entry: Any, problem: CompiledProblem) -> list[Reliability] | list[Condition]:
     entry = checks.table(entry, _KEYS)
     if "require" in entry:
         if spare := [key for key in entry if key != "require"]:
@@ -40,12 +40,12 @@ def read_constraint(entry: Any, problem: Problem) -> list[Reliability] | list[Co
     return [Reliability(name, _beta(entry), on, psf)]
 
 
-def limit_state_named(name: Any, problem: Problem, with_factor: bool) -> str:
-    modes = problem._limit_states
+def limit_state_named(name: Any, problem: CompiledProblem, with_factor: bool) -> str:
+    modes = problem.limit_states
     name = checks.choice(name, dict.fromkeys([*modes, SYSTEM]))
     if name == SYSTEM and len(modes) == 1:
         (name,) = modes
-    for mode in (name,) if name in modes else modes_of(problem._system):
+    for mode in (name,) if name in modes else modes_of(problem.system):
         if with_factor and modes[mode].demand is None:
             raise InputError(
                 f"{mode} has no safety factor, and so no PSF. "
@@ -99,8 +99,8 @@ def _index(pf: float) -> float:
     return -NormalDist().inv_cdf(pf)
 
 
-def _conditions(written: Any, problem: Problem) -> list[Condition]:
-    formula = read_formula(written, problem._names)
+def _conditions(written: Any, problem: CompiledProblem) -> list[Condition]:
+    formula = read_formula(written, problem.names)
     if callable(written):
         return [Condition(f"{formula.text} >= 0", formula)]
     parts = _compared(formula.text)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rel.analyses.design.checking import EXACT, NEAREST_ONLY, SAMPLING, Finding, examined
+from bayes_rel.analyses.design.checking import EXACT, Finding, examined
 from bayes_rel.analyses.design.design_state import UndefinedError
 from bayes_rel.analyses.design.program import Program
 from bayes_rel.analyses.design.region import Region
@@ -98,7 +98,7 @@ class Corrector:
         """Returns the size of the correction."""
         program, each = self.program, self.program.requirements[index]
         z, margin, method = program.z, program.here.margins[index], program.settings.method
-        if error < -_SMALL / 4 and each.failure.scout(program.site(z), method in NEAREST_ONLY):
+        if error < -_SMALL / 4 and each.failure.scout(program.site(z), not method.is_sampling):
             return math.inf
         model, miss = each.aim_at(z) + margin, -(error + margin)
         far = (np.abs(z - self._sloped.get(index, np.inf)) > 0.05 * program.units).any()
@@ -126,7 +126,7 @@ class Corrector:
     def measured(self, index: int, finding: Finding, guess: np.ndarray) -> Sloped:
         """The margin by the study's method, with its gradient by differences on shared samples."""
         program, asked = self.program, self.program.requirements[index].asked
-        change = 0.2 if program.settings.method in SAMPLING else 0.02
+        change = 0.2 if program.settings.method.is_sampling else 0.02
         steps = change / np.maximum(np.abs(guess), 5)
         slopes = np.zeros(len(steps))
         for i, step in enumerate(np.diag(steps)):

@@ -36,7 +36,7 @@ class Ground:
         self.moved = moved_variables(problem, coordinates.variables)
         if totals:
             draws = with_more_tests(problem.variables, draws, totals, self._count, self._seed)
-            self.joint = JointDistribution.of(draws, problem._correlations, problem.constants)
+            self.joint = JointDistribution.of(draws, problem.correlations, problem.constants)
         self._kept = {name: d for name, d in draws.items() if name not in self.moved}
         self._totals = {name: total for name, total in totals.items() if name in self.moved}
 
@@ -48,7 +48,7 @@ class Ground:
         if not self.moved:
             return replace(joint, constants=self.problem.constants | values)
         try:
-            problem = self.problem._at(values)
+            problem = self.problem.at(values)
             draws = draw_all(problem.variables, self._count, self._seed, self._kept)
             if self._totals:
                 draws = with_more_tests(
@@ -57,7 +57,7 @@ class Ground:
             moved = JointDistribution.of({name: draws[name] for name in self.moved}, (), {})
             marginals = {**joint.marginals, **moved.marginals}
             tied = not self.moved.keys().isdisjoint(joint.copula.names)
-            copula = nataf(problem._correlations, marginals) if tied else joint.copula
+            copula = nataf(problem.correlations, marginals) if tied else joint.copula
         except InputError as error:
             raise UndefinedError(str(error)) from None
         return replace(joint, marginals=marginals, copula=copula, constants=problem.constants)

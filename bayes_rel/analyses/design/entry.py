@@ -6,9 +6,9 @@ from typing import Any
 from bayes_rel.analyses.design.constraints import completed
 from bayes_rel.analyses.design.reading import read_design
 from bayes_rel.analyses.design.spec import Design
-from bayes_rel.analyses.entry import checked
 from bayes_rel.errors import InputError, at
-from bayes_rel.problem.problem import NO_LIMIT_STATE, Problem
+from bayes_rel.problem.compiled import NO_LIMIT_STATE, CompiledProblem
+from bayes_rel.problem.problem import Problem, compile_problem
 from bayes_rel.problem.sections import Section
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
@@ -45,12 +45,12 @@ def design(
     table |= {"minimize": minimize, "maximize": maximize, "strategy": strategy}
     table |= {"front": front, "points": points, "more_tests": more_tests}
     given = {key: value for key, value in table.items() if value is not None}
-    asked = read_design(given, checked(problem))
-    return start_design(problem, asked, Settings().overridden(analysis), {})
+    compiled = compile_problem(problem)
+    return start_design(compiled, read_design(given, compiled), Settings().overridden(analysis), {})
 
 
 def start_design(
-    problem: Problem,
+    problem: CompiledProblem,
     asked: Design | None,
     settings: Settings,
     source: dict[str, Any],
@@ -61,9 +61,9 @@ def start_design(
             'the study has no [design] table. Add one with minimize = "...", [design.variables] '
             "and [[design.constraints]]; the shipped study cantilever_design is an example."
         )
-    if not problem._limit_states:
+    if not problem.limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
-    settings.check(problem._limit_states)
+    settings.check(problem.limit_states)
     with at("design"):
         asked = completed(asked, settings.target_pf)
 

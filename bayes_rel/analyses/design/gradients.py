@@ -12,8 +12,8 @@ from jax import Array
 
 from bayes_rel.analyses.design.design_state import DesignState, UndefinedError
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, Formula
-from bayes_rel.problem.problem import Problem
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.gradients import Tangent, derivative
 from bayes_rel.reliability.evaluation.moments import moments
@@ -42,9 +42,9 @@ def by_design(site: DesignState, batch: LimitStateBatch, at: Tangent) -> np.ndar
 class Quantity:
     """An objective or a condition. A random variable in it stands at its nominal mean."""
 
-    def __init__(self, formula: Formula, problem: Problem) -> None:
+    def __init__(self, formula: Formula, problem: CompiledProblem) -> None:
         self.text, self.evaluations = formula.text, 0
-        self._event = problem._event_of("g", formula.current())
+        self._event = problem.event_of("g", formula.current())
 
     def at(self, site: DesignState) -> tuple[float, np.ndarray]:
         event, names = self._event, site.ground.coordinates.names

@@ -32,7 +32,7 @@ def with_design_surrogates(
     coordinates = Coordinates(design.variables)
     formulas = [o.quantity for o in design.objectives if not isinstance(o.quantity, Gap)]
     formulas += [condition.margin for condition in design.conditions]
-    further = [context.problem._event_of("g", formula.current()) for formula in formulas]
+    further = [context.problem.event_of("g", formula.current()) for formula in formulas]
     first = context.at(coordinates.values(z := coordinates.start))
     trainer = Trainer(first, sections, _spread(context, coordinates), further, design.written)
     trained = trainer.trained(first, roughly=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bayes_rel.analyses.design.checking import SAMPLING, Finding
+from bayes_rel.analyses.design.checking import Finding
 from bayes_rel.analyses.design.correction import Check, Corrector, meets
 from bayes_rel.analyses.design.direct import by_method
 from bayes_rel.analyses.design.program import Goal, Program
@@ -76,7 +76,7 @@ def confirmed(
             continue
         if not tried and program.calibrate():
             end = search(program, strategy)
-        if final is None or program.settings.method in SAMPLING:
+        if final is None or program.settings.method.is_sampling:
             end, findings = corrector.settle(end, corrector.retrial, False)
         if final is not None:
             end, findings = corrector.settle(end, final, True)

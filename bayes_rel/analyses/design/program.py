@@ -65,7 +65,7 @@ class Program:
         self.z = self.coordinates.start
         self.box = 0 * self.z, 0 * self.z + 1  # that the search keeps to
         self._sites: list[DesignState] = []
-        self.events = problem._events()
+        self.events = problem.events()
         self.requirements: list[Requirement] = []
         self.spent = 0  # evaluations by the search that no part of the program counts
         self.checked = 0  # evaluations by the checks

@@ -16,7 +16,7 @@ from bayes_rel.analyses.design.spec import (
 )
 from bayes_rel.analyses.design.usage import check_usage
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.reading import read_formula
 
 _OPTIONS = ("strategy", "front", "points", "more_tests")
@@ -43,7 +43,7 @@ def with_design_variables(content: Mapping[str, Any], overridden: Collection[str
     return constants
 
 
-def read_design(table: Any, problem: Problem) -> Design:
+def read_design(table: Any, problem: CompiledProblem) -> Design:
     table = checks.table(table, KEYS)
     ranges = _ranges(table, problem.constants)
     for name in (name for name in ranges if name not in problem.constants):
@@ -108,7 +108,7 @@ def _range(entry: Any, constant: Any) -> Range:
     return Range(lower, upper, float(start))
 
 
-def _objectives(table: Mapping[str, Any], problem: Problem) -> tuple[Objective, ...]:
+def _objectives(table: Mapping[str, Any], problem: CompiledProblem) -> tuple[Objective, ...]:
     objectives = []
     for key in (key for key in _SIGNS if key in table):
         with at(key):
@@ -123,18 +123,20 @@ def _objectives(table: Mapping[str, Any], problem: Problem) -> tuple[Objective, 
     return tuple(objectives)
 
 
-def _objective(entry: Any, sign: int, problem: Problem) -> Objective:
+def _objective(entry: Any, sign: int, problem: CompiledProblem) -> Objective:
     if isinstance(entry, Mapping):
         with at("psf_gap"):
             name = checks.table(entry, ["psf_gap"]).get("psf_gap")
             return Objective(Gap(limit_state_named(name, problem, with_factor=True)), sign)
-    formula = read_formula(entry, problem._names)
+    formula = read_formula(entry, problem.names)
     if formula.is_condition:
         raise InputError("this is a condition, where a number is needed. Make it a constraint.")
     return Objective(formula, sign)
 
 
-def _constraints(entries: Any, problem: Problem) -> list[list[Reliability] | list[Condition]]:
+def _constraints(
+    entries: Any, problem: CompiledProblem
+) -> list[list[Reliability] | list[Condition]]:
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(
             "this must be a list of one or more tables, such as "

@@ -17,7 +17,7 @@ from bayes_rel.analyses.design.program import Program
 from bayes_rel.analyses.design.spec import Design, Gap
 from bayes_rel.analyses.design.statement import with_design
 from bayes_rel.analyses.run import run
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.sections import Section
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
@@ -28,7 +28,7 @@ from bayes_rel.runtime import one_blas_thread
 
 @one_blas_thread()
 def designed(
-    problem: Problem,
+    problem: CompiledProblem,
     design: Design,
     settings: Settings,
     source: dict[str, Any],
@@ -47,7 +47,7 @@ def designed(
         variables = program.coordinates.values(z)
         if (key := tuple(variables.values())) not in results:
             with working_on("at the optimum"):
-                results[key] = run(problem._at(variables), settings, source, sections, prepare)
+                results[key] = run(problem.at(variables), settings, source, sections, prepare)
         document = results[key]._document
         return [
             read_finding(document["limit_states"].get(c.limit_state) or document["system"], c.on)

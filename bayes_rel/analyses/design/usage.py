@@ -7,23 +7,25 @@ from bayes_rel.analyses.design.spec import Design, Gap
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError
 from bayes_rel.inference.johnson import MOMENTS
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.problem import Problem
 
 _PARAMETERS = {*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)}
 
 
-def moved_variables(problem: Problem, names: Collection[str]) -> dict[str, set[str]]:
+def moved_variables(problem: CompiledProblem, names: Collection[str]) -> dict[str, set[str]]:
     """The variables whose parameters use any of these constants, and which ones they use."""
-    used = {name: _names_in(v.describe()) & set(names) for name, v in problem._as_given.items()}
+    used = {
+        name: _names_in(v.describe()) & set(names) for name, v in problem.stated_variables.items()
+    }
     return {name: constants for name, constants in used.items() if constants}
 
 
-def check_usage(design: Design, problem: Problem) -> None:
+def check_usage(design: Design, problem: CompiledProblem) -> None:
     moved = moved_variables(problem, design.variables)
     for name, constants in moved.items():
-        if "data" in problem._as_given[name].describe():
+        if "data" in problem.stated_variables[name].describe():
             raise InputError(
                 f"it is in a parameter of {name}, whose test results cannot move with a design. "
                 "Let the tests describe a scatter of their own, and combine the two in a "
@@ -55,13 +57,13 @@ def check_usage(design: Design, problem: Problem) -> None:
         )
 
 
-def _event(quantity: Any, problem: Problem) -> Event:
+def _event(quantity: Any, problem: CompiledProblem) -> Event:
     """Of a formula or a limit state's name. Functions are left untraced, which would load JAX."""
-    modes = problem._limit_states
+    modes = problem.limit_states
     if not isinstance(quantity, str):
-        return problem._event("g", {"g": LimitState(quantity)}, problem._definitions)
-    rule = quantity if quantity in modes else problem._system
-    return problem._event(rule, modes, problem._definitions)
+        return problem.event("g", {"g": LimitState(quantity)}, problem.definitions)
+    rule = quantity if quantity in modes else problem.system
+    return problem.event(rule, modes, problem.definitions)
 
 
 def _names_in(described: Mapping[str, Any]) -> set[str]:

@@ -137,7 +137,7 @@ def _joint(perturbation: Perturbation, change: float, rows: np.ndarray) -> Joint
         name: replace(d, marginal=picked(d.marginal, rows)) if d.uncertain else d
         for name, d in draws.items()
     }
-    return JointDistribution.of(chosen, problem._correlations, problem.constants)
+    return JointDistribution.of(chosen, problem.correlations, problem.constants)
 
 
 def _error(values: np.ndarray) -> float:

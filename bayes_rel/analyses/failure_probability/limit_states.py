@@ -12,14 +12,21 @@ from bayes_rel.analyses.findings import Findings
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.problem import SYSTEM, Problem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.context import AnalysisContext
-from bayes_rel.propagation.outcome import by_family, outcome, scheme_of, solved, sufficient, unsaved
+from bayes_rel.propagation.outcome import (
+    by_family,
+    outcome,
+    scheme_of,
+    solve_event,
+    sufficient,
+    unsaved,
+)
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import with_system_details
 from bayes_rel.reliability.systems.system_bounds import coherent_probability, coherent_sufficiency
 from bayes_rel.results.conclusion import conclusion
@@ -27,22 +34,22 @@ from bayes_rel.results.conclusion import conclusion
 
 def findings(
     events: Mapping[str, Event],
-    problem: Problem,
+    problem: CompiledProblem,
     draws: Mapping[str, Draws],
     joint: JointDistribution,
     settings: Settings,
 ) -> Findings:
     calibration = Calibration.of(AnalysisContext(problem, settings, draws, joint), events)
     solutions: dict[str, Solution] = {}
-    factors: dict[str, Sufficiency] = {}
+    factors: dict[str, Solution] = {}
     for name, event in events.items():
         batch, leveled = LimitStateBatch.of(event, joint), calibration.settings_for(name)
         is_system = name == SYSTEM and len(events) > 1
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
-            solution = solved(batch, leveled)
+            solution = solve_event(batch, leveled)
             if is_system:
                 solution = coherent_probability(event.rule, solutions, solution)
-                solve = functools.partial(scheme_of(batch, leveled).probability, settings=leveled)
+                solve = functools.partial(scheme_of(batch, leveled).solve, settings=leveled)
                 solution = with_system_details(
                     batch, solutions, solution, solve, leveled.confidence
                 )
@@ -59,10 +66,10 @@ def findings(
     saved: dict[str, np.ndarray] = {}
     for name, solution in solutions.items():
         outcomes[name] = outcome(solution, factors.get(name), calibration.settings_for(name))
-        psf = factors[name].psf if name in factors else None
-        outcomes[name] = calibration.completed(name, outcomes[name], solution.beta, psf)
+        psf = factors[name].values.stacked if name in factors else None
+        outcomes[name] = calibration.completed(name, outcomes[name], solution.values.stacked, psf)
         if solution.has_draws:
-            rows = {"pf": solution.pf, "beta": solution.beta, "psf": psf}
+            rows = {"pf": solution.pf.stacked, "beta": solution.values.stacked, "psf": psf}
             saved |= {f"{key}_{name}": own for key, own in rows.items() if own is not None}
         own = list(solution.diagnostics)
         if psf is not None:
@@ -83,9 +90,11 @@ def findings(
         diagnostics.append(Diagnostic("no_psf", message, serious=False))
 
     last = list(outcomes)[-1]
-    sentence = conclusion(outcomes[last], settings.confidence, len(solutions[last].beta) > 1, True)
+    sentence = conclusion(
+        outcomes[last], settings.confidence, solutions[last].values.is_uncertain, True
+    )
     body = {SYSTEM: outcomes.pop(SYSTEM)} if len(outcomes) > 1 else {}
-    uncertain = any(len(solution.beta) > 1 for solution in solutions.values())
+    uncertain = any(len(solution.values.stacked) > 1 for solution in solutions.values())
     return Findings(body | {"limit_states": outcomes}, sentence, uncertain, diagnostics, saved)
 
 
@@ -95,9 +104,13 @@ def outcomes_of(found: Findings) -> dict[str, Any]:
     return dict(found.body["limit_states"]) | system
 
 
-def _unloaded(factor: Sufficiency) -> list[Diagnostic]:
+def _unloaded(factor: Solution) -> list[Diagnostic]:
     message = (
         "The PSF is infinite for some parameters, and shown as null: the demand is so seldom "
         "above 0 that no factor on it brings the failure probability up to the target."
     )
-    return [Diagnostic("psf_unbounded", message, False)] if np.isposinf(factor.psf).any() else []
+    return (
+        [Diagnostic("psf_unbounded", message, False)]
+        if np.isposinf(factor.values.stacked).any()
+        else []
+    )

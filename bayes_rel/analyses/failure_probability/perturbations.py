@@ -1,6 +1,5 @@
 """Every number of a problem that a derivative can be taken with respect to."""
 
-import copy
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,8 +11,8 @@ import numpy as np
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.inference.stated import Path, is_stated, restated, stated_numbers
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.problem import Problem
 from bayes_rel.propagation.campaigns.rows import picked
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
@@ -22,7 +21,7 @@ _PLACES = {"mean", "loc", "lower", "upper"}  # in the variable's own units, and 
 _SHIFTS = {"log_mean", "gamma", "skewness"}  # without units, and of any size
 _REACH = 0.1
 
-Moved = tuple[Problem, dict[str, Draws]]
+Moved = tuple[CompiledProblem, dict[str, Draws]]
 
 
 class Perturbation(NamedTuple):
@@ -39,7 +38,7 @@ def list_perturbations(context: AnalysisContext, event: Event) -> Iterator[Pertu
     for name in event.variables:
         own = _stated if is_stated(context.problem.variables[name]) else _fitted
         yield from own(context, name)
-    for place, c in enumerate(context.problem._correlations):
+    for place, c in enumerate(context.problem.correlations):
         if set(c.between) <= set(event.variables):
             turned = functools.partial(_with_correlation, context, place)
             reach = _REACH * (1 - abs(c.value))
@@ -51,10 +50,10 @@ def _constants(context: AnalysisContext, event: Event) -> Iterator[Perturbation]
     for name, value in problem.constants.items():
 
         def turned(change: float, name: str = name, value: float = value) -> Moved:
-            return _redrawn(context, problem._at({name: value + change}))
+            return _redrawn(context, problem.at({name: value + change}))
 
         reach = _REACH * (abs(value) or 1)
-        moved = problem._at({name: value + 1e-6 * reach}).variables
+        moved = problem.at({name: value + 1e-6 * reach}).variables
         changed = [
             moved[v]
             for v in event.variables
@@ -72,9 +71,8 @@ def _stated(context: AnalysisContext, name: str) -> Iterator[Perturbation]:
     for path, value in stated_numbers(variable).items():
 
         def turned(change: float, path: Path = path, value: float = value) -> Moved:
-            problem = copy.copy(context.problem)
-            problem.variables = problem.variables | {name: restated(variable, path, value + change)}
-            return _redrawn(context, problem)
+            variables = context.problem.variables | {name: restated(variable, path, value + change)}
+            return _redrawn(context, replace(context.problem, variables=variables))
 
         reach = _reach(context, name, path, value)
         yield Perturbation(".".join(["variables", name, *path]), value, reach, turned)
@@ -122,12 +120,11 @@ def _reach(context: AnalysisContext, name: str, path: Path, value: float) -> flo
 
 
 def _with_correlation(context: AnalysisContext, place: int, change: float) -> Moved:
-    problem, correlations = copy.copy(context.problem), list(context.problem._correlations)
+    correlations = list(context.problem.correlations)
     correlations[place] = replace(correlations[place], value=correlations[place].value + change)
-    problem._correlations = tuple(correlations)
-    return problem, dict(context.draws)
+    return replace(context.problem, correlations=tuple(correlations)), dict(context.draws)
 
 
-def _redrawn(context: AnalysisContext, problem: Problem) -> Moved:
+def _redrawn(context: AnalysisContext, problem: CompiledProblem) -> Moved:
     settings, kept = context.settings, context.kept_by(problem)
     return problem, draw_all(problem.variables, settings.draws, settings.seed, kept)

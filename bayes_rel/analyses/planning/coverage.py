@@ -12,7 +12,7 @@ from bayes_rel.analyses.findings import Findings
 from bayes_rel.analyses.run import assemble_result
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import Diagnostic, at
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.propagation.campaigns.levels import Levels
 from bayes_rel.propagation.campaigns.ranks import SIDES, rank_truth
 from bayes_rel.propagation.campaigns.simulation import draws_for
@@ -28,7 +28,7 @@ _FEWEST_MISSES = 5  # to be expected, for the count to say much
 
 
 def run(
-    problem: Problem,
+    problem: CompiledProblem,
     settings: Settings,
     source: dict[str, Any],
     repetitions: int,
@@ -36,7 +36,7 @@ def run(
 ) -> Result:
     context = with_surrogates(AnalysisContext.of(problem, settings))
     settings, confidence = context.settings, settings.confidence
-    events = context.problem._events()
+    events = context.problem.events()
     today = limit_states.findings(events, context.problem, context.draws, context.joint, settings)
     outcomes = limit_states.outcomes_of(today)
     tails = {
@@ -68,7 +68,7 @@ def run(
         "counted": count,
         "draws": draws,
         "methods": {
-            name: approximator.settings.method for name, approximator in approximators.items()
+            name: approximator.settings.method.name for name, approximator in approximators.items()
         },
         "evaluations": ranking.evaluations,
     }
@@ -83,9 +83,7 @@ def run(
     sentence = coverage_conclusion(held, error, count, confidence, settings.calibrated)
     asked = {"repetitions": repetitions, "truth": {k: v.describe() for k, v in truth.items()}}
     parts = [today, Findings(body, sentence, True, diagnostics)]
-    return assemble_result(
-        "calibrate", context, events, parts, source | problem._describe() | asked
-    )
+    return assemble_result("calibrate", context, events, parts, source | problem.describe() | asked)
 
 
 def _error(held: int, count: int) -> float:

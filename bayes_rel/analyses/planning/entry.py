@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rel.analyses.entry import checked
 from bayes_rel.analyses.planning import options
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import at
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
+from bayes_rel.problem.problem import Problem, compile_problem
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.solvers.workers import takes_workers
@@ -29,7 +29,7 @@ def calibrate(
     >>> calibrate(problem, repetitions=1000).to_dict()["coverage"]["margin"]["lower"]
     """
     return start_calibrate(
-        checked(problem), Settings().overridden(analysis), {}, repetitions, truth
+        compile_problem(problem), Settings().overridden(analysis), {}, repetitions, truth
     )
 
 
@@ -54,14 +54,20 @@ def plan(
     """
     asked = {"tests": tests, "beta": beta, "pf": pf, "limit_state": limit_state}
     asked_too = {"costs": costs, "chance": chance}
-    return start_plan(checked(problem), Settings().overridden(analysis), {}, {}, asked | asked_too)
+    return start_plan(
+        compile_problem(problem), Settings().overridden(analysis), {}, {}, asked | asked_too
+    )
 
 
 def start_calibrate(
-    problem: Problem, settings: Settings, source: dict[str, Any], repetitions: Any, truth: Any
+    problem: CompiledProblem,
+    settings: Settings,
+    source: dict[str, Any],
+    repetitions: Any,
+    truth: Any,
 ) -> Result:
     options.require_tests(problem)
-    settings.check(problem._limit_states)
+    settings.check(problem.limit_states)
     asked = options.read_repetitions(repetitions), options.read_truth(truth, problem)
 
     from bayes_rel.analyses.planning.coverage import run
@@ -70,7 +76,7 @@ def start_calibrate(
 
 
 def start_plan(
-    problem: Problem,
+    problem: CompiledProblem,
     settings: Settings,
     source: dict[str, Any],
     table: Mapping[str, Any],
@@ -78,7 +84,7 @@ def start_plan(
 ) -> Result:
     """What is `given`, and not None, takes the place of the study's `table`."""
     options.require_tests(problem)
-    settings.check(problem._limit_states)
+    settings.check(problem.limit_states)
     given = {key: value for key, value in given.items() if value is not None}
     replaced = {"beta", "pf"} if given.keys() & {"beta", "pf"} else set()
     with at("plan"):

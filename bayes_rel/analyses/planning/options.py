@@ -10,7 +10,7 @@ from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.inference.specified import Specified, no_constants
-from bayes_rel.problem.problem import NO_LIMIT_STATE, SYSTEM, Problem
+from bayes_rel.problem.compiled import NO_LIMIT_STATE, SYSTEM, CompiledProblem
 
 PLAN_KEYS = ("tests", "beta", "pf", "limit_state", "costs", "chance")
 REPETITIONS = 1000
@@ -35,7 +35,7 @@ class PlanOptions:
     target: Target | None
 
     @classmethod
-    def read(cls, table: Any, problem: Problem, required_pf: float | None) -> "PlanOptions":
+    def read(cls, table: Any, problem: CompiledProblem, required_pf: float | None) -> "PlanOptions":
         """`required_pf` is the target where the table has none."""
         table = checks.table(table, PLAN_KEYS)
         if required_pf and not table.keys() & {"beta", "pf"}:
@@ -54,15 +54,15 @@ class PlanOptions:
         return {"tests": self.tests, **(self.target.describe() if self.target else {})}
 
 
-def check_table(table: Any, problem: Problem) -> None:
+def check_table(table: Any, problem: CompiledProblem) -> None:
     """A study's `[plan]`, whose target may be left for the command line to give."""
     if checks.table(table):
         PlanOptions.read(table, problem, required_pf=0.5)
 
 
-def require_tests(problem: Problem) -> None:
+def require_tests(problem: CompiledProblem) -> None:
     """Refuse a problem whose limit states rest on no test that could be simulated."""
-    if not problem._limit_states:
+    if not problem.limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
     if not tests_enter(problem):
         raise InputError(
@@ -73,11 +73,9 @@ def require_tests(problem: Problem) -> None:
         )
 
 
-def tests_enter(problem: Problem) -> bool:
-    modes, tested = problem._limit_states, set(known_from_tests(problem.variables))
-    return any(
-        tested & set(problem._event(m, modes, problem._definitions).variables) for m in modes
-    )
+def tests_enter(problem: CompiledProblem) -> bool:
+    modes, tested = problem.limit_states, set(known_from_tests(problem.variables))
+    return any(tested & set(problem.event(m, modes, problem.definitions).variables) for m in modes)
 
 
 def read_repetitions(value: Any) -> int:
@@ -85,7 +83,7 @@ def read_repetitions(value: Any) -> int:
         return checks.whole(REPETITIONS if value is None else value, 1, 1e6)
 
 
-def read_truth(truth: Any, problem: Problem) -> dict[str, Variable]:
+def read_truth(truth: Any, problem: CompiledProblem) -> dict[str, Variable]:
     found: dict[str, Variable] = {}
     with at("truth"):
         for name, variable in checks.table(truth or {}).items():
@@ -100,13 +98,13 @@ def read_truth(truth: Any, problem: Problem) -> dict[str, Variable]:
     return found
 
 
-def _target(table: Mapping[str, Any], problem: Problem) -> Target:
+def _target(table: Mapping[str, Any], problem: CompiledProblem) -> Target:
     with at(key := "beta" if "beta" in table else "pf"):
         if key == "beta":
             beta = checks.between(table[key], -8, 37, 3)
         else:
             beta = -NormalDist().inv_cdf(checks.between(table[key], 0, 1, 1e-3))
-    names = [*problem._limit_states, *[SYSTEM] * (len(problem._limit_states) > 1)]
+    names = [*problem.limit_states, *[SYSTEM] * (len(problem.limit_states) > 1)]
     with at("limit_state"):
         name = checks.choice(table.get("limit_state", names[-1] if names else ""), names)
     with at("chance"):
@@ -125,7 +123,7 @@ def _target(table: Mapping[str, Any], problem: Problem) -> Target:
     return Target(name, beta, chance, costs)
 
 
-def _check_tested(name: str, problem: Problem) -> None:
+def _check_tested(name: str, problem: CompiledProblem) -> None:
     tested = known_from_tests(problem.variables)
     if name not in problem.variables:
         raise InputError(f"there is no such variable. {nearest(name, tested)}")

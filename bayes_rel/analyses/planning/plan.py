@@ -17,7 +17,7 @@ from bayes_rel.analyses.planning.shares import shares_of_doubt
 from bayes_rel.analyses.run import assemble_result
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import testables
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds
 from bayes_rel.propagation.context import AnalysisContext
@@ -31,10 +31,10 @@ _UNTESTED = dict.fromkeys(("n", "expected_beta_lower", "spread", "error", "beta_
 
 
 def run(
-    problem: Problem, settings: Settings, source: dict[str, Any], wishes: PlanOptions
+    problem: CompiledProblem, settings: Settings, source: dict[str, Any], wishes: PlanOptions
 ) -> Result:
     context = with_surrogates(AnalysisContext.of(problem, replace(settings, calibrated=False)))
-    events = context.problem._events()
+    events = context.problem.events()
     today = limit_states.findings(
         events, context.problem, context.draws, context.joint, context.settings
     )
@@ -65,7 +65,7 @@ def run(
     campaigns = {
         "repetitions": CAMPAIGNS,
         "methods": {
-            name: approximator.settings.method for name, approximator in approximators.items()
+            name: approximator.settings.method.name for name, approximator in approximators.items()
         },
         "evaluations": forecaster.evaluations,
     }
@@ -75,7 +75,7 @@ def run(
         diagnostics.append(Diagnostic("plan_not_calibrated", message, serious=False))
     body = {"plans": plans, "plan": advice, "campaigns": campaigns}
     parts = [today, Findings(body, plan_conclusion(plans, advice), True, diagnostics)]
-    inputs = source | problem._describe() | {"plan": wishes.describe()}
+    inputs = source | problem.describe() | {"plan": wishes.describe()}
     return assemble_result("plan", context, events, parts, inputs)
 
 

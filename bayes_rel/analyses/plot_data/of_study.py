@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.active_learning.strategy import REFINING
 from bayes_rel.analyses.plot_data.slices import slice_data
 from bayes_rel.analyses.plot_data.variables import variable_data
 from bayes_rel.problem.batch import LimitStateBatch
@@ -33,7 +32,7 @@ def study_data(
     )
     outcomes = {name: document["limit_states"].get(name) or document["system"] for name in events}
     # Other stand-ins hold only beside the design point.
-    whole = context.account is None or context.account.method == REFINING
+    whole = context.surrogates is None or context.surrogates.holds_everywhere
     names = [name for name in events if whole or not events[name].outputs]
     for name in sorted(names, key=lambda name: -(outcomes[name]["pf"]["upper"] or 0))[
         :_MOST_SLICES

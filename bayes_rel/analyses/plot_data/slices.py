@@ -1,7 +1,6 @@
 """A limit state in the plane of its two most important variables, through its design point."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,7 +12,7 @@ from bayes_rel.distributions.variable import Floats
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.form import form
+from bayes_rel.reliability.form.methods import Form
 from bayes_rel.results.saved import PLANE, SLICE, THROUGH, key
 from bayes_rel.runtime import compiled
 
@@ -28,8 +27,8 @@ def slice_data(
     """At the nominal parameters. FORM finds the point where the method has given none."""
     batch, used, every = batch.take(0), batch.event.variables, list(batch.joint.marginals)
     if not _has_point(outcome):
-        found = form.probability(batch, replace(settings, method="form", propagation="nested"))
-        if not np.isfinite(found.beta[0]) or not _has_point(outcome := found.details):
+        found = Form().solve(batch, settings)
+        if not np.isfinite(found.values.nominal) or not _has_point(outcome := found.details):
             return {}
     point, importance = outcome["design_point"], outcome["importance"]
     pair = sorted(sorted(used, key=lambda variable: -importance[variable])[:2], key=used.index)

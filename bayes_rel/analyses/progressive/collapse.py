@@ -18,34 +18,34 @@ from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.cascade import TOGETHER
-from bayes_rel.problem.problem import Problem
+from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.structure import COLLAPSE, Structure
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.outcome import by_family, method_of, outcome, solved
+from bayes_rel.propagation.outcome import by_family, outcome, solve_event
+from bayes_rel.propagation.schemes.catalog import Nested
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.auto.methods import Auto
 from bayes_rel.reliability.evaluation.points import POINTS
 from bayes_rel.reliability.progressive.branching import trace
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.results.conclusion import conclusion
 
-_SAMPLING = ("auto", "monte_carlo", "subset")  # the methods that need no single design point
-
 
 def findings(
     structure: Structure,
-    problem: Problem,
+    problem: CompiledProblem,
     draws: Mapping[str, Draws],
     joint: JointDistribution,
     settings: Settings,
 ) -> Findings:
     diagnostics = _unserved(settings)
-    if settings.method not in _SAMPLING:
-        settings = replace(settings, method="auto")
-    settings = replace(settings, propagation="nested")
+    if settings.method.needs_design_point:
+        settings = replace(settings, method=Auto())
+    settings = replace(settings, propagation=Nested())
     rng = np.random.default_rng([8, settings.seed])
     batch = _prepared(structure, LimitStateBatch.of(structure.event(problem), joint), rng)
-    solution = by_family(solved(batch, settings), batch, problem, draws, settings)
+    solution = by_family(solve_event(batch, settings), batch, problem, draws, settings)
     doubts, spent = _by_the_other_order(structure, batch, solution, settings)
     diagnostics += [*solution.diagnostics, *doubts]
     body = outcome(solution, None, settings)
@@ -55,10 +55,10 @@ def findings(
 
     places = [(0, "nominal", "at the nominal parameters")]
     if len(batch) > 1:
-        bound = int(near_bound(solution.beta, 1 - settings.confidence, 1)[0])
+        bound = int(near_bound(solution.values.stacked, 1 - settings.confidence, 1)[0])
         places.append((bound, "upper", "at the bound"))
     for row, figure, where in places:
-        pf = math.nan if figure in body.get("unresolved", ()) else float(solution.pf[row])
+        pf = math.nan if figure in body.get("unresolved", ()) else float(solution.pf.stacked[row])
         with working_on(where):
             search = searched(structure, batch.take(row), pf, solution.error or 0.0, where, rng)
         body |= {"at_bound": {"pf": pf, **search.body}} if row else search.body
@@ -71,7 +71,7 @@ def findings(
         sentence.replace("failure probability", "probability of collapse"),
         len(batch) > 1,
         [diagnostic.about(COLLAPSE) for diagnostic in diagnostics],
-        {f"pf_{COLLAPSE}": solution.pf, f"beta_{COLLAPSE}": solution.beta},
+        {f"pf_{COLLAPSE}": solution.pf.stacked, f"beta_{COLLAPSE}": solution.values.stacked},
     )
 
 
@@ -97,14 +97,16 @@ def _prepared(
 
 def _unserved(settings: Settings) -> list[Diagnostic]:
     diagnostics = []
-    if settings.method not in _SAMPLING:
+    if settings.method.needs_design_point:
         message = (
-            f'A cascade has many design points, at kinks, which method = "{settings.method}" '
+            f'A cascade has many design points, at kinks, which method = "{settings.method.name}" '
             'cannot serve. "auto" was used for it.'
         )
         diagnostics.append(Diagnostic("method_replaced", message, serious=False))
-    if settings.propagation != "nested":
-        message = f'propagation = "{settings.propagation}" serves limit states, and not a cascade.'
+    if settings.propagation != Nested():
+        message = (
+            f'propagation = "{settings.propagation.name}" serves limit states, and not a cascade.'
+        )
         diagnostics.append(
             Diagnostic("method_replaced", f'{message} "nested" was used for it.', False)
         )
@@ -123,10 +125,10 @@ def _by_the_other_order(
         return [], 0
     with working_on("failing together"):
         row = _with(batch, {TOGETHER: 1.0}).take(0)
-        other: Solution = method_of(settings).probability(row, settings)
-    ours, theirs = float(solution.pf[0]), float(other.pf[0])
+        other = settings.method.solve(row, settings)
+    ours, theirs = float(solution.pf.stacked[0]), float(other.pf.nominal)
     allowed = 1 + max(0.1, 3 * math.hypot(solution.error or 0, other.error or 0))
-    unseen = ["nominal" in s.details.get("unresolved", ()) for s in (solution, other)]
+    unseen = ["nominal" in (s.unresolved or ()) for s in (solution, other)]
     higher, lower = (
         theirs > allowed * ours and not unseen[1],
         ours > allowed * theirs and not unseen[0],

@@ -10,8 +10,8 @@ from scipy.special import ndtr
 
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import known_from_tests
+from bayes_rel.problem.compiled import SYSTEM
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.problem import SYSTEM
 from bayes_rel.progress import working_on
 from bayes_rel.propagation import bounds, statements
 from bayes_rel.propagation.campaigns.levels import Levels, find_levels
@@ -94,11 +94,11 @@ class Calibration:
             level = (
                 self.levels[name].level("lower", confidence) if name in self.levels else confidence
             )
-            return bounds.estimate(solutions[name].beta, level)["lower"]
+            return bounds.estimate(solutions[name].values.stacked, level)["lower"]
 
         def least(confidence: float) -> float:
             worst = min((bound(name, confidence) for name in enough), default=np.inf)
-            beta = bounds.draws_of(solutions[SYSTEM].beta)
+            beta = bounds.draws_of(solutions[SYSTEM].values.stacked)
             return min(float(np.mean(beta > worst)) + 0.5 / len(beta), 1 - 0.5 / len(beta))
 
         raised = replace(self.levels[SYSTEM], least=least)

@@ -90,7 +90,7 @@ def find_levels(
     while True:
         ranking = rank_truth(context, approximators, count, draws, _STREAM)
         levels = {
-            name: Levels(ranks, draws, approximators[name].settings.method)
+            name: Levels(ranks, draws, approximators[name].settings.method.name)
             for name, ranks in ranking.ranks.items()
         }
         least = min(1 - own.level("lower", settings.highest_confidence) for own in levels.values())

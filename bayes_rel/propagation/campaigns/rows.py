@@ -30,7 +30,7 @@ def rearranged(
     marginals = dict(joint.marginals)
     marginals |= {name: picked(marginals[name], rows) for name in joint.varying - set(others)}
     marginals |= {name: _tabulated(marginal) for name, marginal in others.items()}
-    copula = nataf(context.problem._correlations, marginals)
+    copula = nataf(context.problem.correlations, marginals)
     varying = joint.varying | set(others)
     return replace(joint, marginals=marginals, varying=varying, copula=copula, rows=len(rows))
 

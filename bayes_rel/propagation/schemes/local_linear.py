@@ -13,30 +13,34 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes import outer_form
 from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
 from bayes_rel.propagation.schemes.sampler import Sampler
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.shared_sample import Pool
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
 _AIM = 0.015  # the relative error of Pf in one cycle
 _FEWEST, _MOST, _PLAIN = 2**13, 2**17, 2**20  # samples of one cycle
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 @one_blas_thread()
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    sampler = Sampler.of(batch, settings, None, settings.method == "monte_carlo")
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
+    sampler = Sampler.of(batch, settings, None, settings.method.is_crude)
     found = outer_form.probability(sampler.batch, settings, _method(sampler, settings))
     return replace(found, details=sampler.details() | found.details)
 
 
 @one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
+    sampler = Sampler.of(batch, settings, target, settings.method.is_crude)
     return outer_form.sufficiency(sampler.batch, settings, _method(sampler, settings))
 
 
-def _method(sampler: Sampler, settings: Settings) -> InnerMethod:
-    sampler.refuse_too_many(settings)
+def _method(sampler: Sampler, settings: SolveSettings) -> InnerMethod:
+    sampler.refuse_too_many(settings, "local_linear")
     samples = int(np.clip(sampler.survey.inefficiency / _AIM**2, _FEWEST, _MOST))
     samples = samples if sampler.survey.regions else min(_PLAIN, sampler.most_samples)
     samples = settings.samples or samples

@@ -9,44 +9,46 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
 from bayes_rel.propagation.schemes import outer_form
 from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import sides_at
 from bayes_rel.reliability.evaluation.points import to_x
-from bayes_rel.reliability.form import form as by_form
 from bayes_rel.reliability.form.approximation import Approximation
+from bayes_rel.reliability.form.methods import Form
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
 _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     found = outer_form.probability(batch, settings, _method(batch, settings, None))
-    method = "form" if settings.method == "auto" else settings.method  # nothing confirms it
-    return replace(found, details=found.details | {"method": method})
+    return replace(found, details=found.details | {"method": Form.name})
 
 
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     return outer_form.sufficiency(batch, settings, _method(batch, settings, target))
 
 
-def _method(draws: LimitStateBatch, settings: Settings, target: float | None) -> InnerMethod:
+def _method(draws: LimitStateBatch, settings: SolveSettings, target: float | None) -> InnerMethod:
     counter = EvaluationCounter()
 
-    def solve(form: Approximation) -> tuple[np.ndarray, Solution | Sufficiency]:
-        if target is None:
-            return (solution := form.probability()).beta, solution
-        return (factor := form.sufficiency(target)).psf, factor
+    def solve(form: Approximation) -> tuple[np.ndarray, Solution]:
+        found = form.solve(target)
+        return found.values.stacked, found
 
     def inner(rows: LimitStateBatch) -> Local:
-        values, found = solve(form := by_form.approximation(rows.take(0), settings))
+        values, found = solve(form := Form().start(rows.take(0), settings))
         counter.evaluations += found.evaluations + len(form.modes)
         # To first order, β moves with the parameters as it would if g were its tangent plane in x.
         planes = {mode.batch.event.modes[0]: _tangent(mode) for mode in form.modes}
 
         def model(batch: LimitStateBatch) -> np.ndarray:
-            return solve(by_form.approximation(on_surfaces(batch, planes), settings))[0]
+            return solve(Form().start(on_surfaces(batch, planes), settings))[0]
 
         details = {key: found.details[key] for key in _NOMINAL_ONLY if key in found.details}
         if several := found.details.get("multi_point_pf"):

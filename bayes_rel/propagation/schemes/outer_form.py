@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce, unheard
@@ -23,8 +24,8 @@ from bayes_rel.propagation.schemes.outer_search import (
     linearized,
 )
 from bayes_rel.propagation.schemes.parameters import Parameters, family_choices
-from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.solution import Solution
 
 _NOTED, _SERIOUS = 1.2, 3.0  # the draws beyond the bound, over those that its confidence allows
 _SLIGHT = 0.005  # of the bound
@@ -40,24 +41,35 @@ class _Ranked(NamedTuple):
     levelled: bool  # whether the curve ends short of the optimistic bound
 
 
-def probability(batch: LimitStateBatch, settings: Settings, method: InnerMethod) -> Solution:
+def probability(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
     found = _ranked(batch, settings, method, "β")
     details = found.nominal.details | {"outer_check": found.check}
-    details["unresolved"] = ["lower"] * found.levelled
     diagnostics = tuple(found.diagnostics)
     return Solution(
-        found.values, method.counter.evaluations, found.error, diagnostics, details, has_draws=False
+        Ensemble.unstack(found.values),
+        method.counter.evaluations,
+        found.error,
+        diagnostics,
+        details,
+        unresolved=("lower",) if found.levelled else (),
+        has_draws=False,
     )
 
 
-def sufficiency(batch: LimitStateBatch, settings: Settings, method: InnerMethod) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
     found = _ranked(batch, settings, method, "the PSF")
     details = {"psf_outer_check": found.check}
-    return Sufficiency(found.values, method.counter.evaluations, tuple(found.diagnostics), details)
+    return Solution(
+        Ensemble.unstack(found.values),
+        method.counter.evaluations,
+        None,
+        tuple(found.diagnostics),
+        details,
+    )
 
 
 def _ranked(
-    batch: LimitStateBatch, settings: Settings, method: InnerMethod, sought: str
+    batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod, sought: str
 ) -> _Ranked:
     announce(f"searching the parameters for the bound on {sought}")
     choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
@@ -80,7 +92,7 @@ def _ranked(
     )
 
 
-def _quantiles(inner: Inner, parameters: Parameters, settings: Settings) -> dict[float, Point]:
+def _quantiles(inner: Inner, parameters: Parameters, settings: SolveSettings) -> dict[float, Point]:
     """By normal score. The far ones are for the means, and for a requirement."""
     asked = {float(ndtri(c)) for c in (settings.confidence, *settings.confidences)}
     for z in (1.65, min(parameters.reach, 3.3)):
@@ -110,7 +122,7 @@ def _curve(points: dict[float, Point], count: int) -> np.ndarray:
     return np.asarray(inside + slope * np.minimum(wanted - z[0], 0))
 
 
-def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list[Diagnostic]:
+def _doubts(points: dict[float, Point], settings: SolveSettings, sought: str) -> list[Diagnostic]:
     bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
     diagnostics = [
         replace(n, message=n.message.replace("at the nominal parameters", "at the bound"))
@@ -134,7 +146,7 @@ def _doubts(points: dict[float, Point], settings: Settings, sought: str) -> list
 
 
 def _check(
-    values: np.ndarray, modelled: np.ndarray, settings: Settings, sought: str
+    values: np.ndarray, modelled: np.ndarray, settings: SolveSettings, sought: str
 ) -> tuple[dict[str, Any], list[Diagnostic]]:
     """The bound beside rough values for the real draws."""
     tail = 1 - settings.confidence

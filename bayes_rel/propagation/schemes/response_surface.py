@@ -10,14 +10,13 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
 from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.schemes import nested
 from bayes_rel.propagation.schemes.sampler import Sampler, direct
 from bayes_rel.propagation.schemes.surface_fit import SurfaceFit, fit_surfaces
 from bayes_rel.propagation.schemes.weights import Check
-from bayes_rel.propagation.settings import APPROXIMATIONS, Settings
 from bayes_rel.reliability.evaluation.points import values_at
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators import shared_sample
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
 _CHECKED, _CHECK_CHUNKS = 4, 2
@@ -25,10 +24,14 @@ _TOLERATED, _MISJUDGED = 0.1, 0.3  # as shares of Pf: the net error, and all on 
 _MEND = 'Use propagation = "reweight" or "nested".'
 
 
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     sampler, fitted, points = fit_surfaces(batch, settings, None)
-    solution = nested.probability(on_surfaces(batch, fitted.sides), settings)
-    diagnostics, checks = _checked(sampler, fitted, solution.beta, settings)
+    solution = settings.method.solve(on_surfaces(batch, fitted.sides), settings)
+    diagnostics, checks = _checked(sampler, fitted, solution.values.stacked, settings)
     facts = _facts(fitted, points, solution.evaluations, checks)
     return replace(
         solution,
@@ -38,13 +41,14 @@ def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
     )
 
 
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     sampler, fitted, points = fit_surfaces(batch, settings, target)
-    factor = nested.sufficiency(on_surfaces(batch, fitted.sides), settings, target)
-    diagnostics, checks = _checked(sampler, fitted, factor.psf, settings)
-    return Sufficiency(
-        factor.psf,
+    factor = settings.method.solve(on_surfaces(batch, fitted.sides), settings, target)
+    diagnostics, checks = _checked(sampler, fitted, factor.values.stacked, settings)
+    return Solution(
+        factor.values,
         sampler.counter.evaluations,
+        None,
         (*(diagnostic.about("at the PSF") for diagnostic in diagnostics), *factor.diagnostics),
         factor.details | {"psf_surface": _facts(fitted, points, factor.evaluations, checks)},
     )
@@ -52,7 +56,7 @@ def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Su
 
 @one_blas_thread()
 def _checked(
-    sampler: Sampler, fitted: SurfaceFit, values: np.ndarray, settings: Settings
+    sampler: Sampler, fitted: SurfaceFit, values: np.ndarray, settings: SolveSettings
 ) -> tuple[list[Diagnostic], list[Check]]:
     """The true limit state beside the surface, on fresh samples of the rows that count."""
     target, checks, diagnostics = sampler.target, [], []
@@ -73,7 +77,7 @@ def _checked(
         # Errors on the two sides can cancel here and not in other draws.
         misjudged = np.abs(true - guessed).sum() / max(true.sum(), guessed.sum(), 1e-300)
         wrong = wrong or misjudged > _MISJUDGED
-        if not wrong and settings.method not in APPROXIMATIONS:
+        if not wrong and settings.method.is_sampling:
             # The method may also have met failures that only the polynomial has, further out.
             claimed = np.full(len(rows), target) if target else ndtr(-values[rows])
             if wrong := not (whole := Check.of(name, true, claimed, 0.03)).agrees:

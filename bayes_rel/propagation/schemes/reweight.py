@@ -15,10 +15,10 @@ from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import near_bound
 from bayes_rel.propagation.schemes.sampler import Sampler
 from bayes_rel.propagation.schemes.weights import checked, doubts, watched
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.mixture import CHUNK
 from bayes_rel.reliability.sampling.refinement import Estimates
-from bayes_rel.reliability.solution import Solution, Sufficiency, further_shares
+from bayes_rel.reliability.solution import Solution, further_shares
 from bayes_rel.runtime import one_blas_thread
 
 _AIM = 0.035  # the relative error at the figures that count
@@ -35,8 +35,12 @@ class _Reweighted(NamedTuple):
     details: dict[str, Any]
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 @one_blas_thread()
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     sampler, found, diagnostics, details = _reweighted(batch, settings, None)
     claim = sampler.claim(sampler.batch, found)
     solution = claim.solution(settings, sampler.counter.evaluations, sampler.details() | details)
@@ -44,7 +48,7 @@ def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
 
 
 @one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     sampler, found, diagnostics, details = _reweighted(batch, settings, target)
     factor = sampler.claim(sampler.batch, found).sufficiency(settings, sampler.counter.evaluations)
     return replace(
@@ -56,9 +60,11 @@ def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Su
     )
 
 
-def _reweighted(batch: LimitStateBatch, settings: Settings, target: float | None) -> _Reweighted:
-    sampler = Sampler.of(batch, settings, target, settings.method == "monte_carlo")
-    sampler.refuse_too_many(settings)
+def _reweighted(
+    batch: LimitStateBatch, settings: SolveSettings, target: float | None
+) -> _Reweighted:
+    sampler = Sampler.of(batch, settings, target, settings.method.is_crude)
+    sampler.refuse_too_many(settings, "reweight")
     batch, plain = sampler.batch, not sampler.survey.regions
     first, most = (_FIRST_PLAIN, _MOST_PLAIN) if plain else (_FIRST, _MOST)
     most = min(most, sampler.most_samples // 2)
@@ -89,7 +95,11 @@ def _reweighted(batch: LimitStateBatch, settings: Settings, target: float | None
 
 
 def _to_check(
-    found: Estimates, settings: Settings, of_beta: bool, samples: float, rng: np.random.Generator
+    found: Estimates,
+    settings: SolveSettings,
+    of_beta: bool,
+    samples: float,
+    rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """The draws at the bound, and those where the weights are thinnest."""
     count = min(max(int(samples / CHUNK / 2.5), 1), 4 * _AT_BOUND)

@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.points import LINE, to_x, values_at
-from bayes_rel.reliability.form import form
+from bayes_rel.reliability.form.methods import Form
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import importance
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
 from bayes_rel.reliability.sampling.estimators import shared_sample
@@ -36,7 +36,7 @@ class Sampler:
 
     @classmethod
     def of(
-        cls, batch: LimitStateBatch, settings: Settings, target: float | None, plain: bool
+        cls, batch: LimitStateBatch, settings: SolveSettings, target: float | None, plain: bool
     ) -> "Sampler":
         batch, rng = prepared(batch, settings, 11 if target is None else 12, LINE)
         counter = EvaluationCounter(0 if batch.units is None else LINE * len(batch.units))
@@ -50,10 +50,10 @@ class Sampler:
     def most_samples(self) -> int:
         return _MOST_HELD // self.batch.dimension
 
-    def refuse_too_many(self, settings: Settings) -> None:
+    def refuse_too_many(self, settings: SolveSettings, scheme: str) -> None:
         if (settings.samples or 0) > self.most_samples:
             raise InputError(
-                f'propagation = "{settings.propagation}" holds its whole sample in memory, and '
+                f'propagation = "{scheme}" holds its whole sample in memory, and '
                 f"{settings.samples:,} samples are too many for that. Give at most "
                 f'{self.most_samples:,}. With method = "auto" far fewer will do.'
             )
@@ -118,17 +118,17 @@ def _anchors(batch: LimitStateBatch, samples: int) -> np.ndarray:
 
 def _surveyed(
     row: LimitStateBatch,
-    settings: Settings,
+    settings: SolveSettings,
     target: float | None,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> Survey:
     if target is not None:
-        first_order = form.sufficiency(row, settings, target)
+        first_order = Form().solve(row, settings, target)
         counter.evaluations += first_order.evaluations
-        if not 0 < abs(first_order.psf[0]) < np.inf:
+        if not 0 < abs(first_order.values.nominal) < np.inf:
             return importance.survey_at_target(row, target, rng, counter)[0]
-        row = row.at(first_order.psf)
+        row = row.at(first_order.values.nominal)
     survey = glance(row, rng)
     counter.evaluations += survey.evaluations
     masses = [-np.inf, *(region.log_mass for region in survey.regions)]

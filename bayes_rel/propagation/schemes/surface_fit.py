@@ -12,8 +12,8 @@ from bayes_rel.problem.surface import Sides
 from bayes_rel.problem.system import fold
 from bayes_rel.progress import announce
 from bayes_rel.propagation.schemes.sampler import Sampler
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import at_level, sides_at
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators import shared_sample
 from bayes_rel.reliability.sampling.refinement import Estimates
 from bayes_rel.runtime import one_blas_thread
@@ -34,7 +34,7 @@ class SurfaceFit(NamedTuple):
 
 @one_blas_thread()
 def fit_surfaces(
-    batch: LimitStateBatch, settings: Settings, target: float | None
+    batch: LimitStateBatch, settings: SolveSettings, target: float | None
 ) -> tuple[Sampler, SurfaceFit, int]:
     """The lowest degree that puts hardly any probability on the wrong side, or else the best."""
     sampler = Sampler.of(batch, settings, target, plain=False)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.bounds import near_bound, quantiles
 from bayes_rel.propagation.schemes.sampler import direct
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.shared_sample import Pool, Stratum
 from bayes_rel.reliability.sampling.refinement import Estimates
 from bayes_rel.reliability.solution import further_shares
@@ -52,7 +52,7 @@ class Check(NamedTuple):
         return self._asdict()
 
 
-def watched(found: Estimates, settings: Settings, of_beta: bool) -> dict[str, float]:
+def watched(found: Estimates, settings: SolveSettings, of_beta: bool) -> dict[str, float]:
     """The relative error at each figure that must be right."""
 
     def near(share: float) -> float:
@@ -70,7 +70,7 @@ def checked(
     stratum: Stratum,
     values: np.ndarray,
     target: float | None,
-    settings: Settings,
+    settings: SolveSettings,
 ) -> list[Check]:
     """`stratum` was drawn at the groups' rows, and is not yet in the pool."""
     rows = np.concatenate([*groups.values()])
@@ -99,7 +99,7 @@ def doubts(
     errors: Mapping[str, float],
     checks: list[Check],
     plain: bool,
-    settings: Settings,
+    settings: SolveSettings,
 ) -> list[Diagnostic]:
     if (outside := max(check.outside for check in checks)) > _OUTSIDE:
         message = (
@@ -110,10 +110,10 @@ def doubts(
     where = max(errors, key=errors.__getitem__)
     size = max(errors[where], 1e-6) ** -2
     more = 'Set more samples, use method = "auto"' if plain else "Set more samples"
-    if settings.method == "auto" and not settings.samples:
+    if settings.method.is_verified and not settings.samples:
         more = "The draws differ too much for one sample to serve them all. Set more samples"
     mend = f"{more}, or use {_NESTED}."
-    fewest = _FEWEST_CONFIRMED if settings.method == "auto" else _FEWEST
+    fewest = _FEWEST_CONFIRMED if settings.method.is_verified else _FEWEST
     if 0 < size < fewest or (not size and where == "further"):
         message = (
             f"The weights have collapsed: Pf at {_PLACES[where]} rests on {size:.0f} effective "

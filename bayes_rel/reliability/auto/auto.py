@@ -12,14 +12,14 @@ import numpy as np
 
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.auto.verification import Discrepancy, Verification
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import importance, monte_carlo, subset
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
 from bayes_rel.reliability.sampling.regions.exploration import Survey, explore
 from bayes_rel.reliability.sampling.regions.failure_search import typical_log_pf
 from bayes_rel.reliability.sampling.regions.strata import choose_strata
-from bayes_rel.reliability.solution import Solution, Sufficiency, deciding_rows
+from bayes_rel.reliability.solution import Solution, deciding_rows
 from bayes_rel.runtime import one_blas_thread
 
 _ATTEMPTS = 3
@@ -36,8 +36,12 @@ class _Verdict(NamedTuple):
     rejected: list[str]  # the estimators that a check disputed before
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 @one_blas_thread()
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     batch, rng = prepared(batch, settings, 1)
     survey = importance.survey_nominal(batch, rng, counter := EvaluationCounter())
     details = importance.describe(batch, survey)
@@ -59,7 +63,7 @@ def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
         if verdict.doubt is None:
             return best
         best = replace(best, diagnostics=(verdict.doubt, *best.diagnostics))
-        if best.pf[0] < _MONTE_CARLO_REACH and np.isfinite(verdict.claim.values[0]):
+        if best.pf.nominal < _MONTE_CARLO_REACH and np.isfinite(verdict.claim.values[0]):
             return best
     plain = monte_carlo.probability(batch, _affordable(batch, settings), _CONFIRMING_FAILURES)
     spent = counter.evaluations + plain.evaluations
@@ -72,7 +76,7 @@ def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
 
 
 @one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     batch, rng = prepared(batch, settings, 2)
     survey, level = importance.survey_at_target(batch, target, rng, counter := EvaluationCounter())
     batch = batch.at(level)
@@ -99,7 +103,7 @@ def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Su
     return replace(best if best and plain.diagnostics else plain, evaluations=spent)
 
 
-def _affordable(batch: LimitStateBatch, settings: Settings) -> Settings:
+def _affordable(batch: LimitStateBatch, settings: SolveSettings) -> SolveSettings:
     if settings.samples or not batch.event.outputs:
         return settings
     return replace(settings, samples=max(_ON_STAND_IN // len(batch), 1000))
@@ -110,7 +114,7 @@ def _settle(
     survey: Survey,
     by_regions: Callable[[Survey], SamplingEstimate],
     by_strata: Callable[[list[int]], SamplingEstimate],
-    settings: Settings,
+    settings: SolveSettings,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> _Verdict | None:
@@ -160,7 +164,7 @@ def _joined(survey: Survey, more: Survey) -> Survey:
     )
 
 
-def _has_atom(claim: SamplingEstimate, settings: Settings) -> bool:
+def _has_atom(claim: SamplingEstimate, settings: SolveSettings) -> bool:
     """At 0 and at infinity a safety factor has an atom, whose probability is not the target."""
     psf = claim.values[[0, *deciding_rows(claim.values, settings.confidence)]]
     return claim.target is not None and not np.all(np.isfinite(psf) & (psf != 0))

@@ -7,36 +7,22 @@ the true g there, and the β of failure is the one at which that is 0.
 import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import dot, length
 from bayes_rel.reliability.form.amv_search import worst_in_x
-from bayes_rel.reliability.form.approximation import Approximation
 from bayes_rel.reliability.form.from_means import FromMeans
 from bayes_rel.reliability.form.level_search import find_levels
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
 
 _MOST_STEPS = 30
 _CREEP = 0.08  # no step in β is longer than four times this
 _BEYOND = 0.01  # how far past its root g is checked to have changed sign
 
 
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    return approximation(batch, settings).probability()
-
-
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    return approximation(batch, settings).sufficiency(target)
-
-
-def approximation(batch: LimitStateBatch, settings: Settings) -> Approximation:
-    return Approximation(Amv, batch, settings)
-
-
-class Amv(FromMeans):
+class AmvMode(FromMeans):
     title = "AMV"
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
-        super().__init__(batch, settings, np.arange(len(batch)))
+    def __init__(self, batch: LimitStateBatch, settings: SolveSettings, linearization: str) -> None:
+        super().__init__(batch, settings, linearization, np.arange(len(batch)))
         self._last = np.full(len(batch), np.nan)
 
     def beta(self, rows: np.ndarray, levels: np.ndarray | None) -> np.ndarray:

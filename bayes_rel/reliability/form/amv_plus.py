@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import (
     Evaluate,
     Tangent,
@@ -14,11 +13,10 @@ from bayes_rel.reliability.evaluation.gradients import (
     safety_factor,
 )
 from bayes_rel.reliability.form.amv_search import sphere_in_x, surface_in_x, to_surface
-from bayes_rel.reliability.form.approximation import Approximation
 from bayes_rel.reliability.form.design_point import scattered
 from bayes_rel.reliability.form.from_means import FromMeans
 from bayes_rel.reliability.form.pma import on_sphere
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
 
 _NUDGE = 0.01  # radians
 _ON_SPHERE = 2e-3  # a tolerance in u, which leaves an error in the level of about 1e-6 in β
@@ -26,23 +24,11 @@ _ON_SPHERE = 2e-3  # a tolerance in u, which leaves an error in the level of abo
 Search = Callable[[np.ndarray, Evaluate, Tangent], tuple[Tangent, np.ndarray]]
 
 
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    return approximation(batch, settings).probability()
-
-
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    return approximation(batch, settings).sufficiency(target)
-
-
-def approximation(batch: LimitStateBatch, settings: Settings) -> Approximation:
-    return Approximation(AmvPlus, batch, settings)
-
-
-class AmvPlus(FromMeans):
+class AmvPlusMode(FromMeans):
     title = "AMV+"
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
-        super().__init__(batch, settings, np.zeros(1, int))
+    def __init__(self, batch: LimitStateBatch, settings: SolveSettings, linearization: str) -> None:
+        super().__init__(batch, settings, linearization, np.zeros(1, int))
         self._last = self.at_means.take(np.zeros(len(batch), int))
         self._is_warm = np.zeros(len(batch), bool)
 

@@ -4,7 +4,7 @@ Such a method is a `Mode`. This file makes the outcome of one limit state, or of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import draws_of, quantiles
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.points import to_x
 from bayes_rel.reliability.form.level_search import find_levels
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.solution import Solution
 
 _FEW_LOST = 0.02  # of the draws beyond the bound
 
@@ -43,7 +43,7 @@ class Mode(ABC):
 
     title: ClassVar[str]
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
+    def __init__(self, batch: LimitStateBatch, settings: SolveSettings) -> None:
         self.batch, self.settings = batch, settings
         self.evaluations = 0
         self.alpha = np.zeros((len(batch), batch.dimension))  # the unit vector towards failure
@@ -99,14 +99,17 @@ class Mode(ABC):
         return np.ones(len(rows)) if levels is None else levels
 
 
+ModeSolver = Callable[[LimitStateBatch, SolveSettings], Mode]
+
+
 class Approximation:
     """An event under one method. Each answer starts from the last, so ask for levels in order."""
 
-    def __init__(self, kind: type[Mode], batch: LimitStateBatch, settings: Settings) -> None:
+    def __init__(self, kind: ModeSolver, batch: LimitStateBatch, settings: SolveSettings) -> None:
         self.batch, self.settings = batch, settings
         names = batch.event.modes
         self.modes = [kind(batch.mode(name) if names[1:] else batch, settings) for name in names]
-        self._metric = kind.metric(batch) if len(names) > 1 else np.ones((1, 1, 1))
+        self._metric = self.modes[0].metric(batch) if len(names) > 1 else np.ones((1, 1, 1))
         self._reported = 0
         self.points = SYSTEM_POINTS
 
@@ -132,19 +135,19 @@ class Approximation:
             beta, diagnostics = settled(beta, blamed.cause("the design point"), self.settings)
             diagnostics += self._unreached(beta)
         diagnostics += self._doubts(beta)
-        return Solution(beta, self._spent(), None, tuple(diagnostics), details)
+        return Solution(self.batch.ensemble(beta), self._spent(), None, tuple(diagnostics), details)
 
-    def sufficiency(self, target: float) -> Sufficiency:
-        return self.factors(-ndtri(target))
+    def solve(self, target: float | None) -> Solution:
+        return self.probability() if target is None else self.factors(-ndtri(target))
 
-    def factors(self, beta: float) -> Sufficiency:
+    def factors(self, beta: float) -> Solution:
         announce(f"inverse {self.modes[0].title}")
         psf = self.modes[0].factors(beta) if len(self.modes) == 1 else self._system_factors(beta)
         causes = [mode.cause("the PSF") for mode in self.modes]
         cause = min(causes, key=lambda cause: cause.code == "not_converged")
         psf, diagnostics = settled(psf, cause, self.settings)
         diagnostics += [diagnostic.about("at the PSF") for diagnostic in self._doubts(psf)]
-        return Sufficiency(psf, self._spent(), tuple(diagnostics))
+        return Solution(self.batch.ensemble(psf), self._spent(), None, tuple(diagnostics))
 
     def _system_factors(self, beta: float) -> np.ndarray:
         def beta_at(rows: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -197,7 +200,7 @@ class Approximation:
 
 
 def settled(
-    values: np.ndarray, cause: Cause, settings: Settings
+    values: np.ndarray, cause: Cause, settings: SolveSettings
 ) -> tuple[np.ndarray, list[Diagnostic]]:
     """Account for the rows that are NaN. A few lost draws, counted as the worst, spoil no bound."""
     lost = np.isnan(values)

@@ -8,9 +8,7 @@ from scipy.special import log_ndtr, ndtr
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation import bounds
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.form.approximation import (
-    Approximation,
     Cause,
     Mode,
     describe_points,
@@ -19,21 +17,9 @@ from bayes_rel.reliability.form.approximation import (
 from bayes_rel.reliability.form.design_point import DesignPoints
 from bayes_rel.reliability.form.inverse_form import least_factors
 from bayes_rel.reliability.form.several_points import all_design_points, union_beta
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
 
 _MATTERS = 1.05  # the factor on a probability from which further design points are worth a note
-
-
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    return approximation(batch, settings).probability()
-
-
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    return approximation(batch, settings).sufficiency(target)
-
-
-def approximation(batch: LimitStateBatch, settings: Settings) -> Approximation:
-    return Approximation(Form, batch, settings)
 
 
 def describe(batch: LimitStateBatch, u: np.ndarray, alpha: np.ndarray) -> dict[str, Any]:
@@ -41,10 +27,10 @@ def describe(batch: LimitStateBatch, u: np.ndarray, alpha: np.ndarray) -> dict[s
     return describe_points(batch, u[None], alpha[None])[0]
 
 
-class Form(Mode):
+class FormMode(Mode):
     title = "FORM"
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
+    def __init__(self, batch: LimitStateBatch, settings: SolveSettings) -> None:
         super().__init__(batch, settings)
         self.u = np.zeros(self.alpha.shape)
         self.first_order = np.full(len(batch), np.nan)  # β at the nearest design point

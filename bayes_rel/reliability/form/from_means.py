@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import Tangent, tangents, to_u
 from bayes_rel.reliability.evaluation.moments import moments
 from bayes_rel.reliability.form.approximation import Cause, Mode, describe_points, not_converged
 from bayes_rel.reliability.form.mean_value import unfit_means
+from bayes_rel.reliability.method import SolveSettings
 
 
 class FromMeans(Mode):
-    def __init__(self, batch: LimitStateBatch, settings: Settings, rows: np.ndarray) -> None:
+    def __init__(
+        self, batch: LimitStateBatch, settings: SolveSettings, linearization: str, rows: np.ndarray
+    ) -> None:
         """The limit state is linearized at the means of `rows`."""
         super().__init__(batch, settings)
-        self.in_x = settings.linearization == "x"
+        self.in_x = linearization == "x"
         self._mean = moments(batch.take(rows)).mean
         self.at_means = self.evaluate(rows, to_u(batch.take(rows), self._mean))
         self.u = np.full_like(self.alpha, np.nan)

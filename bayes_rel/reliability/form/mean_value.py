@@ -5,25 +5,12 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.gradients import at_level, dot, length, sides_at
 from bayes_rel.reliability.evaluation.moments import moments
-from bayes_rel.reliability.form.approximation import Approximation, Cause, Mode, importance, placed
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.form.approximation import Cause, Mode, importance, placed
+from bayes_rel.reliability.method import SolveSettings
 
 _FLAT = 1e8  # a β from which the gradient is taken to be rounding alone
-
-
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    return approximation(batch, settings).probability()
-
-
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    return approximation(batch, settings).sufficiency(target)
-
-
-def approximation(batch: LimitStateBatch, settings: Settings) -> Approximation:
-    return Approximation(MeanValue, batch, settings)
 
 
 def unfit_means(batch: LimitStateBatch, moment: np.ndarray, linear: np.ndarray) -> Cause | None:
@@ -40,12 +27,12 @@ def unfit_means(batch: LimitStateBatch, moment: np.ndarray, linear: np.ndarray) 
     return None
 
 
-class MeanValue(Mode):
+class MeanValueMode(Mode):
     """`alpha` is by the variables in units of their standard deviations."""
 
     title = "the mean value method"
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
+    def __init__(self, batch: LimitStateBatch, settings: SolveSettings) -> None:
         super().__init__(batch, settings)
         mean, self._std, correlation = moments(batch)
         self._sides, by_x = sides_at(batch, mean)

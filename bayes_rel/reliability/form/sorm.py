@@ -8,15 +8,14 @@ from scipy.special import log_ndtr, ndtr
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation import bounds
-from bayes_rel.propagation.settings import SORM_FORMULAS, Settings
 from bayes_rel.reliability.form import design_point
-from bayes_rel.reliability.form.approximation import Approximation, Cause
+from bayes_rel.reliability.form.approximation import Cause
 from bayes_rel.reliability.form.curvature import corrected, curvatures
 from bayes_rel.reliability.form.design_point import DesignPoints
-from bayes_rel.reliability.form.form import Form
+from bayes_rel.reliability.form.form import FormMode
 from bayes_rel.reliability.form.kinks import kink_effect
 from bayes_rel.reliability.form.level_search import find_levels
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.method import SolveSettings
 
 _LEAST_ROOM = 0.1  # the formulas grow without bound as this falls to 0
 _KINK_MATTERS = 0.05  # of Pf
@@ -24,23 +23,18 @@ _AGREEMENT = 1.25
 _MEND = 'Use method = "auto" or "importance".'
 
 
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
-    return approximation(batch, settings).probability()
-
-
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
-    return approximation(batch, settings).sufficiency(target)
-
-
-def approximation(batch: LimitStateBatch, settings: Settings) -> Approximation:
-    return Approximation(Sorm, batch, settings)
-
-
-class Sorm(Form):
+class SormMode(FormMode):
     title = "SORM"
 
-    def __init__(self, batch: LimitStateBatch, settings: Settings) -> None:
+    def __init__(
+        self,
+        batch: LimitStateBatch,
+        settings: SolveSettings,
+        formula: str,
+        formulas: tuple[str, ...],
+    ) -> None:
         super().__init__(batch, settings)
+        self.formula, self.formulas = formula, formulas
         self._kappa = np.zeros((len(batch), batch.dimension - 1))
         self._levels = np.ones(len(batch))
 
@@ -91,7 +85,7 @@ class Sorm(Form):
         if not (details := super().details()):
             return {}
         each = {"form": self.first_order}
-        for formula in SORM_FORMULAS:
+        for formula in self.formulas:
             beta = corrected(formula, self.first_order, self._kappa).beta
             each[formula] = np.where(np.isinf(self.first_order), np.inf, beta)
         estimates = {
@@ -129,7 +123,7 @@ class Sorm(Form):
                 f"limit, where it grows without bound. {_MEND}"
             )
             return Diagnostic("curvature_limit", message)
-        each = log_ndtr([-np.sign(beta) * corrected(f, beta, kappa).beta for f in SORM_FORMULAS])
+        each = log_ndtr([-np.sign(beta) * corrected(f, beta, kappa).beta for f in self.formulas])
         if not np.ptp(each) < np.log(_AGREEMENT):
             message = (
                 f"SORM's three formulas differ by over {_AGREEMENT - 1:.0%} {place}, so none is "
@@ -139,8 +133,8 @@ class Sorm(Form):
         return None
 
     def _corrected(self, beta: np.ndarray, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return corrected(self.settings.sorm_formula, beta, kappa)
+        return corrected(self.formula, beta, kappa)
 
     @property
     def _formula(self) -> str:
-        return f"{self.settings.sorm_formula.title()}'s formula"
+        return f"{self.formula.title()}'s formula"

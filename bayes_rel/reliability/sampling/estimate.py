@@ -10,14 +10,13 @@ from scipy.special import ndtri
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.evaluation.points import POINTS, with_units
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.mixture import Mixtures
 from bayes_rel.reliability.sampling.refinement import Refinement
 from bayes_rel.reliability.solution import (
     ALL_FAILED,
     Solution,
-    Sufficiency,
     deciding_rows,
     undefined_diagnostics,
 )
@@ -66,7 +65,7 @@ class SamplingEstimate:
         shift = np.sqrt(np.mean((bounds[1:] - bounds[0]) ** 2))
         return float(shift * error[rows].mean() / noise[rows].mean())
 
-    def solution(self, settings: Settings, spent: int, details: dict[str, Any]) -> Solution:
+    def solution(self, settings: SolveSettings, spent: int, details: dict[str, Any]) -> Solution:
         found, beta, confidence = self.refinement.found, self.values, settings.confidence
         diagnostics = [
             *self._thin(settings),
@@ -91,21 +90,25 @@ class SamplingEstimate:
             unresolved = [key for key, b in figures.items() if np.isposinf(b) and len(seen)]
             beta = np.where(np.isposinf(beta), seen.max() if len(seen) else np.nan, beta)
         error = self.bound_error(confidence)
-        details = details | {"unresolved": unresolved}
         return Solution(
-            beta, spent, error if np.isfinite(error) else None, tuple(diagnostics), details
+            self.batch.ensemble(beta),
+            spent,
+            error if np.isfinite(error) else None,
+            tuple(diagnostics),
+            details,
+            unresolved=tuple(unresolved),
         )
 
-    def sufficiency(self, settings: Settings, spent: int) -> Sufficiency:
+    def sufficiency(self, settings: SolveSettings, spent: int) -> Solution:
         diagnostics = tuple(diagnostic.about("at the PSF") for diagnostic in self._thin(settings))
-        return Sufficiency(self.values, spent, diagnostics)
+        return Solution(self.batch.ensemble(self.values), spent, None, diagnostics)
 
-    def _thin(self, settings: Settings) -> list[Diagnostic]:
+    def _thin(self, settings: SolveSettings) -> list[Diagnostic]:
         errors = {"at the nominal parameters": self.refinement.found.error[0]}
         errors["at the bound"] = self.bound_error(settings.confidence)
         where = max(errors, key=errors.__getitem__)
         mend = "Set more samples" + (
-            ', or use method = "auto".' * (settings.method != "auto") or "."
+            ', or use method = "auto".' * (not settings.method.is_verified) or "."
         )
         if np.isinf(errors[where]):
             message = (
@@ -120,7 +123,7 @@ class SamplingEstimate:
 
 
 def prepared(
-    batch: LimitStateBatch, settings: Settings, stream: int, points: int = POINTS
+    batch: LimitStateBatch, settings: SolveSettings, stream: int, points: int = POINTS
 ) -> tuple[LimitStateBatch, np.random.Generator]:
     rng = np.random.default_rng([stream, settings.seed])
     if batch.levels is None and batch.event.has_safety_factor:

@@ -8,15 +8,15 @@ import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.form import design_point, form
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
 from bayes_rel.reliability.sampling.estimators import weighting
 from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures
 from bayes_rel.reliability.sampling.refinement import Effort, Estimates, Refinement
 from bayes_rel.reliability.sampling.regions.exploration import Survey, explore
 from bayes_rel.reliability.sampling.regions.region import Region, followed, in_place, safeguard
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import in_parallel, one_blas_thread
 
 _NAME = "importance sampling"
@@ -28,8 +28,12 @@ _LEAST_CHUNKS = 16
 _FREE = 2048  # so few chunks cost less than the work around them
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 @one_blas_thread()
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     batch, rng = prepared(batch, settings, 1)
     survey = survey_nominal(batch, rng, counter := EvaluationCounter())
     claim = claim_beta(batch, survey, settings, rng, counter)
@@ -37,7 +41,7 @@ def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
 
 
 @one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     batch, rng = prepared(batch, settings, 2)
     survey, level = survey_at_target(batch, target, rng, counter := EvaluationCounter())
     claim = claim_psf(batch.at(level), survey, target, settings, rng, counter)
@@ -88,7 +92,7 @@ def describe(batch: LimitStateBatch, survey: Survey) -> dict[str, Any]:
 def claim_beta(
     batch: LimitStateBatch,
     survey: Survey,
-    settings: Settings,
+    settings: SolveSettings,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> SamplingEstimate:
@@ -127,7 +131,7 @@ def claim_psf(
     batch: LimitStateBatch,
     survey: Survey,
     target: float,
-    settings: Settings,
+    settings: SolveSettings,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> SamplingEstimate:
@@ -168,7 +172,7 @@ def _refined(
     batch: LimitStateBatch,
     regions: Sequence[Region],
     inefficiency: float,
-    settings: Settings,
+    settings: SolveSettings,
     of_beta: bool,
 ) -> Refinement:
     size = in_place(regions, 1, batch.dimension).size
@@ -182,7 +186,7 @@ def _refined(
     effort = Effort(first, _LEAST_CHUNKS, budget, (0.005, 0.01, 0.04), (0.009, 0.025, 0.15))
     most = math.inf if of_beta else _HELD // CHUNK  # a quantile holds all its samples at once
     found = Refinement(lambda rows, n: estimate(rows, int(min(n, most))), len(batch), effort)
-    if settings.samples is None or settings.method == "auto":
+    if settings.samples is None or settings.method.is_verified:
         found.remove_common_noise()
         found.sharpen_figures(settings, of_beta)
     return found

@@ -9,13 +9,13 @@ from scipy.special import ndtri
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.bounds import draws_of, quantiles
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.counting import (
     CHUNK,
     count_failures,
     smallest_factor,
 )
-from bayes_rel.reliability.solution import ALL_FAILED, Solution, Sufficiency, undefined_diagnostics
+from bayes_rel.reliability.solution import ALL_FAILED, Solution, undefined_diagnostics
 
 _FEWEST_FAILURES = 25  # a relative error of 20%
 _AIM = 1600  # failures to gather when `samples` is not set: a relative error of 2.5%
@@ -31,8 +31,12 @@ class _Tally(NamedTuple):
     samples: int
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 def probability(
-    batch: LimitStateBatch, settings: Settings, fewest: int = _FEWEST_FAILURES
+    batch: LimitStateBatch, settings: SolveSettings, fewest: int = _FEWEST_FAILURES
 ) -> Solution:
     most = settings.samples or _affordable(batch)
     tally = _Tally(np.zeros(len(batch)), np.zeros(len(batch)), 0)
@@ -58,20 +62,18 @@ def probability(
     ]
     predictive = max(draws_of(tally.failed).mean(), _RULE_OF_THREE) / tally.samples
     return Solution(
-        beta,
+        batch.ensemble(beta),
         evaluations=tally.samples * len(batch)
         + nominal.samples * (nominal.samples > tally.samples),
         error=math.sqrt((1 - at_bound / tally.samples) / at_bound) if at_bound else None,
         diagnostics=tuple(diagnostics),
-        details={
-            "samples": tally.samples,
-            "unresolved": _unresolved(tally, nominal, settings),
-        },
+        samples=tally.samples,
+        unresolved=tuple(_unresolved(tally, nominal, settings)),
         predictive=min(predictive, 1.0) if len(batch) > 1 else None,
     )
 
 
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     rarer = min(target, 1 - target)
     aim = _AIM if len(batch) == 1 else _AIM / 8
     samples = settings.samples or min(max(math.ceil(aim / rarer), 8 * CHUNK), _affordable(batch))
@@ -85,7 +87,7 @@ def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Su
             f'Set samples to {100 / rarer:.0e} or more, or use method = "auto".'
         )
         diagnostics.append(Diagnostic("too_few_samples", message))
-    return Sufficiency(psf, samples * len(batch), tuple(diagnostics))
+    return Solution(batch.ensemble(psf), samples * len(batch), None, tuple(diagnostics))
 
 
 def _affordable(batch: LimitStateBatch) -> int:
@@ -93,13 +95,15 @@ def _affordable(batch: LimitStateBatch) -> int:
     return max(min(most, 2**26) // CHUNK, 1) * CHUNK
 
 
-def _extended(batch: LimitStateBatch, settings: Settings, tally: _Tally, samples: int) -> _Tally:
+def _extended(
+    batch: LimitStateBatch, settings: SolveSettings, tally: _Tally, samples: int
+) -> _Tally:
     more = count_failures(batch, samples, settings.seed, tally.samples)
     return _Tally(tally.failed + more.failed, tally.undefined + more.undefined, samples)
 
 
 def _gathered(
-    batch: LimitStateBatch, settings: Settings, tally: _Tally, wanted: int, most: int
+    batch: LimitStateBatch, settings: SolveSettings, tally: _Tally, wanted: int, most: int
 ) -> _Tally:
     """Sample on until the bound rests on `wanted` failures, or on `most` samples."""
     while (found := _at_bound(tally, settings)) < wanted and tally.samples < most:
@@ -110,11 +114,11 @@ def _gathered(
     return tally
 
 
-def _at_bound(tally: _Tally, settings: Settings) -> float:
+def _at_bound(tally: _Tally, settings: SolveSettings) -> float:
     return quantiles(draws_of(tally.failed), [settings.confidence])[0]
 
 
-def _unresolved(tally: _Tally, nominal: _Tally, settings: Settings) -> list[str]:
+def _unresolved(tally: _Tally, nominal: _Tally, settings: SolveSettings) -> list[str]:
     """The figures of Pf that are ceilings, because hardly any sample failed."""
     draws = draws_of(tally.failed)
     lower, median, upper = quantiles(draws, [1 - settings.confidence, 0.5, settings.confidence])
@@ -123,14 +127,16 @@ def _unresolved(tally: _Tally, nominal: _Tally, settings: Settings) -> list[str]
     return [figure for figure, count in counts.items() if count < _RULE_OF_THREE]
 
 
-def _thin(tally: _Tally, nominal: _Tally, settings: Settings, fewest: int) -> list[Diagnostic]:
+def _thin(tally: _Tally, nominal: _Tally, settings: SolveSettings, fewest: int) -> list[Diagnostic]:
     draws = draws_of(tally.failed)
     at_bound = _at_bound(tally, settings)
     figures = [("", at_bound, tally.samples)]
     if len(tally.failed) > 1:
         figures = [(" at the bound", at_bound, tally.samples)]
         figures.append((" at the nominal parameters", nominal.failed[0], nominal.samples))
-    mend = "Set more samples" + (', or use method = "auto".' * (settings.method != "auto") or ".")
+    mend = "Set more samples" + (
+        ', or use method = "auto".' * (not settings.method.is_verified) or "."
+    )
     for where, count, samples in figures:
         if count == 0:
             message = (

@@ -7,11 +7,11 @@ from scipy.special import ndtr, ndtri
 
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import monte_carlo
 from bayes_rel.reliability.sampling.estimators.counting import ranked_factors
 from bayes_rel.reliability.sampling.estimators.extrapolation import extrapolate, fitted_betas
-from bayes_rel.reliability.solution import Sufficiency, deciding_rows
+from bayes_rel.reliability.solution import Solution, deciding_rows
 
 _SAMPLES = 100_000
 _FURTHEST = 1.5  # the target's β, over the greatest one fitted
@@ -20,8 +20,8 @@ _MEND = 'Set more samples, or leave extrapolate_psf out and use method = "auto".
 
 
 def extrapolated_sufficiency(
-    batch: LimitStateBatch, settings: Settings, target: float
-) -> Sufficiency:
+    batch: LimitStateBatch, settings: SolveSettings, target: float
+) -> Solution:
     """In the place of a method's `sufficiency`, where `extrapolate_psf` is set."""
     samples, beta = settings.samples or _SAMPLES, float(-ndtri(target))
     betas = fitted_betas(samples)
@@ -55,6 +55,10 @@ def extrapolated_sufficiency(
         message = f"The extrapolated PSF cannot be relied on: {fault}. {_MEND}"
         diagnostics.append(Diagnostic("rough_extrapolation", message))
     details = {"samples": samples, "from_beta": betas[[0, -1]], "error": error}
-    return Sufficiency(
-        found.psf, samples * len(batch), tuple(diagnostics), {"psf_extrapolation": details}
+    return Solution(
+        batch.ensemble(found.psf),
+        samples * len(batch),
+        None,
+        tuple(diagnostics),
+        {"psf_extrapolation": details},
     )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimators.weighting import Tally
 from bayes_rel.reliability.solution import further_shares
 
@@ -112,7 +112,7 @@ class Refinement:
         off = (np.stack(again, axis=1).ravel() - value[witnesses]) / noise[witnesses]
         value[rows] += noise[rows] * np.clip(np.nan_to_num(off), -4, 4).mean()
 
-    def sharpen_figures(self, settings: Settings, of_beta: bool) -> None:
+    def sharpen_figures(self, settings: SolveSettings, of_beta: bool) -> None:
         confidence = settings.confidence
         nominal, bound, others = zip(self._effort.aims, self._effort.needs, strict=True)
         self.sharpen_row(0, *nominal)

@@ -8,13 +8,13 @@ from scipy.special import ndtri_exp
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
 from bayes_rel.reliability.sampling.estimators.chains import STATES
 from bayes_rel.reliability.sampling.estimators.subset_levels import factor_tails
 from bayes_rel.reliability.sampling.refinement import Effort, Estimates, Refinement
 from bayes_rel.reliability.sampling.regions.strata import stratified_runs
-from bayes_rel.reliability.solution import Solution, Sufficiency
+from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
 _NAME = "subset simulation"
@@ -23,15 +23,19 @@ _WORK = 1.5e9  # of one round: evaluations, times the variables and a few more f
 _HELD = 512  # runs whose safety factors are held at once
 
 
+def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
+    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+
+
 @one_blas_thread()
-def probability(batch: LimitStateBatch, settings: Settings) -> Solution:
+def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
     batch, rng = prepared(batch, settings, 3)
     claim = claim_beta(batch, (), settings, rng, counter := EvaluationCounter())
     return claim.solution(settings, counter.evaluations, {})
 
 
 @one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Sufficiency:
+def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     batch, rng = prepared(batch, settings, 4)
     claim = claim_psf(batch, target, settings, rng, counter := EvaluationCounter())
     return claim.sufficiency(settings, counter.evaluations)
@@ -40,7 +44,7 @@ def sufficiency(batch: LimitStateBatch, settings: Settings, target: float) -> Su
 def claim_beta(
     batch: LimitStateBatch,
     strata: Sequence[int],
-    settings: Settings,
+    settings: SolveSettings,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> SamplingEstimate:
@@ -69,7 +73,7 @@ def claim_beta(
 def claim_psf(
     batch: LimitStateBatch,
     target: float,
-    settings: Settings,
+    settings: SolveSettings,
     rng: np.random.Generator,
     counter: EvaluationCounter,
 ) -> SamplingEstimate:
@@ -107,16 +111,16 @@ def claim_psf(
     return _claim(batch, Refinement(estimate, len(batch), effort), target, settings)
 
 
-def _effort(batch: LimitStateBatch, settings: Settings, cost: float) -> Effort:
-    first = math.ceil((settings.samples or 1) / STATES) if settings.method != "auto" else 1
+def _effort(batch: LimitStateBatch, settings: SolveSettings, cost: float) -> Effort:
+    first = math.ceil((settings.samples or 1) / STATES) if not settings.method.is_verified else 1
     budget = int(_WORK / (batch.dimension + 15) / cost)
     return Effort(first, _ENOUGH_RUNS, max(budget, 256), (0.01, 0.05, 0.15), (0.013, 0.1, 0.35))
 
 
 def _claim(
-    batch: LimitStateBatch, found: Refinement, target: float | None, settings: Settings
+    batch: LimitStateBatch, found: Refinement, target: float | None, settings: SolveSettings
 ) -> SamplingEstimate:
-    if settings.samples is None or settings.method == "auto":
+    if settings.samples is None or settings.method.is_verified:
         found.sharpen_figures(settings, target is None)
     elif len(batch) > 1:
         found.sharpen_row(0, 0.05, 0.05)

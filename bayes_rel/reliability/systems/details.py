@@ -34,17 +34,17 @@ def with_system_details(
     event, shares, spent = batch.event, {}, 0
     for name in event.modes:
         if not fails(event, set(event.modes) - {name}):
-            both = system.pf
+            both = system.pf.stacked
         elif fails(event, {name}):
-            both = modes[name].pf
+            both = modes[name].pf.stacked
         else:
             joint = solve(replace(batch, event=replace(event, rule=Gate("&", (event.rule, name)))))
             spent += joint.evaluations
-            both = joint.pf * (
+            both = joint.pf.stacked * (
                 np.nan if any(diagnostic.serious for diagnostic in joint.diagnostics) else 1
             )
         with np.errstate(all="ignore"):
-            shares[name] = estimate(np.minimum(both / system.pf, 1), confidence)
+            shares[name] = estimate(np.minimum(both / system.pf.stacked, 1), confidence)
     details = {
         "simple_bounds": _range(simple_bounds(event.rule, modes), confidence),
         "shares": shares,

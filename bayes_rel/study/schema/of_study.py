@@ -5,7 +5,7 @@ import json
 from bayes_rel.analyses.design import constraints, reading, spec
 from bayes_rel.analyses.planning.options import PLAN_KEYS
 from bayes_rel.problem import quantities, response, structure, sweep
-from bayes_rel.propagation import settings
+from bayes_rel.propagation.settings import Settings
 from bayes_rel.solvers import solver
 from bayes_rel.solvers.protocols import PROTOCOLS
 from bayes_rel.study import study
@@ -64,31 +64,12 @@ def schema_text() -> str:
 
 
 def _analysis() -> Shape:
-    confidence = NUMBER | {"minimum": 0.5, "exclusiveMaximum": 1}
-    defaults = vars(settings.Settings())
-    shapes = {key: SWITCH for key, value in defaults.items() if isinstance(value, bool)}
-    shapes |= {
-        "method": choice(settings.METHODS),
-        "confidence": told(confidence, "Of each one-sided bound."),
-        "confidences": listed(confidence),
-        "required_pf": PROBABILITY,
-        "draws": told(COUNT | {"maximum": settings.MOST_DRAWS}, "Parameter draws."),
-        "samples": told(COUNT, "For each draw. Left out, the method chooses."),
-        "target_pf": told(PROBABILITY, "Asks for the PSF at this probability."),
-        "seed": COUNT | {"minimum": 0},
-        "propagation": told(choice(settings.SCHEMES), "How the draws reach the method."),
-        "linearization": choice(["x", "u"]),
-        "sorm_formula": choice(settings.SORM_FORMULAS),
-        "weight_exponent": either(POSITIVE, named(POSITIVE)),
-        "max_calls": COUNT,
-        "batch_size": COUNT,
-        "difference_step": POSITIVE,
-        "experiments": choice(["latin_hypercube", "factorial"]),
-    }
-    for key, value in defaults.items():
-        if value not in (None, ()):
-            shapes[key] = shapes.get(key, {}) | {"default": value}
-    return table(defaults, **shapes)
+    shapes = {}
+    for key, option in Settings.options().items():
+        shapes[key] = told(dict(option.kind.schema), option.help)
+        if option.default not in (None, ()):
+            shapes[key]["default"] = option.kind.write(option.default)
+    return table(shapes, **shapes)
 
 
 def _solver() -> Shape:

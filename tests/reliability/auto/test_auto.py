@@ -8,6 +8,7 @@ from support.generated import KINDS, NORMAL, generate
 
 import bayes_rel as br
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.reliability.auto import auto
 from bayes_rel.reliability.sampling import importance
@@ -57,7 +58,7 @@ def test_a_region_that_nothing_in_g_leads_to_is_found(kind, dimension):
 
 def test_a_stratum_is_kept_though_one_plain_run_was_lucky():
     problem = br.Problem(normals(1), {"g": "min(5 - x1, 100*(x1 + 4.5))"})
-    (event,) = problem._events().values()
+    (event,) = compile_problem(problem).events().values()
     row = LimitStateBatch.of(event, JointDistribution.of(draw_all(problem.variables, 1, 0), (), {}))
 
     def runs(pf, x1):

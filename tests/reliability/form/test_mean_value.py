@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 from support.cases import beam, codes, draws, normals, run, solve
 
 import bayes_rel as br
+from bayes_rel.problem.problem import compile_problem
 
 FROM_MEANS = ["mean_value", "amv", "amv_plus"]
 each_method = pytest.mark.parametrize("method", FROM_MEANS)
@@ -79,7 +80,7 @@ def test_the_psf_of_a_system_gives_the_target_when_applied(method):
         "X": br.Normal(mean=500 * psf, std=100 * psf),
         "Y": br.Normal(mean=1e3 * psf, std=100 * psf),
     }
-    described = beam()._describe()
+    described = compile_problem(beam()).describe()
     scaled = br.Problem(
         beam().variables | loads, described["limit_states"], constants=described["constants"]
     )

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from support.cases import beam, codes, draws, normals, run, solve
 
 import bayes_rel as br
+from bayes_rel.problem.problem import compile_problem
 
 # One structure serves every shape, and so compiles once.
 SHAPED = "b - x1 + k*x2^2/2 + turn*max(x2 - at, 0) + where(x2 > at, jump, 0)"
@@ -34,7 +35,7 @@ def test_a_key_picks_the_formula(formula, pf):
         f"variables.{name}": {"family": "normal", "mean": mean, "std": std}
         for name, mean, std in (("X", 500, 100), ("Y", 1000, 100), ("E", 29e6, 1.45e6))
     }
-    modes = {"limit_states": beam(["displacement"])._describe()["limit_states"]}
+    modes = {"limit_states": compile_problem(beam(["displacement"])).describe()["limit_states"]}
     study = br.load_study(
         "cantilever_summaries", exact | modes | {"analysis.sorm_formula": formula}
     )

@@ -8,6 +8,7 @@ from support.cases import beam, normals, run
 import bayes_rel as br
 from bayes_rel.analyses.failure_probability.weight_change import weight_change
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
@@ -18,8 +19,8 @@ STRESS = beam(["stress"], w=2.4526, t=3.8884)
 
 def extrapolated(problem, beta, **settings):
     space = JointDistribution.of(draw_all(problem.variables, 400, 0), (), problem.constants)
-    batch = LimitStateBatch.of(list(problem._events().values())[-1], space)
-    return extrapolated_sufficiency(batch, Settings(**settings), ndtr(-beta))
+    batch = LimitStateBatch.of(list(compile_problem(problem).events().values())[-1], space)
+    return extrapolated_sufficiency(batch, Settings().overridden(settings), ndtr(-beta))
 
 
 @pytest.mark.parametrize(
@@ -35,7 +36,7 @@ def extrapolated(problem, beta, **settings):
 def test_the_median_of_many_runs_and_the_error_that_each_states(problem, beta, psf, within):
     # The source too gives medians, since a single run scatters by about `within`.
     runs = [extrapolated(problem, beta, seed=seed) for seed in range(20)]
-    found = np.array([run.psf[0] for run in runs])
+    found = np.array([run.values.nominal for run in runs])
     stated = np.mean([run.details["psf_extrapolation"]["error"] for run in runs])
     assert np.median(found) == pytest.approx(psf, abs=within)
     assert 0.4 < np.sqrt(np.mean((found - psf) ** 2)) / stated < 1.5
@@ -52,7 +53,7 @@ def test_it_is_labelled():
 def test_a_target_that_the_samples_reach_is_not_extrapolated(beta, psf):
     found = extrapolated(STRESS, beta)
     assert (found.diagnostics, found.details) == ((), {})
-    assert found.psf[0] == pytest.approx(psf, abs=0.005)
+    assert found.values.nominal == pytest.approx(psf, abs=0.005)
 
 
 def test_too_long_a_reach_is_not_trusted():

@@ -1,5 +1,3 @@
-import importlib
-
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -8,8 +6,10 @@ from support.cases import beam, draws, normals, run
 
 import bayes_rel as br
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
-from bayes_rel.propagation.settings import METHODS, Settings
+from bayes_rel.propagation.settings import Settings
+from bayes_rel.reliability.catalog import METHODS
 from bayes_rel.reliability.systems.details import with_system_details
 from bayes_rel.reliability.systems.ditlevsen import union_bounds
 
@@ -83,16 +83,20 @@ def test_one_limit_state_makes_no_system():
 
 def detailed(problem, method):
     """The system's outcome details, through the function that adds them to any method's."""
-    settings = Settings(method=method)
+    settings = Settings(method=METHODS[method])
     space = JointDistribution.of(
-        draw_all(problem.variables, 400, 0), problem._correlations, problem.constants
+        draw_all(problem.variables, 400, 0),
+        compile_problem(problem).correlations,
+        problem.constants,
     )
-    solver = importlib.import_module(f"bayes_rel.propagation.{METHODS[method]}")
-    batches = {name: LimitStateBatch.of(event, space) for name, event in problem._events().items()}
-    modes = {name: solver.probability(batch, settings) for name, batch in batches.items()}
+    batches = {
+        name: LimitStateBatch.of(event, space)
+        for name, event in compile_problem(problem).events().items()
+    }
+    modes = {name: settings.method.solve(batch, settings) for name, batch in batches.items()}
     system = modes.pop("system")
     return with_system_details(
-        batches["system"], modes, system, lambda batch: solver.probability(batch, settings), 0.95
+        batches["system"], modes, system, lambda batch: settings.method.solve(batch, settings), 0.95
     ).details
 
 

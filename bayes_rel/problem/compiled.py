@@ -1,0 +1,91 @@
+"""A problem as the analyses see it: checked, frozen, and able to form its failure events."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from bayes_rel.distributions.variable import Variable
+from bayes_rel.errors import at
+from bayes_rel.problem.correlation import Correlation
+from bayes_rel.problem.coupling import described
+from bayes_rel.problem.dependence import bind_variables
+from bayes_rel.problem.event import Event, Formula, LimitState
+from bayes_rel.problem.outputs import Output
+from bayes_rel.problem.system import Rule
+from bayes_rel.solvers.solver import Solver
+
+SYSTEM = "system"
+
+NO_LIMIT_STATE = 'there is none. Add one, such as [limit_states.margin] g = "R - S".'
+
+
+@dataclass(frozen=True)
+class CompiledProblem:
+    title: str
+    constants: dict[str, float]
+    stated_variables: Mapping[str, Variable]  # as the user gave them, with their expressions
+    variables: dict[str, Variable]  # the same, with the constants put into those expressions
+    solvers: Mapping[str, Solver]
+    definitions: dict[str, Formula]  # the solvers' outputs are among them
+    limit_states: dict[str, LimitState]
+    names: Mapping[str, str]  # every name that an expression may use, and the section that has it
+    units: Mapping[str, str]
+    correlations: tuple[Correlation, ...]
+    system: Rule
+    system_text: str
+
+    def at(self, constants: Mapping[str, float]) -> "CompiledProblem":
+        """This problem with other values of some constants, in the variables' parameters too.
+
+        A variable that they leave unchanged stays the very same object, so its draws can be kept.
+        """
+        moved = self.constants | {name: float(value) for name, value in constants.items()}
+        variables = bind_variables(self.stated_variables, moved, definitions=())
+        for name, old in self.variables.items():
+            if not variables[name].parents and variables[name].describe() == old.describe():
+                variables[name] = old
+        return replace(self, constants=moved, variables=variables)
+
+    def event(
+        self, rule: Rule, modes: Mapping[str, LimitState], definitions: Mapping[str, Formula]
+    ) -> Event:
+        """The event of these very formulas. Users' functions are not traced, which needs JAX."""
+        parents = [(name, v.parents) for name, v in self.variables.items() if v.parents]
+        return Event.of(rule, modes, definitions, self.variables, self.constants, parents)
+
+    def events(self) -> dict[str, Event]:
+        """Each limit state and then, if there are several, the system."""
+        definitions = self._current_definitions()
+        modes = {}
+        for name, mode in self.limit_states.items():
+            with at(f"limit_states.{name}"):
+                modes[name] = mode.current()
+        rules: dict[str, Rule] = {name: name for name in modes}
+        if len(modes) > 1:
+            rules[SYSTEM] = self.system
+        return {name: self.event(rule, modes, definitions) for name, rule in rules.items()}
+
+    def event_of(self, name: str, *sides: Formula) -> Event:
+        """The event of any further g, or capacity and demand."""
+        return self.event(name, {name: LimitState(*sides)}, self._current_definitions())
+
+    def describe(self) -> dict[str, Any]:
+        """The problem as a result records it, in the keys of a study."""
+        solvers = {name: solver._describe() for name, solver in self.solvers.items()}
+        return {
+            "constants": dict(self.constants),
+            "variables": {name: v.describe() for name, v in self.variables.items()},
+            **({"units": dict(self.units)} if self.units else {}),
+            "correlations": [asdict(c) | {"between": list(c.between)} for c in self.correlations],
+            **described({n: f for n, f in self.definitions.items() if not isinstance(f, Output)}),
+            **({"solvers": solvers} if solvers else {}),
+            "limit_states": {name: mode.describe() for name, mode in self.limit_states.items()},
+            "system": {"failure": self.system_text},
+        }
+
+    def _current_definitions(self) -> dict[str, Formula]:
+        definitions = {}
+        for name, formula in self.definitions.items():
+            with at(f"definitions.{name}"):
+                definitions[name] = formula.current()
+        return definitions

@@ -1,0 +1,27 @@
+"""The default method."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bayes_rel.reliability.method import Method, SolveSettings
+
+if TYPE_CHECKING:
+    from bayes_rel.problem.batch import LimitStateBatch
+    from bayes_rel.reliability.solution import Solution
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    name = "auto"
+    is_sampling = True
+    needs_design_point = False
+    is_verified = True
+    can_reweight = True
+    allows_nested_form = True
+
+    def solve(
+        self, batch: "LimitStateBatch", settings: SolveSettings, target: float | None = None
+    ) -> "Solution":
+        from bayes_rel.reliability.auto.auto import solve
+
+        return solve(batch, settings, target)
