@@ -1,6 +1,5 @@
-"""How a run goes wrong, and what is known of it afterwards."""
+"""How a run goes wrong, and the check that its outputs are finite numbers."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,31 +28,35 @@ class Fault:
     def __str__(self) -> str:
         point = ", ".join(f"{name} = {value:.6g}" for name, value in self.inputs.items())
         kept = f" Its folder is kept: {self.folder}." if self.folder else ""
-        said = f" Its output ends:\n{self.error_output}" if self.error_output else ""
-        return f"At {point} it {self.reason}.{self.mend and ' '}{self.mend}{kept}{said}"
+        mend = f" {self.mend}" if self.mend else ""
+        output = f" Its output ends:\n{self.error_output}" if self.error_output else ""
+        return f"At {point} it {self.reason}.{mend}{kept}{output}"
 
 
-def finite(name: str, value: Any) -> float:
+RunOutcome = list[float] | Fault
+
+
+def parse_output(name: str, value: Any) -> float:
     """An output as a float, from a number or from its text."""
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
     if isinstance(value, str) and re.fullmatch(NUMBER, value.strip()):
         value = float(re.sub(r"[dD]|(?<=[\d.])(?=[-+])", "e", value.strip()))
-    if type(value) not in (int, float) or not abs(value) < math.inf or abs(value) > 1e308:
+    if type(value) not in (int, float) or not abs(value) <= 1e308:
         has_comma = isinstance(value, str) and re.search(r"\d,\d", value)
         wanted = "a number with a decimal point and no comma" if has_comma else "a finite number"
         raise RunFailed(f"gave {checks.shown(value)} for {name}, which is not {wanted}")
     return float(value)
 
 
-def outputs_of(answer: Any, names: Sequence[str]) -> list[float]:
+def parse_outputs(answer: Any, names: Sequence[str]) -> list[float]:
     """The outputs in a JSON value: an object of them, a list in their order, or the only one."""
     if isinstance(answer, Mapping):
         if missing := [name for name in names if name not in answer]:
             only = f", only {checks.shown(list(answer))}" if answer else ""
             raise RunFailed(f'gave no "{missing[0]}"{only}')
-        return [finite(name, answer[name]) for name in names]
+        return [parse_output(name, answer[name]) for name in names]
     values = answer if isinstance(answer, list) else [answer]
     if len(values) != len(names):
         raise RunFailed(f"gave {len(values)} values, where the outputs are {', '.join(names)}")
-    return [finite(name, value) for name, value in zip(names, values, strict=True)]
+    return [parse_output(name, value) for name, value in zip(names, values, strict=True)]

@@ -5,8 +5,7 @@ repeats or resumes it starts from that list. So it takes the same steps, and fin
 """
 
 import json
-import os
-import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,68 +13,59 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.solvers.runs import Runs
-from bayes_rel.solvers.store import FORMAT, digest
-
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError)
+from bayes_rel.solvers.store import FORMAT, UNREADABLE, digest, write_json
 
 
-class Inheritance(NamedTuple):
-    finished: np.ndarray  # rows × inputs
+class StartingPoints(NamedTuple):
+    finished: np.ndarray  # points × inputs
     failed: np.ndarray  # the store keeps no outcome of these, so they must be tried again
 
 
-def inheritance(runs: Runs, analysis: Any) -> Inheritance:
+def inheritance(runs: Runs, analysis: Any) -> StartingPoints:
     """`analysis` is JSON that tells one analysis from another."""
-    store, names = runs._store, runs.solver.inputs
+    store, names = runs.store, runs.solver.inputs
     if store.key is None:
-        return Inheritance(*np.zeros((2, 0, len(names))))
+        return StartingPoints(*np.zeros((2, 0, len(names))))
 
     def is_stored(point: list[float]) -> bool:
-        return store.recall(dict(zip(names, point, strict=True)), runs._watch.files) is not None
+        return store.recall(runs.name_inputs(point)) is not None
 
     path = store.folder / "analyses" / f"{digest(analysis)}.json"
-    if (start := _read(path, len(names))) is None:
-        finished = [point for point in _points(store.folder, names) if is_stored(point)]
-        failed = [p for p in _points(store.folder / "failed", names) if not is_stored(p)]
-        _write(path, {"format": FORMAT, "finished": finished, "failed": failed})
-        start = _read(path, len(names)) or (finished, failed)
-    lists = [point for point in start[0] if is_stored(point)], start[1]
-    return Inheritance(*(np.reshape(points, (-1, len(names))) for points in lists))
+    entry = _read_entry(path, len(names))
+    if entry is None:
+        finished = [point for point in _list_points(store.folder, names) if is_stored(point)]
+        failed = [p for p in _list_points(store.folder / "failed", names) if not is_stored(p)]
+        _record(path, finished=finished, failed=failed)
+        # Another process may have written the entry first, and then that one holds.
+        entry = _read_entry(path, len(names)) or (finished, failed)
+    finished, failed = entry
+    finished = [point for point in finished if is_stored(point)]
+    return StartingPoints(*(np.reshape(points, (-1, len(names))) for points in (finished, failed)))
 
 
 def note_failures(runs: Runs, points: np.ndarray) -> None:
-    """Or a later analysis would inherit the runs around a place where they fail, and no warning."""
-    for point in points.tolist() if runs._store.key else ():
-        inputs = dict(zip(runs.solver.inputs, point, strict=True))
-        path = runs._store.folder / "failed" / f"{digest(inputs)}.json"
-        _write(path, {"format": FORMAT, "inputs": inputs})
+    """Without this a later analysis would start from the runs around a failure, with no warning."""
+    if runs.store.key is not None:
+        for inputs in map(runs.name_inputs, points.tolist()):
+            _record(runs.store.folder / "failed" / f"{digest(inputs)}.json", inputs=inputs)
 
 
-def _points(folder: Path, names: Any) -> list[list[float]]:
+def _list_points(folder: Path, names: Sequence[str]) -> list[list[float]]:
     points = []
     for path in folder.glob("*.json"):
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             inputs = json.loads(path.read_bytes())["inputs"]
             points.append([float(inputs[name]) for name in names])
     return sorted(points)
 
 
-def _read(path: Path, width: int) -> tuple[Any, ...] | None:
-    with suppress(*_UNREADABLE):
+def _read_entry(path: Path, width: int) -> tuple[list[list[float]], ...] | None:
+    with suppress(*UNREADABLE):
         lists = (json.loads(path.read_bytes())[key] for key in ("finished", "failed"))
         return tuple(np.array(each, float).reshape(-1, width).tolist() for each in lists)
     return None
 
 
-def _write(path: Path, content: Any) -> None:
-    """Whole or not at all, and never over a file that another process has just written."""
-    draft = path.with_name(f"{uuid.uuid4().hex}.part")
+def _record(path: Path, **content: Any) -> None:
     with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(json.dumps(content) + "\n", encoding="ascii")
-        try:
-            os.link(draft, path)
-        except OSError:
-            if not path.exists():  # the disk has no hard links
-                draft.replace(path)
-        draft.unlink(missing_ok=True)
+        write_json(path, {"format": FORMAT, **content}, overwrite=False)

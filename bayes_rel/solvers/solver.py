@@ -12,7 +12,7 @@ from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.solvers import deck
 from bayes_rel.solvers.protocols import PROTOCOLS
 
-_OF_COMMANDS = ("protocol", "template", "input_file", "output_file", "read")
+_COMMAND_KEYS = ("protocol", "template", "input_file", "output_file", "read")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +45,8 @@ class Solver:
 
     def __post_init__(self) -> None:
         for key, check in _CHECKS.items():
-            if (value := getattr(self, key)) is not None or key in _NEVER_NONE:
+            value = getattr(self, key)
+            if value is not None or key in _NEVER_NONE:
                 with at(key):
                     object.__setattr__(self, key, check(value))
         if both := [name for name in self.outputs if name in self.inputs]:
@@ -55,7 +56,7 @@ class Solver:
             raise InputError(f"it has {has} a function. Give one of the two.")
         if self.command is not None:
             self._check_command()
-        elif given := [key for key in _OF_COMMANDS if getattr(self, key) is not None]:
+        elif given := [key for key in _COMMAND_KEYS if getattr(self, key) is not None]:
             raise InputError("this is for a command, not a function. Remove it.", (given[0],))
 
     def _check_command(self) -> None:
@@ -78,37 +79,42 @@ class Solver:
                     f'there is no shell to act on "{word}". Put the line in a script and run it.',
                     ("command",),
                 )
-            if (found := re.fullmatch(r"(?:-[\w-]+=)?\{(\w+)\}", word)) and found[1] not in known:
+            found = re.fullmatch(r"(?:-[\w-]+=)?\{(\w+)\}", word)
+            if found and found[1] not in known:
                 raise InputError(
                     f"{word} stands for nothing. {nearest(found[1], known)}", ("command",)
                 )
 
     def _describe(self) -> dict[str, Any]:
-        """What was given, as JSON. The environment may hold secrets, and is left out."""
-        given = {key: getattr(self, key) for key in KEYS if key != "environment"}
-        if callable(self.function):
-            given["function"] = getattr(self.function, "__name__", type(self.function).__name__)
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in given.items() if v}
+        return describe_solver(self)
 
 
 KEYS = tuple(f.name for f in fields(Solver) if f.name not in ("folder", "name"))
 
 
-def _text(value: Any) -> str:
+def describe_solver(solver: Solver) -> dict[str, Any]:
+    """What was given, as JSON. The environment may hold secrets, and is left out."""
+    given = {key: getattr(solver, key) for key in KEYS if key != "environment"}
+    if callable(solver.function):
+        given["function"] = getattr(solver.function, "__name__", type(solver.function).__name__)
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in given.items() if v}
+
+
+def _check_text(value: Any) -> str:
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(value, str) or "\0" in value:
         raise InputError(f"{checks.shown(value)} is not text. Give text in quotes.")
     return value
 
 
-def _texts(value: Any, example: str) -> tuple[str, ...]:
+def _check_texts(value: Any, example: str) -> tuple[str, ...]:
     if not isinstance(value, list | tuple):
         raise InputError(f"{checks.shown(value)} is not a list. Give one, such as {example}.")
-    return tuple(map(_text, value))
+    return tuple(map(_check_text, value))
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    names = _texts(value, '["X", "Y"]')
+def _check_names(value: Any) -> tuple[str, ...]:
+    names = _check_texts(value, '["X", "Y"]')
     if not names:
         raise InputError("the list is empty. Name at least one.")
     for name in names:
@@ -122,56 +128,58 @@ def _names(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _command(value: Any) -> tuple[str, ...]:
-    words = _texts(value, '["python3", "beam.py", "{input}", "{output}"], since there is no shell')
+def _check_words(value: Any) -> tuple[str, ...]:
+    words = _check_texts(
+        value, '["python3", "beam.py", "{input}", "{output}"], since there is no shell'
+    )
     if not words or not words[0].strip():
         raise InputError("it names no program. Put the program first.")
     return words
 
 
-def _function(value: Any) -> Any:
+def _check_function(value: Any) -> Any:
     if callable(value) or (isinstance(value, str) and re.fullmatch(r"[^\0]+\.py:[\w.]+", value)):
         return value
     raise InputError(f'{checks.shown(value)} is not a function. Write it as "file.py:name".')
 
 
-def _environment(value: Any) -> dict[str, str]:
+def _check_environment(value: Any) -> dict[str, str]:
     for name in checks.table(value):
         if not re.fullmatch(r"[^=\0]+", name):
             raise InputError(f"{checks.shown(name)} cannot be a variable's name. Rename it.")
-    return {name: str(v) if type(v) is int else _text(v) for name, v in value.items()}
+    return {name: str(v) if type(v) is int else _check_text(v) for name, v in value.items()}
 
 
-def _timeout(value: Any) -> float:
+def _check_timeout(value: Any) -> float:
     if (seconds := checks.number(value)) <= 0:
         raise InputError(f"{value} is not above 0. Give the seconds that one run may take.")
     return seconds
 
 
-def _read(value: Any) -> dict[str, dict[str, Any]]:
+def _check_read(value: Any) -> dict[str, dict[str, Any]]:
     rules = {}
     for name, rule in checks.table(value).items():
         with at(name):
-            rules[name] = deck.checked_rule(rule)
+            rules[name] = deck.check_rule(rule)
     return rules
 
 
 _NEVER_NONE = ("inputs", "outputs", "files", "environment", "folder", "name")
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "inputs": _names,
-    "outputs": _names,
-    "command": _command,
-    "function": _function,
+    "inputs": _check_names,
+    "outputs": _check_names,
+    "command": _check_words,
+    "function": _check_function,
     "protocol": lambda value: checks.choice(value, PROTOCOLS),
-    "template": _text,
-    "input_file": deck.checked_file,
-    "output_file": deck.checked_file,
-    "read": _read,
-    "files": lambda value: _texts(value, '["mesh.inp", "materials/*.dat"]'),
-    "environment": _environment,
-    "version": lambda value: str(value) if type(value) in (int, float) else _text(value),
-    "timeout": _timeout,
+    "template": _check_text,
+    "input_file": deck.check_file_name,
+    "output_file": deck.check_file_name,
+    "read": _check_read,
+    "files": lambda value: _check_texts(value, '["mesh.inp", "materials/*.dat"]'),
+    "environment": _check_environment,
+    "version": lambda value: str(value) if type(value) in (int, float) else _check_text(value),
+    "timeout": _check_timeout,
     "on_failure": lambda value: checks.choice(value, ("failure", "safe")),
-    "folder": lambda value: Path(_text(value)).expanduser().absolute(),
-    "name": _text,
+    "folder": lambda value: Path(_check_text(value)).expanduser().absolute(),
+    "name": _check_text,
 }

@@ -16,11 +16,11 @@ def read_solvers(tables: Any, folder: Path, allow_code: bool) -> dict[str, Solve
     solvers = {}
     for name, table in tables.items():
         with at(f"solvers.{name}"):
-            solvers[name] = read_solver(name, table, folder, allow_code)
+            solvers[name] = _read_solver(name, table, folder, allow_code)
     return solvers
 
 
-def read_solver(name: str, table: Any, folder: Path, allow_code: bool) -> Solver:
+def _read_solver(name: str, table: Any, folder: Path, allow_code: bool) -> Solver:
     """The solver of a study in `folder`. Nothing of the user's is read, imported or run here."""
     for key in ("inputs", "outputs"):
         if key not in checks.table(table, KEYS):

@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 from bayes_rel import checks
 from bayes_rel.dispatch import dispatcher
 from bayes_rel.errors import InputError, at
-from bayes_rel.solvers.cluster import JoinedCluster, OwnCluster
-from bayes_rel.solvers.pool import Pool
+from bayes_rel.solvers.cluster.pools import JoinedCluster, OwnCluster
+from bayes_rel.solvers.execution.worker_pool import WorkerPool
 
 R = TypeVar("R")
 
 
-def current_workers() -> Pool:
-    return chosen if isinstance(chosen := dispatcher.get(), Pool) else Pool()
+def current_workers() -> WorkerPool:
+    pool = dispatcher.get()
+    return pool if isinstance(pool, WorkerPool) else WorkerPool()
 
 
 @contextmanager
@@ -29,8 +30,8 @@ def working_with(*, workers: int | None = None, scheduler: Any = None) -> Iterat
     if workers is None and scheduler is None:
         yield
         return
-    with closing(_chosen(workers, scheduler)) as chosen:
-        token = dispatcher.set(chosen)
+    with closing(_make_pool(workers, scheduler)) as pool:
+        token = dispatcher.set(pool)
         try:
             yield
         finally:
@@ -51,7 +52,7 @@ def takes_workers(function: Callable[..., R]) -> Callable[..., R]:
     return call
 
 
-def _chosen(workers: Any, scheduler: Any) -> Pool:
+def _make_pool(workers: Any, scheduler: Any) -> WorkerPool:
     if workers is not None and scheduler is not None:
         raise InputError(
             "workers starts a cluster here, and scheduler joins one that runs. Give one of the two."
@@ -60,7 +61,7 @@ def _chosen(workers: Any, scheduler: Any) -> Pool:
     if scheduler is None:
         with at("workers"):
             count = checks.whole(workers, 1, 1024)
-        return OwnCluster(count) if has_dask and count > 1 else Pool(count)
+        return OwnCluster(count) if has_dask and count > 1 else WorkerPool(count)
     with at("scheduler"):
         if not has_dask:
             raise InputError(

@@ -23,7 +23,7 @@ def answer(**outputs):
 """
 
 
-class TrainingSet:
+class Workspace:
     """A study's folder, with a solver from `a` to `y` that notes each of its calls."""
 
     def __init__(self, root):
@@ -67,7 +67,7 @@ class TrainingSet:
             return True
 
 
-class Separate(ExitStack):
+class SeparateCluster(ExitStack):
     """`dask scheduler` and `dask worker`, each a process with a folder and a cache of its own."""
 
     def __init__(self, folder, until):
@@ -93,14 +93,14 @@ class Separate(ExitStack):
 
 
 @pytest.fixture
-def separate(bench):
-    with Separate(bench.root, bench.until) as made:
+def cluster(workspace):
+    with SeparateCluster(workspace.root, workspace.until) as made:
         yield made
 
 
 @pytest.fixture
-def bench(tmp_path):
-    return TrainingSet(tmp_path)
+def workspace(tmp_path):
+    return Workspace(tmp_path)
 
 
 @pytest.fixture

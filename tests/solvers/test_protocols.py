@@ -3,30 +3,30 @@ import sys
 import pytest
 
 import bayes_rel as br
-from bayes_rel.solvers import dakota, deck
+from bayes_rel.solvers import deck
 from bayes_rel.solvers.fault import RunFailed
-from bayes_rel.solvers.protocols import text_of
+from bayes_rel.solvers.protocols import decode_output, format_dakota_request, parse_dakota_results
 from bayes_rel.solvers.runs import Runs
 
 pytestmark = pytest.mark.usefixtures("empty_store")
 
 
-def test_json_carries_every_digit_and_each_run_has_its_own_folder(bench):
+def test_json_carries_every_digit_and_each_run_has_its_own_folder(workspace):
     points = [0.1 + 0.2, -1e-300, 1e22 / 3]
-    assert Runs(bench.solver("answer(y=a, more='text')"))(points)[:, 0].tolist() == points
-    assert len(set(bench.calls(3, str))) == 3
-    assert [file.name for file in bench.folder.iterdir()] == ["model.py"]
+    assert Runs(workspace.solver("answer(y=a, more='text')"))(points)[:, 0].tolist() == points
+    assert len(set(workspace.calls(3, str))) == 3
+    assert [file.name for file in workspace.folder.iterdir()] == ["model.py"]
 
 
-def test_words_reach_the_program_without_a_shell(bench):
-    keys = bench.keys("answer(y=sys.argv[3:] == ['$HOME *', '--a=1.50'] and 1)")
+def test_words_reach_the_program_without_a_shell(workspace):
+    keys = workspace.keys("answer(y=sys.argv[3:] == ['$HOME *', '--a=1.50'] and 1)")
     keys["command"] += ["$HOME *", "--a={a:.2f}"]
     assert Runs(br.Solver(**keys))([1.5]) == 1
 
 
-def test_a_deck_is_filled_and_keeps_its_other_bytes(bench):
-    (bench.folder / "job.inp.template").write_bytes(b"** \xb5m {other}\r\n{a:10.3f}{n:4d}\r\n")
-    bench.write(
+def test_a_deck_is_filled_and_keeps_its_other_bytes(workspace):
+    (workspace.folder / "job.inp.template").write_bytes(b"** \xb5m {other}\r\n{a:10.3f}{n:4d}\r\n")
+    workspace.write(
         "fem.py",
         r"""
         assert open("job.inp", "rb").read() == b"** \xb5m {other}\r\n     1.250  12\r\n"
@@ -36,7 +36,7 @@ def test_a_deck_is_filled_and_keeps_its_other_bytes(bench):
     )
     read = {"z": {"after": "peak", "file": "job.dat"}}
     keys = {"command": [sys.executable, "fem.py"], "template": "job.inp.template", "read": read}
-    solver = bench.plain(**keys, inputs=["a", "n"], outputs=["y", "z"])
+    solver = workspace.plain(**keys, inputs=["a", "n"], outputs=["y", "z"])
     assert Runs(solver)([[1.25, 12]]).tolist() == [[7, 25]]
 
 
@@ -81,11 +81,13 @@ def test_what_could_be_misread_is_refused(text, rule):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
 def test_a_result_file_may_come_from_windows(encoding):
-    assert deck.find("y", {"line": 2}, text_of("µm\r\n1.5\r\n".encode(encoding)), "out") == 1.5
+    assert (
+        deck.find("y", {"line": 2}, decode_output("µm\r\n1.5\r\n".encode(encoding)), "out") == 1.5
+    )
 
 
 def test_dakotas_parameters_stand_in_the_order_of_its_manual():
-    text = dakota.parameters({"x1": 1.5, "x2": -2.0}, ["f"], 7, aprepro=False)
+    text = format_dakota_request({"x1": 1.5, "x2": -2.0}, ["f"], 7, aprepro=False)
     assert [" ".join(line.split()) for line in text.splitlines()] == [
         "2 variables",
         "1.500000000000000e+00 x1",
@@ -99,7 +101,7 @@ def test_dakotas_parameters_stand_in_the_order_of_its_manual():
         "7 eval_id",
         "0 metadata",
     ]
-    braced = " ".join(dakota.parameters({"x1": 1.5}, ["f"], 7, aprepro=True).split())
+    braced = " ".join(format_dakota_request({"x1": 1.5}, ["f"], 7, aprepro=True).split())
     assert braced == (
         "{ DAKOTA_VARS = 1 } { x1 = 1.500000000000000e+00 } { DAKOTA_FNS = 1 } { ASV_1:f = 1 } "
         "{ DAKOTA_DER_VARS = 1 } { DVV_1:x1 = 1 } { DAKOTA_AN_COMPS = 0 } { DAKOTA_EVAL_ID = 7 } "
@@ -117,31 +119,35 @@ def test_dakotas_parameters_stand_in_the_order_of_its_manual():
     ],
 )
 def test_dakotas_results_are_read(text):
-    assert dakota.results(text, ["f", "g"]) == [1.5, -2]
+    assert parse_dakota_results(text, ["f", "g"]) == [1.5, -2]
 
 
 @pytest.mark.parametrize("text", ["FAIL", "fail 1 2", "1.5", "1 2 3", "1,5 f\n2 g", "nan f\n1 g"])
 def test_dakotas_failures_are_failures(text):
     with pytest.raises(RunFailed):
-        dakota.results(text, ["f", "g"])
+        parse_dakota_results(text, ["f", "g"])
 
 
-def test_a_dakota_driver_works_unchanged_once_its_files_are_listed(bench):
-    bench.write("factor.txt", "3\n")
-    bench.write("post", '#!/bin/sh\nawk -v k=$1 \'$2 == "a" {print k * $1, "f"}\' $2\n').chmod(
+def test_a_dakota_driver_works_unchanged_once_its_files_are_listed(workspace):
+    workspace.write("factor.txt", "3\n")
+    workspace.write("post", '#!/bin/sh\nawk -v k=$1 \'$2 == "a" {print k * $1, "f"}\' $2\n').chmod(
         0o755
     )
-    bench.write("driver", "#!/bin/sh\nset -e\nk=$(cat factor.txt)\npost $k $1 > $2\n").chmod(0o755)
-    unlisted = Runs(bench.plain(command=["driver"], protocol="dakota"))
+    workspace.write("driver", "#!/bin/sh\nset -e\nk=$(cat factor.txt)\npost $k $1 > $2\n").chmod(
+        0o755
+    )
+    unlisted = Runs(workspace.plain(command=["driver"], protocol="dakota"))
     unlisted([2])
     assert 'files = ["factor.txt"]' in str(unlisted.faults[0])
-    assert Runs(bench.plain(command=["driver"], protocol="dakota", files=["*.txt"]))([2]) == 6
+    assert Runs(workspace.plain(command=["driver"], protocol="dakota", files=["*.txt"]))([2]) == 6
 
 
-def test_a_function_in_a_file_imports_its_neighbours_and_may_print(bench):
-    bench.write("laws.py", "K = 3")
-    bench.write("f.py", "import laws\ndef f(b, a):\n print('hi')\n return {'y': laws.K * a - b}")
-    assert Runs(bench.plain(function="f.py:f", inputs=["a", "b"]))([[2, 1]]) == 5
+def test_a_function_in_a_file_imports_its_neighbours_and_may_print(workspace):
+    workspace.write("laws.py", "K = 3")
+    workspace.write(
+        "f.py", "import laws\ndef f(b, a):\n print('hi')\n return {'y': laws.K * a - b}"
+    )
+    assert Runs(workspace.plain(function="f.py:f", inputs=["a", "b"]))([[2, 1]]) == 5
 
 
 @pytest.mark.parametrize(
@@ -162,7 +168,7 @@ def test_a_function_in_a_file_imports_its_neighbours_and_may_print(bench):
         ({"function": "model.py:absent"}, "absent"),
     ],
 )
-def test_a_bad_solver_is_refused(bench, keys, said):
-    bench.write("model.py", "")
+def test_a_bad_solver_is_refused(workspace, keys, said):
+    workspace.write("model.py", "")
     with pytest.raises(br.InputError, match=said):
-        Runs(bench.plain(**keys))([1])
+        Runs(workspace.plain(**keys))([1])

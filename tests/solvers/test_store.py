@@ -19,17 +19,17 @@ print(Runs(br.Solver(**json.loads(sys.argv[1])))(range(8))[:, 0].tolist())
 """
 
 
-def started(keys):
+def start_process(keys):
     line = [sys.executable, "-c", PROCESS, json.dumps(keys)]
     return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
-def test_no_point_is_run_twice_even_after_the_study_moves(bench, tmp_path):
-    assert Runs(bench.solver())([1, 0.0, 1, -0.0])[:, 0].tolist() == [2, 0, 2, 0]
-    shutil.copytree(bench.folder, tmp_path / "moved")
-    again = Runs(bench.solver(folder=tmp_path / "moved", timeout=99, name="renamed"))
+def test_no_point_is_run_twice_even_after_the_study_moves(workspace, tmp_path):
+    assert Runs(workspace.solver())([1, 0.0, 1, -0.0])[:, 0].tolist() == [2, 0, 2, 0]
+    shutil.copytree(workspace.folder, tmp_path / "moved")
+    again = Runs(workspace.solver(folder=tmp_path / "moved", timeout=99, name="renamed"))
     assert again([0, 1, 2])[:, 0].tolist() == [0, 2, 4]
-    assert (bench.calls(), again.stored, again.fresh) == ([1, 0, 2], 2, 1)
+    assert (workspace.calls(), again.stored, again.fresh) == ([1, 0, 2], 2, 1)
 
 
 @pytest.mark.parametrize(
@@ -41,63 +41,63 @@ def test_no_point_is_run_twice_even_after_the_study_moves(bench, tmp_path):
         ("k.txt", "exec(open(os.path.dirname(__file__) + '/k.txt').read())", {}),
     ],
 )
-def test_a_change_in_any_file_that_the_solver_reads_is_run_anew(bench, file, body, keys):
+def test_a_change_in_any_file_that_the_solver_reads_is_run_anew(workspace, file, body, keys):
     for k in (2, 3):
-        bench.write(file, f"k = {k}")
-        assert Runs(bench.solver(f"{body}\nanswer(y=k * a)", **keys))([1]) == k
+        workspace.write(file, f"k = {k}")
+        assert Runs(workspace.solver(f"{body}\nanswer(y=k * a)", **keys))([1]) == k
 
 
-def test_the_script_the_command_and_the_version_are_in_the_key(bench):
-    longer = {"command": [*bench.keys()["command"], "--fine"]}
+def test_the_script_the_command_and_the_version_are_in_the_key(workspace):
+    longer = {"command": [*workspace.keys()["command"], "--fine"]}
     for keys in ({}, {"body": "answer(y=a + a)"}, longer, {"version": "2"}, {}):
-        Runs(bench.solver(**keys))([1])
-    assert len(bench.calls()) == 4
+        Runs(workspace.solver(**keys))([1])
+    assert len(workspace.calls()) == 4
 
 
-def test_files_that_only_a_remark_names_are_not_in_the_key(bench):
+def test_files_that_only_a_comment_names_are_not_in_the_key(workspace):
     for text in ("one", "two"):
-        bench.write("tests.csv", text), bench.write("beam.toml", text)
-        Runs(bench.solver('"See beam.toml."\nanswer(y=a)  # not tests.csv'))([1])
-    assert bench.calls() == [1]
+        workspace.write("tests.csv", text), workspace.write("beam.toml", text)
+        Runs(workspace.solver('"See beam.toml."\nanswer(y=a)  # not tests.csv'))([1])
+    assert workspace.calls() == [1]
 
 
-def test_a_file_that_changes_midway_stops_the_study(bench):
-    runs = Runs(bench.solver())
+def test_a_file_that_changes_midway_stops_the_study(workspace):
+    runs = Runs(workspace.solver())
     runs([1])
-    bench.solver("answer(y=3 * a + 0)")
+    workspace.solver("answer(y=3 * a + 0)")
     with pytest.raises(br.InputError, match="changed while"):
         runs([2])
-    assert Runs(bench.solver())([2]) == 4
+    assert Runs(workspace.solver())([2]) == 4
 
 
-def test_a_callable_is_known_by_its_code_and_the_values_that_it_reaches(bench):
+def test_a_callable_is_known_by_its_code_and_the_values_that_it_reaches(workspace):
     def scaled(k):
-        return Runs(bench.plain(function=lambda a: k[0] * a))
+        return Runs(workspace.plain(function=lambda a: k[0] * a))
 
     made = [scaled(np.array([k])) for k in (2.0, 3.0, 2.0)]
     assert [(runs([1]).item(), runs.stored) for runs in made] == [(2, 0), (3, 0), (2, 1)]
 
 
 @pytest.mark.parametrize("damage", [lambda t: t[:20], lambda t: t.replace("2.0", "3.0")])
-def test_a_damaged_run_is_made_again(bench, empty_store, damage):
-    Runs(bench.solver())([1])
+def test_a_damaged_run_is_made_again(workspace, empty_store, damage):
+    Runs(workspace.solver())([1])
     (file,) = empty_store.glob("runs/1/*/*.json")
     file.write_text(damage(file.read_text()))
-    assert (Runs(bench.solver())([1]), bench.calls()) == (2, [1, 1])
+    assert (Runs(workspace.solver())([1]), workspace.calls()) == (2, [1, 1])
 
 
-def test_a_store_that_cannot_be_written_costs_no_result(bench, empty_store):
+def test_a_store_that_cannot_be_written_costs_no_result(workspace, empty_store):
     empty_store.write_text("")
-    runs = Runs(bench.solver())
+    runs = Runs(workspace.solver())
     assert runs([1]) == 2
     assert [(n.code, n.serious) for n in runs.diagnostics] == [("runs_not_stored", False)]
 
 
-def test_a_run_stored_in_format_1_is_found(bench, empty_store):
+def test_a_run_stored_in_format_1_is_found(workspace, empty_store):
     def digest(text):
         return hashlib.sha256(text.encode()).hexdigest()
 
-    bench.write("f.py", source := "def f(a): return 0")
+    workspace.write("f.py", source := "def f(a): return 0")
     solver = digest(
         f'{{"environment":{{}},"files":{{"f.py":"{digest(source)}"}},'
         '"function":{"file":"f.py","name":"f"},"inputs":["a"],"outputs":["y"],"version":null}'
@@ -106,27 +106,27 @@ def test_a_run_stored_in_format_1_is_found(bench, empty_store):
     (folder := empty_store / "runs/1" / solver).mkdir(parents=True)
     stored = json.loads(run) | {"sha256": digest(run)}
     (folder / (digest('{"a":1.5}') + ".json")).write_text(json.dumps(stored))
-    assert Runs(bench.plain(function="f.py:f"))([1.5]) == 42
+    assert Runs(workspace.plain(function="f.py:f"))([1.5]) == 42
 
 
 @pytest.mark.parametrize("signal", [9, 2])
-def test_a_killed_process_leaves_nothing_running_and_resumes(bench, empty_store, signal):
+def test_a_killed_process_leaves_nothing_running_and_resumes(workspace, empty_store, signal):
     body = "if len(open(os.environ['CALLS']).readlines()) == 4: time.sleep(600)\nanswer(y=2 * a)"
-    with started(keys := bench.keys(body)) as process:
-        bench.until(lambda: len(bench.calls()) == 4)
+    with start_process(keys := workspace.keys(body)) as process:
+        workspace.until(lambda: len(workspace.calls()) == 4)
         process.send_signal(signal)
-    bench.until(lambda: bench.is_gone(bench.calls(1, int)[3]))
-    bench.until(lambda: not any((empty_store / "work").iterdir()))
+    workspace.until(lambda: workspace.is_gone(workspace.calls(1, int)[3]))
+    workspace.until(lambda: not any((empty_store / "work").iterdir()))
     assert Runs(br.Solver(**keys))(range(8))[:, 0].tolist() == list(range(0, 16, 2))
-    assert bench.calls() == [0, 1, 2, 3, 3, 4, 5, 6, 7]
+    assert workspace.calls() == [0, 1, 2, 3, 3, 4, 5, 6, 7]
 
 
-def test_two_processes_share_the_runs_between_them(bench):
+def test_two_processes_share_the_runs_between_them(workspace):
     body = """
     while len({line.split()[2] for line in open(os.environ["CALLS"])}) < 2: time.sleep(0.05)
     answer(y=2 * a)
     """
-    keys = bench.keys(body, timeout=120)
-    for process in [started(keys), started(keys)]:
+    keys = workspace.keys(body, timeout=120)
+    for process in [start_process(keys), start_process(keys)]:
         assert json.loads(process.communicate()[0]) == list(range(0, 16, 2))
-    assert sorted(bench.calls()) == list(range(8))
+    assert sorted(workspace.calls()) == list(range(8))

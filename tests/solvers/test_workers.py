@@ -13,10 +13,10 @@ from support.cases import beam, run
 
 import bayes_rel as br
 from bayes_rel import runtime
-from bayes_rel.solvers import joining
-from bayes_rel.solvers.preparation import prepare
+from bayes_rel.solvers.cluster import client
+from bayes_rel.solvers.cluster.client import TaskClient
+from bayes_rel.solvers.execution.preparation import prepare_job
 from bayes_rel.solvers.runs import Runs
-from bayes_rel.solvers.tasks import Tasks
 from bayes_rel.solvers.workers import current_workers, working_with
 
 TOGETHER = """
@@ -36,68 +36,75 @@ answer(y=2 * a)
 @pytest.fixture
 def sent(monkeypatch):
     """The names of the tasks that went to a cluster."""
-    names, submit = [], Tasks.submit
+    names, submit = [], TaskClient.submit
 
     def noting(self, function, *args, **keys):
         names.append(function.__name__)
         return submit(self, function, *args, **keys)
 
-    monkeypatch.setattr(Tasks, "submit", noting)
+    monkeypatch.setattr(TaskClient, "submit", noting)
     return names
 
 
-def test_without_dask_runs_share_a_local_pool(bench, empty_store, monkeypatch):
+def test_without_dask_runs_share_a_local_pool(workspace, empty_store, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with working_with(workers=2):
-        assert Runs(bench.solver(TOGETHER, timeout=60))([1, 2, 3])[:, 0].tolist() == [2, 4, 6]
+        assert Runs(workspace.solver(TOGETHER, timeout=60))([1, 2, 3])[:, 0].tolist() == [2, 4, 6]
         assert list(runtime.spread(abs, [-1, -2])) == [1, 2]
-    assert len(bench.calls()) == 3
+    assert len(workspace.calls()) == 3
     with pytest.raises(br.InputError, match=r"bayes-rel\[cluster\]"):
         br.analyze(beam(), scheduler="anything")
 
 
-def test_our_cluster_is_on_loopback_outlives_a_worker_and_then_ends(bench, empty_store):
+def test_our_cluster_is_on_loopback_outlives_a_worker_and_then_ends(workspace, empty_store):
     before = set(psutil.Process().children(recursive=True))
     with working_with(workers=2):
-        runs = Runs(bench.solver(KILLS_ITS_WORKER))
+        runs = Runs(workspace.solver(KILLS_ITS_WORKER))
         assert runs(range(8))[:, 0].tolist() == list(range(0, 16, 2))
         ours = [p for p in psutil.Process().children(recursive=True) if p not in before]
         ours = [
-            p for p in ours if not bench.is_gone(p.pid) and "process_reaper" not in str(p.cmdline())
+            p
+            for p in ours
+            if not workspace.is_gone(p.pid) and "process_reaper" not in str(p.cmdline())
         ]
         listening = [c.laddr for p in ours for c in p.net_connections() if c.status == "LISTEN"]
-    assert sorted(bench.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
+    assert sorted(workspace.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
     assert not runs.faults
     assert {address.ip for address in listening} == {"127.0.0.1"}
     assert not {address.port for address in listening} & {8786, 8787}
-    bench.until(lambda: all(map(bench.is_gone, [*bench.calls(1, int), *(p.pid for p in ours)])))
+    workspace.until(
+        lambda: all(map(workspace.is_gone, [*workspace.calls(1, int), *(p.pid for p in ours)]))
+    )
 
 
-def test_separate_workers_need_no_shared_disk_and_one_may_be_killed(bench, empty_store, separate):
-    workers = [separate.worker(), separate.worker()]
-    with working_with(scheduler=separate.address):
-        runs = Runs(bench.solver(KILLS_ITS_WORKER))
+def test_separate_workers_need_no_shared_disk_and_one_may_be_killed(
+    workspace, empty_store, cluster
+):
+    workers = [cluster.worker(), cluster.worker()]
+    with working_with(scheduler=cluster.address):
+        runs = Runs(workspace.solver(KILLS_ITS_WORKER))
         assert runs(range(8))[:, 0].tolist() == list(range(0, 16, 2))
-        assert sorted(bench.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
-        assert set(bench.calls(2, int)) <= {worker.pid for worker in workers}
+        assert sorted(workspace.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
+        assert set(workspace.calls(2, int)) <= {worker.pid for worker in workers}
         assert len(list(empty_store.glob("runs/1/*/*.json"))) == 8
 
-        bench.write("law.py", "k = 3")
-        (bench.folder / "mesh.bin").write_bytes(np.random.default_rng(0).bytes(10**6))
+        workspace.write("law.py", "k = 3")
+        (workspace.folder / "mesh.bin").write_bytes(np.random.default_rng(0).bytes(10**6))
         body = "from law import k\nanswer(y=k * a + os.path.getsize('mesh.bin'))"
-        with current_workers().running(prepare(bench.solver(body, files=["mesh.bin"]))) as submit:
-            shutil.rmtree(bench.folder)
+        job = prepare_job(workspace.solver(body, files=["mesh.bin"]), is_local=False)
+        with current_workers().running(job) as submit:
+            shutil.rmtree(workspace.folder)
             assert submit({"a": 2.0}, 1).result(120) == [10**6 + 6]
 
 
 @pytest.mark.slow
-def test_a_users_module_goes_to_the_workers(bench, empty_store, separate, monkeypatch, sent):
-    separate.worker()
-    bench.write("own_law.py", "import os\ndef law(a):\n return a + 1, os.getpid()")
-    monkeypatch.syspath_prepend(bench.folder)
+def test_a_users_module_goes_to_the_workers(workspace, empty_store, cluster, monkeypatch, sent):
+    cluster.worker()
+    workspace.write("own_law.py", "import os\ndef law(a):\n return a + 1, os.getpid()")
+    monkeypatch.syspath_prepend(workspace.folder)
     law = importlib.import_module("own_law").law
-    shutil.rmtree(bench.folder)
-    with working_with(scheduler=separate.address):
+    shutil.rmtree(workspace.folder)
+    with working_with(scheduler=cluster.address):
         values, pids = zip(*runtime.spread(lambda a: law(a), range(100)), strict=True)
         assert (values, os.getpid() in pids) == (tuple(range(1, 101)), False)
         assert Runs(br.Solver(function=law, inputs=["a"], outputs=["y", "p"]))([1])[0, 0] == 2
@@ -126,48 +133,60 @@ def test_blocks_of_draws_give_the_same_document_on_any_number_of_workers(setting
 
 
 @pytest.mark.slow
-def test_runs_end_on_the_workers_when_the_scheduler_is_lost(bench, empty_store, separate):
-    separate.worker()
-    body = f"if a == 1: os.kill({separate.scheduler.pid}, 9); time.sleep(600)\nanswer(y=a)"
-    with pytest.raises(ConnectionError, match="was lost"), working_with(scheduler=separate.address):
-        runs = Runs(bench.solver(body))
+def test_runs_end_on_the_workers_when_the_scheduler_is_lost(workspace, empty_store, cluster):
+    cluster.worker()
+    body = f"if a == 1: os.kill({cluster.scheduler.pid}, 9); time.sleep(600)\nanswer(y=a)"
+    with pytest.raises(ConnectionError, match="was lost"), working_with(scheduler=cluster.address):
+        runs = Runs(workspace.solver(body))
         runs([0])
         runs([1])
     assert len(list(empty_store.glob("runs/1/*/*.json"))) == 1
-    bench.until(lambda: bench.is_gone(bench.calls(1, int)[-1]))
+    workspace.until(lambda: workspace.is_gone(workspace.calls(1, int)[-1]))
 
 
 @pytest.mark.slow
-def test_a_killed_client_leaves_no_run_on_the_cluster(bench, empty_store, separate):
-    separate.worker()
+def test_a_killed_client_leaves_no_run_on_the_cluster(workspace, empty_store, cluster):
+    cluster.worker()
     script = f"""
         import bayes_rel as br
         from bayes_rel.solvers import runs, workers
-        with workers.working_with(scheduler={separate.address!r}):
-            runs.Runs(br.Solver(**{bench.keys("time.sleep(600)")!r}))([1])
+        with workers.working_with(scheduler={cluster.address!r}):
+            runs.Runs(br.Solver(**{workspace.keys("time.sleep(600)")!r}))([1])
     """
-    with subprocess.Popen([sys.executable, bench.write("client.py", script)]) as client:
-        bench.until(bench.calls)
-        client.kill()
-    bench.until(lambda: bench.is_gone(bench.calls(1, int)[0]))
-    assert bench.calls() == [1]
+    with subprocess.Popen([sys.executable, workspace.write("client.py", script)]) as process:
+        workspace.until(workspace.calls)
+        process.kill()
+    workspace.until(lambda: workspace.is_gone(workspace.calls(1, int)[0]))
+    assert workspace.calls() == [1]
 
 
 @pytest.mark.slow
-def test_a_program_missing_on_a_worker_is_an_error_and_no_fault(bench, empty_store, separate):
-    separate.worker()
-    with working_with(scheduler=separate.address), pytest.raises(br.InputError, match="worker on"):
-        Runs(bench.plain(command=["no-such-solver-here"]))([1])
+def test_a_program_missing_on_a_worker_is_an_error_and_no_fault(workspace, empty_store, cluster):
+    cluster.worker()
+    with working_with(scheduler=cluster.address), pytest.raises(br.InputError, match="worker on"):
+        Runs(workspace.plain(command=["no-such-solver-here"]))([1])
 
 
 @pytest.mark.slow
-def test_a_worker_without_the_package_says_so_and_lives(bench, empty_store, separate, monkeypatch):
-    bench.write("bayes_rel.py", "raise ImportError('not here')")
-    monkeypatch.setenv("PYTHONPATH", str(bench.folder), prepend=os.pathsep)
-    worker = separate.worker()
-    with working_with(scheduler=separate.address), pytest.raises(br.InputError, match="not here"):
-        Runs(bench.solver())([1])
+def test_a_worker_without_the_package_says_so_and_lives(
+    workspace, empty_store, cluster, monkeypatch
+):
+    workspace.write("bayes_rel.py", "raise ImportError('not here')")
+    monkeypatch.setenv("PYTHONPATH", str(workspace.folder), prepend=os.pathsep)
+    worker = cluster.worker()
+    with working_with(scheduler=cluster.address), pytest.raises(br.InputError, match="not here"):
+        Runs(workspace.solver())([1])
     assert worker.poll() is None
+
+
+def test_a_worker_with_another_version_says_so(workspace, empty_store, cluster, monkeypatch):
+    monkeypatch.setattr(client, "__version__", "0.0.0")
+    cluster.worker()
+    with (
+        working_with(scheduler=cluster.address),
+        pytest.raises(br.InputError, match=r"Install 0\.0\.0"),
+    ):
+        Runs(workspace.solver())([1])
 
 
 @pytest.mark.slow
@@ -180,7 +199,7 @@ def test_campaigns_give_the_same_coverage_on_workers(sent):
 
 @pytest.mark.parametrize("listens", [False, True])
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, listens):
-    monkeypatch.setattr(joining, "PATIENCE", 0.5)
+    monkeypatch.setattr(client, "TIMEOUT", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         if listens:

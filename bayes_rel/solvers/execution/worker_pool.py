@@ -6,29 +6,32 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from bayes_rel.solvers.job import Job, Outcome
+from bayes_rel.solvers.execution.job import Job
+from bayes_rel.solvers.fault import RunOutcome
 
-Submit = Callable[[dict[str, float], int], Future[Outcome]]
+Submit = Callable[[dict[str, float], int], Future[RunOutcome]]
 """Starts the run at some inputs, which has a number."""
 
 
-class Pool:
-    are_here = True
+class WorkerPool:
+    """Where work takes place. The clusters derive from this, and take blocks of draws too."""
+
+    is_local = True
     is_closed = False
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count  # None where the user has not said
 
     @property
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many runs to have under way.
 
-        Unless told, one: a solver may take every core, all the memory or the only licence.
+        By default one: a solver may take every core, all the memory or the only licence.
         """
         return self.count or 1
 
     @property
-    def delay(self) -> str:
+    def wait_reason(self) -> str:
         """Why nothing is moving, for the line of progress."""
         return ""
 
@@ -36,7 +39,7 @@ class Pool:
     def running(self, job: Job) -> Iterator[Submit]:
         """Runs that are under way at the end are ended."""
         stop = threading.Event()
-        with ThreadPoolExecutor(self.room) as pool:
+        with ThreadPoolExecutor(self.capacity) as pool:
             try:
                 yield lambda inputs, number: pool.submit(job.run, inputs, number, stop.is_set)
             finally:

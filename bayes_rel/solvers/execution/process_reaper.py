@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-_GRACE = 1.0  # seconds in which a solver may hand back its licence
+_GRACE_SECONDS = 1.0  # in which a solver may hand back its licence
 
 
 def end_tree(leader: int) -> None:
@@ -22,10 +22,10 @@ def end_tree(leader: int) -> None:
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/T", "/F", "/PID", str(leader)], capture_output=True)
         return
-    family = _living({leader}, leader)
+    family = _find_running({leader}, leader)
     _send(signal.SIGTERM, leader, family)
-    deadline = time.monotonic() + _GRACE
-    while family and (family := _living(family, leader)) and time.monotonic() < deadline:
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while family and (family := _find_running(family, leader)) and time.monotonic() < deadline:
         time.sleep(0.02)
     _send(signal.SIGKILL, leader, family)
 
@@ -36,34 +36,37 @@ def _send(number: int, group: int, family: set[int]) -> None:
             os.kill(target, number)
 
 
-def _living(known: set[int], session: int) -> set[int]:
+def _find_running(known: set[int], session: int) -> set[int]:
     """Those of `known` and of the session that still run, with their descendants (on Linux)."""
-    parents, family = {}, set()
+    parents = {}
+    family = set()
     for entry in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, ValueError):
-            state, parent, _, its = (entry / "stat").read_bytes().rpartition(b")")[2].split()[:4]
+            stat = (entry / "stat").read_bytes().rpartition(b")")[2]
+            state, parent, _, its_session = stat.split()[:4]
             if state != b"Z":
-                parents[pid := int(entry.name)] = int(parent)
-                if pid in known or int(its) == session:
+                pid = int(entry.name)
+                parents[pid] = int(parent)
+                if pid in known or int(its_session) == session:
                     family.add(pid)
     while more := {pid for pid, parent in parents.items() if parent in family} - family:
         family |= more
     return family
 
 
-def _keep_watch() -> None:
+def _reap_at_exit() -> None:
     watched = set()
     for line in sys.stdin:
-        keep, thing = json.loads(line)
-        if keep:
-            watched.add(thing)
+        order, target = json.loads(line)
+        if order == "watch":
+            watched.add(target)
         else:
-            watched.discard(thing)
-    for leader in [thing for thing in watched if isinstance(thing, int)]:
+            watched.discard(target)
+    for leader in [target for target in watched if isinstance(target, int)]:
         end_tree(leader)
-    for folder in [thing for thing in watched if isinstance(thing, str)]:
+    for folder in [target for target in watched if isinstance(target, str)]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":
-    _keep_watch()
+    _reap_at_exit()

@@ -1,4 +1,4 @@
-"""What a script leans on, found by reading it and never by running it."""
+"""The modules and files that a script uses, found by reading it and never by running it."""
 
 import ast
 import os
@@ -7,8 +7,21 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-_SCRIPTS = {".py", ".sh", ".bash", ".bat", ".ps1", ".pl", ".rb", ".js", ".jl", ".r", ".m", ".tcl"}
-_LONGEST_READ = 20_000_000  # bytes
+_SCRIPT_SUFFIXES = {
+    ".py",
+    ".sh",
+    ".bash",
+    ".bat",
+    ".ps1",
+    ".pl",
+    ".rb",
+    ".js",
+    ".jl",
+    ".r",
+    ".m",
+    ".tcl",
+}
+_MAX_SCANNED_BYTES = 20_000_000  # bytes
 
 
 def is_file(path: Path) -> bool:
@@ -16,13 +29,14 @@ def is_file(path: Path) -> bool:
 
 
 def is_script(path: Path) -> bool:
-    return path.suffix.lower() in _SCRIPTS or _head(path).startswith(b"#!")
+    return path.suffix.lower() in _SCRIPT_SUFFIXES or _read_head(path).startswith(b"#!")
 
 
-def modules_of(script: Path, roots: Sequence[Path]) -> Iterator[Path]:
+def find_imports(script: Path, roots: Sequence[Path]) -> Iterator[Path]:
     """The files that a Python script imports from its own folder or from `roots`."""
-    for node in ast.walk(_parsed(script) or ast.Pass()):
-        places, names = [script.parent, *roots], []
+    for node in ast.walk(_parse(script) or ast.Pass()):
+        places = [script.parent, *roots]
+        names = []
         if isinstance(node, ast.Import):
             names = [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -30,10 +44,10 @@ def modules_of(script: Path, roots: Sequence[Path]) -> Iterator[Path]:
             places = list(script.parents[node.level - 1 : node.level]) if node.level else places
         for name in names:
             for place in places:
-                yield from module_files(name, place)
+                yield from find_module_files(name, place)
 
 
-def module_files(name: str, place: Path) -> list[Path]:
+def find_module_files(name: str, place: Path) -> list[Path]:
     """A module's file, or all the code of its package."""
     top = name.partition(".")[0]
     if not top.isidentifier():
@@ -44,15 +58,15 @@ def module_files(name: str, place: Path) -> list[Path]:
     return sorted(filter(is_file, files))
 
 
-def mentions_of(file: Path, home: Path) -> Iterator[Path]:
+def find_mentions(file: Path, home: Path) -> Iterator[Path]:
     """The files, beside it or in `home`, whose names stand in a script or a deck."""
-    if b"\0" in _head(file) or file.stat().st_size > _LONGEST_READ:
+    if b"\0" in _read_head(file) or file.stat().st_size > _MAX_SCANNED_BYTES:
         return
-    text = _without_remarks(file)
+    text = _strip_comments(file)
     quoted = re.findall(r"""(?=["']([^"'\n\0]{1,200})["'])""", text)
     bare = re.findall(r"(?<![\w./~-])[\w./~-]{0,200}\.[A-Za-z]\w*", text)
     # A name may follow a variable, as in $HERE/mesh.inp.
-    names = {tail for name in {*quoted, *bare} for tail in (name, name.lstrip("/"))}
+    names = {suffix for name in {*quoted, *bare} for suffix in (name, name.lstrip("/"))}
     names |= {name.partition("/")[2] for name in names}
     if file.suffix == ".m":  # MATLAB and Octave call a file by its stem
         names |= {f"{word}.m" for word in re.findall(r"[A-Za-z]\w*", text)}
@@ -62,11 +76,11 @@ def mentions_of(file: Path, home: Path) -> Iterator[Path]:
             if (not Path(name).anchor or path.is_relative_to(place)) and is_file(path):
                 yield path
             elif name.isidentifier() and name in quoted and (place / name).is_dir():
-                yield from module_files(name, place)  # a folder put on the import path
+                yield from find_module_files(name, place)  # a folder put on the import path
 
 
-def _parsed(script: Path) -> ast.AST | None:
-    if script.suffix != ".py" and not re.match(rb"#!.*python", _head(script)):
+def _parse(script: Path) -> ast.AST | None:
+    if script.suffix != ".py" and not re.match(rb"#!.*python", _read_head(script)):
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -75,9 +89,9 @@ def _parsed(script: Path) -> ast.AST | None:
         return None
 
 
-def _without_remarks(file: Path) -> str:
-    """A remark that names the study or its data must not tie the stored runs to those."""
-    if (tree := _parsed(file)) is None:
+def _strip_comments(file: Path) -> str:
+    """A comment that names the study or its data must not tie the stored runs to those."""
+    if (tree := _parse(file)) is None:
         text = file.read_bytes().decode("utf-8", "replace")
         return re.sub(r"(?m)^[ \t]*(#(?! *include)|\*\*).*", "", text)
     nodes = list(ast.walk(tree))
@@ -86,7 +100,7 @@ def _without_remarks(file: Path) -> str:
     return "\n".join(f'"{value}"' for value in values if isinstance(value, str))
 
 
-def _head(path: Path) -> bytes:
+def _read_head(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             return stream.read(200)

@@ -1,4 +1,4 @@
-"""Work in a form that another process can load, without the user's files. None goes to disk."""
+"""Pickling work for another process, which need not have the user's files."""
 
 import functools
 import importlib.util
@@ -13,10 +13,10 @@ from typing import Any
 
 from bayes_rel.solvers.solver import Solver
 
-_registering = threading.Lock()
+_registry_lock = threading.Lock()
 
 
-class CannotSend(Exception):
+class PicklingFailed(Exception):
     pass
 
 
@@ -25,6 +25,7 @@ def dumps(value: Any) -> bytes:
     import cloudpickle
 
     added: list[ModuleType] = []
+    stream = io.BytesIO()
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, part: Any) -> Any:
@@ -38,11 +39,11 @@ def dumps(value: Any) -> bytes:
                     cloudpickle.register_pickle_by_value(added[-1])
             return super().reducer_override(part)
 
-    with _registering:
+    with _registry_lock:
         try:
-            Pickler(stream := io.BytesIO(), protocol=5).dump(value)
+            Pickler(stream, protocol=5).dump(value)
         except Exception as error:
-            raise CannotSend(error) from error
+            raise PicklingFailed(error) from error
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -50,6 +51,7 @@ def dumps(value: Any) -> bytes:
 
 
 def is_installed(name: str) -> bool:
+    """Whether a module belongs to Python or to an installed package, and not to the user."""
     if name.partition(".")[0] in (*sys.stdlib_module_names, "bayes_rel"):
         return True
     if name in sys.modules:

@@ -1,9 +1,10 @@
-"""The process that holds a cluster of our own.
+"""A script that holds a cluster of our own, for as long as its input is open.
 
 Dask's workers import the main module of the process that starts them. Started from here, they do
 not run a user's script again.
 """
 
+import json
 import multiprocessing
 import os
 import sys
@@ -11,15 +12,15 @@ import sys
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(count: int, folder: str) -> None:
-    """Print the scheduler's address once all workers are there, and last until the input closes."""
+def _serve(count: int, folder: str, preload: str) -> None:
+    """Print the scheduler's address once all workers are there. Each imports `preload`."""
     answer = os.dup(1)
     os.dup2(2, 1)
     if can_fork := "forkserver" in multiprocessing.get_all_start_methods():
         from multiprocessing import forkserver
 
         # Imported once for all the workers, while this process imports its own.
-        forkserver.set_forkserver_preload(["distributed", "bayes_rel.solvers.remote"])
+        forkserver.set_forkserver_preload(["distributed", preload])
         forkserver.ensure_running()
     import dask
 
@@ -49,3 +50,9 @@ def serve(count: int, folder: str) -> None:
         ) as cluster:
             os.write(answer, f"{cluster.scheduler_address}\n".encode())
             sys.stdin.read()
+
+
+if __name__ == "__main__":
+    orders = json.loads(input())
+    sys.path[:] = orders.pop("path")
+    _serve(**orders)

@@ -1,7 +1,7 @@
 """A script that loads a user's function once, and calls it for each line of its input.
 
 It runs in a process of its own, so that a crash or a hang costs one attempt and nothing else.
-It uses the standard library alone, to start fast.
+It uses the standard library alone, to start fast. The first line says where the function is.
 """
 
 import base64
@@ -20,27 +20,27 @@ from typing import Any
 def call(function: Callable[..., Any], inputs: Mapping[str, float]) -> dict[str, Any]:
     """The function's `answer` as a JSON value, or the `reason` why there is none."""
     try:
-        return {"answer": _plain(function(**inputs))}
+        return {"answer": _to_json(function(**inputs))}
     except (Exception, SystemExit) as error:
-        return _raised(error)
+        return _describe_error(error)
 
 
-def _raised(error: BaseException) -> dict[str, Any]:
+def _describe_error(error: BaseException) -> dict[str, Any]:
     below_ours = error.__traceback__.tb_next if error.__traceback__ else None
     trace = "".join(traceback.format_exception(type(error), error, below_ours))
-    said = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":.")
-    return {"reason": f"raised {said[:300]}", "trace": trace}
+    summary = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":.")
+    return {"reason": f"raised {summary[:300]}", "trace": trace}
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if hasattr(value, "keys"):
-        return {str(key): _plain(item) for key, item in dict(value).items()}
+        return {str(key): _to_json(item) for key, item in dict(value).items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_to_json(item) for item in value]
     if value is None or isinstance(value, bool | str):
         return value
     return float(value) if hasattr(value, "__float__") else repr(value)
@@ -61,9 +61,11 @@ def _load(source: Mapping[str, Any]) -> Any:
 
 def _serve() -> None:
     # The function may read and print as it likes, so our own lines go by other descriptors.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    source, function = json.loads(requests.readline()), None
+    source = json.loads(requests.readline())
+    function = None
     for line in requests:
         request = json.loads(line)
         os.chdir(request["folder"])
@@ -73,7 +75,7 @@ def _serve() -> None:
         try:
             function = _load(source) if function is None else function
         except (Exception, SystemExit) as error:
-            reply = _raised(error) | {"unloaded": True}
+            reply = _describe_error(error) | {"unloaded": True}
         else:
             reply = call(function, request["inputs"])
         print(reply.get("trace", ""), end="", file=sys.stderr)

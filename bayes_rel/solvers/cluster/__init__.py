@@ -1,0 +1,1 @@
+"""Solver runs and blocks of draws on a Dask cluster."""

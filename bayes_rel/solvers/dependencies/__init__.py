@@ -1,0 +1,1 @@
+"""What a solver's outputs depend on, found without running it: files, code and values."""
