@@ -22,16 +22,10 @@ _NOMINAL_ONLY = ("design_point", "importance", "design_points")
 
 
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
-
-
-def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
-    found = outer_form.probability(batch, settings, _method(batch, settings, None))
-    return replace(found, details=found.details | {"method": Form.name})
-
-
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
-    return outer_form.sufficiency(batch, settings, _method(batch, settings, target))
+    solution = outer_form.solve(batch, settings, _method(batch, settings, target), target)
+    if target is not None:
+        return solution
+    return replace(solution, details=solution.details | {"method": Form.name})
 
 
 def _method(draws: LimitStateBatch, settings: SolveSettings, target: float | None) -> InnerMethod:

@@ -1,142 +1,145 @@
-"""Bounds by FORM over the parameters, which finds quantiles of β and the PSF but no draws.
+"""Bounds by FORM over the parameters, which finds quantiles of β or the PSF but no draws.
 
-A few quantiles are searched for, and a monotone curve through them fills the rows.
+The quantile Φ(z) is taken to be the extreme value on the sphere of radius |z| in the parameters'
+normal scores. A few are searched for, and a monotone curve through them takes the draws' place.
 """
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from bayes_rel.ensemble import Ensemble
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce, unheard
-from bayes_rel.propagation.bounds import quantiles
 from bayes_rel.propagation.schemes.outer_search import (
-    Inner,
     InnerMethod,
-    Local,
-    Point,
-    extreme,
-    linearized,
+    OuterPoint,
+    find_quantile,
+    linearize,
 )
 from bayes_rel.propagation.schemes.parameters import Parameters, family_choices
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.solution import Solution
 
-_NOTED, _SERIOUS = 1.2, 3.0  # the draws beyond the bound, over those that its confidence allows
-_SLIGHT = 0.005  # of the bound
+# The share of the draws beyond the bound, over the share that its confidence allows.
+_NOTED_EXCESS, _SERIOUS_EXCESS = 1.2, 3.0
+_NEGLIGIBLE_GAP = 0.005  # relative to the bound
 _MEND = 'Use propagation = "nested" or "reweight", which find every draw.'
 
 
-class _Ranked(NamedTuple):
-    values: np.ndarray
-    nominal: Local
-    error: float | None
-    diagnostics: list[Diagnostic]
-    check: dict[str, Any]
-    levelled: bool  # whether the curve ends short of the optimistic bound
+@dataclass(frozen=True)
+class OuterCheck:
+    """Where rough values for the real draws put the bound, and the confidence that they give it."""
+
+    lower: float
+    confidence: float
 
 
 def probability(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
-    found = _ranked(batch, settings, method, "β")
-    details = found.nominal.details | {"outer_check": found.check}
-    diagnostics = tuple(found.diagnostics)
-    return Solution(
-        Ensemble.unstack(found.values),
-        method.counter.evaluations,
-        found.error,
-        diagnostics,
-        details,
-        unresolved=("lower",) if found.levelled else (),
-        has_draws=False,
-    )
+    return solve(batch, settings, method)
 
 
 def sufficiency(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
-    found = _ranked(batch, settings, method, "the PSF")
-    details = {"psf_outer_check": found.check}
-    return Solution(
-        Ensemble.unstack(found.values),
-        method.counter.evaluations,
-        None,
-        tuple(found.diagnostics),
-        details,
-    )
+    return solve(batch, settings, method, 0.5)
 
 
-def _ranked(
-    batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod, sought: str
-) -> _Ranked:
+def solve(
+    batch: LimitStateBatch,
+    settings: SolveSettings,
+    method: InnerMethod,
+    target: float | None = None,
+) -> Solution:
+    """The quantiles of what `method` finds, which is β or, given a target Pf, the PSF."""
+    sought = "β" if target is None else "the PSF"
     announce(f"searching the parameters for the bound on {sought}")
-    choices, bound = family_choices(batch), -float(ndtri(settings.confidence))
-    values, modelled = np.full((2, len(batch)), np.nan)
-    levelled = False
+    choices, z_bound = family_choices(batch), -float(ndtri(settings.confidence))
+    values, rough = np.full((2, len(batch)), np.nan)
+    draws = batch.ensemble(values)
+    errors, is_levelled = [], False
     with unheard():
-        nominal = method.near(batch.take(0))
-        values[0], diagnostics, errors = nominal.value, list(nominal.diagnostics), []
-        for families, rows in choices:
-            points = _quantiles(method.near, Parameters(batch, families), settings)
-            values[rows] = _curve(points, len(rows))
-            diagnostics += _doubts(points, settings, sought)
-            levelled |= not _is_known(points[-bound])
-            if np.isfinite((local := points[bound].local).value):
-                modelled[rows] = method.at_draws(rows, local)
-            errors += [] if local.error is None else [local.error]
-    check, doubts = _check(values[1:], modelled[1:], settings, sought)
-    return _Ranked(
-        values, nominal, max(errors, default=None), diagnostics + doubts, check, levelled
+        nominal = method.near(batch.nominal)
+        values[NOMINAL] = nominal.value
+        diagnostics = list(nominal.diagnostics)
+        for families, positions in choices:
+            points = _find_quantiles(method, Parameters(batch, families), settings)
+            weights = draws.weights[np.isin(draws.positions, positions)]
+            values[positions] = _interpolate(points, weights)
+            diagnostics += _search_diagnostics(points, settings, sought)
+            is_levelled |= not points[-z_bound].is_known
+            at_bound = points[z_bound].inner
+            if np.isfinite(at_bound.value):
+                rough[positions] = method.at_draws(positions, at_bound)
+            if at_bound.error is not None:
+                errors.append(at_bound.error)
+    quantiles = batch.ensemble(values)
+    check, warnings = _check_bound(quantiles, batch.ensemble(rough), settings.confidence, sought)
+    solution = Solution(
+        quantiles,
+        method.counter.evaluations,
+        diagnostics=(*diagnostics, *warnings),
+        has_draws=False,
+    )
+    if target is not None:
+        return replace(solution, details={"psf_outer_check": check})
+    return replace(
+        solution,
+        error=max(errors, default=None),
+        details=nominal.details | {"outer_check": check},
+        unresolved=("lower",) if is_levelled else (),
     )
 
 
-def _quantiles(inner: Inner, parameters: Parameters, settings: SolveSettings) -> dict[float, Point]:
-    """By normal score. The far ones are for the means, and for a requirement."""
-    asked = {float(ndtri(c)) for c in (settings.confidence, *settings.confidences)}
-    for z in (1.65, min(parameters.reach, 3.3)):
-        asked |= {z} if all(abs(z - other) > 0.7 for other in (0, *asked)) else set()
-    points = {0.0: linearized(inner, parameters, np.zeros(parameters.dimension))}
+def _find_quantiles(
+    method: InnerMethod, parameters: Parameters, settings: SolveSettings
+) -> dict[float, OuterPoint]:
+    """By normal score, in rising order. The far ones serve the means, and a requirement."""
+    radii = {float(ndtri(c)) for c in (settings.confidence, *settings.confidences)}
+    for radius in (1.65, min(parameters.reach, 3.3)):
+        if all(abs(radius - other) > 0.7 for other in (0, *radii)):
+            radii.add(radius)
+    points = {0.0: linearize(method, parameters, np.zeros(parameters.dimension))}
     for side in (-1, 1):
         last = points[0.0]
-        for z in sorted(asked - {0}):
-            points[side * z] = last = extreme(inner, parameters, side * z, last)
+        for radius in sorted(radii - {0}):
+            points[side * radius] = last = find_quantile(method, parameters, side * radius, last)
     return dict(sorted(points.items()))
 
 
-def _is_known(point: Point) -> bool:
-    return point.converged and bool(np.isfinite(point.local.value))
-
-
-def _curve(points: dict[float, Point], count: int) -> np.ndarray:
-    """`count` evenly spaced quantiles. On the safe side they level off where the points end."""
-    z, values = np.array(list(points)), np.array([p.local.value for p in points.values()])
+def _interpolate(points: dict[float, OuterPoint], weights: np.ndarray) -> np.ndarray:
+    """A quantile at the middle of each weight's share. On the safe side they level off."""
+    z, values = np.array(list(points)), np.array([p.inner.value for p in points.values()])
     known = np.isfinite(values) & np.array([p.converged or at < 0 for at, p in points.items()])
     if not known[z <= 0].all():
-        return np.full(count, np.nan)
+        return np.full(len(weights), np.nan)
     z, values = z[known], np.minimum.accumulate(values[known][::-1])[::-1]
-    wanted = ndtri((np.arange(count) + 0.5) / count)
+    # The floor keeps every share inside (0, 1), where its score is finite.
+    weights = np.maximum(weights / (weights.max() or 1), 1e-9)
+    wanted = ndtri((weights.cumsum() - weights / 2) / weights.sum())
     slope = (values[1] - values[0]) / (z[1] - z[0])
     inside = PchipInterpolator(z, values)(wanted.clip(z[0], z[-1]))
     return np.asarray(inside + slope * np.minimum(wanted - z[0], 0))
 
 
-def _doubts(points: dict[float, Point], settings: SolveSettings, sought: str) -> list[Diagnostic]:
-    bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
+def _search_diagnostics(
+    points: dict[float, OuterPoint], settings: SolveSettings, sought: str
+) -> list[Diagnostic]:
+    z_bounds = [-float(ndtri(c)) for c in (settings.confidence, *settings.confidences)]
+    # Of the inner method's warnings the first will do. The median's count only if it has no value.
     diagnostics = [
-        replace(n, message=n.message.replace("at the nominal parameters", "at the bound"))
-        for z in (*bounds, 0.0)
-        for n in points[z].local.diagnostics
-        if n.serious and (z or not np.isfinite(points[z].local.value))
+        replace(each, message=each.message.replace("at the nominal parameters", "at the bound"))
+        for z in (*z_bounds, 0.0)
+        for each in points[z].inner.diagnostics
+        if each.serious and (z != 0 or not np.isfinite(points[z].inner.value))
     ][:1]
-    lost = {z for z, p in points.items() if not _is_known(p)}
-    unknown = any(z <= 0 and not np.isfinite(points[z].local.value) for z in lost)
-    if unknown or lost & set(bounds):
+    has_gap = any(z <= 0 and not np.isfinite(p.inner.value) for z, p in points.items())
+    if has_gap or not all(points[z].is_known for z in z_bounds):
         message = f"The search over the parameters for the bound on {sought} did not converge."
         return [*diagnostics, Diagnostic("not_converged", f"{message} {_MEND}")]
-    optimistic = points[-bounds[0]]
-    if -bounds[0] in lost or any(n.serious for n in optimistic.local.diagnostics):
+    optimistic = points[-z_bounds[0]]
+    if not optimistic.is_known or any(each.serious for each in optimistic.inner.diagnostics):
         message = (
             f"The optimistic bound on {sought} was not found well, and cannot be relied on. "
             "The cautious one is not affected."
@@ -145,21 +148,21 @@ def _doubts(points: dict[float, Point], settings: SolveSettings, sought: str) ->
     return diagnostics
 
 
-def _check(
-    values: np.ndarray, modelled: np.ndarray, settings: SolveSettings, sought: str
-) -> tuple[dict[str, Any], list[Diagnostic]]:
-    """The bound beside rough values for the real draws."""
-    tail = 1 - settings.confidence
-    (bound,), (lower,) = quantiles(values, [tail]), quantiles(modelled, [tail])
+def _check_bound(
+    quantiles: Ensemble, rough: Ensemble, confidence: float, sought: str
+) -> tuple[OuterCheck, list[Diagnostic]]:
+    tail = 1 - confidence
+    bound, lower = quantiles.quantile(tail), rough.quantile(tail)
     if np.isnan(bound + lower):
-        return {"lower": np.nan, "confidence": np.nan}, []
-    beyond = float(np.mean(modelled < bound))
+        return OuterCheck(lower=np.nan, confidence=np.nan), []
+    beyond = rough.share(rough.sample < bound)
+    check = OuterCheck(lower=lower, confidence=1 - beyond)
+    # Where the draws hardly differ, a gap too small to matter would move many across the bound.
+    matters = abs(bound - lower) > _NEGLIGIBLE_GAP * abs(bound)
+    if not matters or tail / _NOTED_EXCESS**2 < beyond < _NOTED_EXCESS * tail:
+        return check, []
     message = (
         f"FORM over the parameters puts the bound on {sought} at {bound:.3f}. The draws put it "
         f"near {lower:.3f}, and give that bound a confidence of about {1 - beyond:.1%}. {_MEND}"
     )
-    # Where the draws hardly differ, a gap too small to matter would move many across the bound.
-    matters = abs(bound - lower) > _SLIGHT * abs(bound)
-    noted = matters and not tail / _NOTED**2 < beyond < _NOTED * tail
-    diagnostics = [Diagnostic("first_order_bound", message, beyond > _SERIOUS * tail)] * bool(noted)
-    return {"lower": lower, "confidence": 1 - beyond}, diagnostics
+    return check, [Diagnostic("first_order_bound", message, beyond > _SERIOUS_EXCESS * tail)]
