@@ -1,10 +1,10 @@
-"""A limit state with its gradient at one point in each row, for the searches that run in NumPy.
+"""A limit state with its gradient at one point for each parameter set, for searches in NumPy.
 
 Capacity and demand are kept apart, so that one evaluation serves every level and the safety factor.
+The first axis of every array runs over the parameter sets.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,16 +13,17 @@ import numpy as np
 from jax import Array
 
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.event import Event
 from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.reliability.evaluation.points import without_levels
 from bayes_rel.runtime import compiled
 
-MOST_FORWARD = 48  # variables, for forward-mode derivatives
+_MAX_FORWARD_DIMENSION = 48
 _BLOCK = 512
-_FURTHEST = 8.0  # the score of a point outside a variable's range
 
 
 class Plane(NamedTuple):
-    """One function, linearized in u. Each array has an entry for each row."""
+    """One function, linearized in u."""
 
     value: np.ndarray
     normal: np.ndarray  # the unit vector uphill, or 0 where the function is flat
@@ -46,7 +47,7 @@ class Plane(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """`sides` is (rows, 2): the capacity and the demand. Gradients are (rows, 2, n).
+    """`sides` is (n_sets, 2): the capacity and the demand. Gradients are (n_sets, 2, n_variables).
 
     Where there is no demand above 0, the sides are g and 0.
     """
@@ -57,12 +58,12 @@ class Tangent(NamedTuple):
     by_u: np.ndarray
     by_x: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Tangent":
-        return Tangent(*(field[rows] for field in self))
+    def take(self, sets: np.ndarray) -> "Tangent":
+        return Tangent(*(field[sets] for field in self))
 
-    def put(self, rows: np.ndarray, other: "Tangent") -> None:
+    def put(self, sets: np.ndarray, other: "Tangent") -> None:
         for field, new in zip(self, other, strict=True):
-            field[rows] = new
+            field[sets] = new
 
     def margin(self, levels: np.ndarray) -> Plane:
         return Plane.of(at_level(self.sides, levels), at_level(self.by_u, levels))
@@ -75,10 +76,10 @@ class Tangent(NamedTuple):
 
 
 Evaluate = Callable[[np.ndarray, np.ndarray], Tangent]
-"""`evaluate(rows, u)`: the tangents of some rows, each at its own point."""
+"""`evaluate(sets, u)`: the tangents of some parameter sets, each at its own point."""
 
 Objective = Callable[[np.ndarray, Tangent], Plane]
-"""`objective(rows, tangents)`: the function that a search works on."""
+"""`objective(sets, tangents)`: the function that a search works on."""
 
 
 def at_level(sides: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -88,10 +89,10 @@ def at_level(sides: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 def margin_at(levels: np.ndarray) -> Objective:
-    return lambda rows, tangent: tangent.margin(levels[rows])
+    return lambda sets, tangent: tangent.margin(levels[sets])
 
 
-def safety_factor(rows: np.ndarray, tangent: Tangent) -> Plane:
+def safety_factor(sets: np.ndarray, tangent: Tangent) -> Plane:
     return tangent.factor()
 
 
@@ -100,7 +101,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def length(v: np.ndarray) -> np.ndarray:
-    """The norm of each row, whose squares neither overflow nor underflow."""
+    """The norm along the last axis, scaled where the squares would overflow or underflow."""
     with np.errstate(all="ignore"):
         squares = dot(v, v)
         if ((squares > 1e-250) & (squares < 1e250)).all():
@@ -111,33 +112,27 @@ def length(v: np.ndarray) -> np.ndarray:
 
 
 def tangents(batch: LimitStateBatch, u: np.ndarray) -> Tangent:
-    """One evaluation in each row of a single limit state."""
-    batch = replace(batch, levels=None)
-    x, _ = batch.map(_mapped, _BLOCK, [u, np.zeros((len(u), 2, batch.dimension))])
+    """One evaluation of a single limit state for each parameter set."""
+    batch = without_levels(batch)
+    x, _ = batch.map(_pull_back, _BLOCK, [u, np.zeros((len(u), 2, batch.dimension))])
     sides, by_x = sides_at(batch, x)
-    _, by_u = batch.map(_mapped, _BLOCK, [u, by_x])
+    _, by_u = batch.map(_pull_back, _BLOCK, [u, by_x])
     return Tangent(*map(np.array, (u, x, sides, by_u, by_x)))
 
 
 def sides_at(batch: LimitStateBatch, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two sides at a point x in each row, and their gradients by x."""
-    batch = batch if batch.levels is None else replace(batch, levels=None)
-    sides, by_x = batch.map(_sides, _BLOCK, [x])
+    """The two sides at a point x for each parameter set, and their gradients by x."""
+    sides, by_x = without_levels(batch).map(_sides, _BLOCK, [x])
     return sides, by_x
-
-
-def to_u(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
-    """Where each row's own point x lies in its standard normal space."""
-    return np.asarray(replace(batch, levels=None).map(_unmapped, _BLOCK, [x]))
 
 
 def linear_in_x(batch: LimitStateBatch, about: Tangent) -> Evaluate:
     """The limit state's first-order expansion in x, which costs no evaluation."""
-    batch = replace(batch, levels=None)
+    batch = without_levels(batch)
 
-    def evaluate(rows: np.ndarray, u: np.ndarray) -> Tangent:
-        base = about.take(rows)
-        x, by_u = map(np.array, batch.take(rows).map(_mapped, _BLOCK, [u, base.by_x]))
+    def evaluate(sets: np.ndarray, u: np.ndarray) -> Tangent:
+        base = about.take(sets)
+        x, by_u = map(np.array, batch.take(sets).map(_pull_back, _BLOCK, [u, base.by_x]))
         with np.errstate(all="ignore"):
             sides = base.sides + dot(base.by_x, (x - base.x)[:, None])
         return Tangent(u, x, sides, by_u, base.by_x)
@@ -145,40 +140,45 @@ def linear_in_x(batch: LimitStateBatch, about: Tangent) -> Evaluate:
     return evaluate
 
 
+def needs_forward_mode(g: StandardLimitState) -> bool:
+    """Reverse mode is the faster, but picks up NaN from a branch that is not taken."""
+    return g.event.branches and g.dimension <= _MAX_FORWARD_DIMENSION
+
+
 def derivative(g: StandardLimitState, function: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    """The Jacobian of a function that returns its value twice, with that value."""
-    # Reverse mode is the faster, but picks up NaN from a branch that is not taken.
-    forward = g.event.branches and g.dimension <= MOST_FORWARD
-    return (jax.jacfwd if forward else jax.jacrev)(function, has_aux=True)
+    """For a function that returns a pair: the Jacobian of the first, and the second as it is."""
+    return (jax.jacfwd if needs_forward_mode(g) else jax.jacrev)(function, has_aux=True)
+
+
+def capacity_and_demand(event: Event, inputs: dict[str, Any]) -> Array:
+    """The two sides, for compiled code. The margin is linear in the level, so a JVP parts them."""
+
+    def margin(level: Array) -> Array:
+        return jnp.asarray(event.margin(inputs, level, None, jnp), float)
+
+    capacity, slope = jax.jvp(margin, (jnp.zeros(()),), (jnp.ones(()),))
+    return jnp.stack([capacity, -slope])
 
 
 @compiled
-def _mapped(g: StandardLimitState, count: Array, u: Array, by_x: Array) -> tuple[Array, Array]:
+def _pull_back(g: StandardLimitState, count: Array, u: Array, by_x: Array) -> tuple[Array, Array]:
     """x, and gradients by x as gradients by u."""
 
-    def row(g: StandardLimitState, u: Array, by_x: Array) -> tuple[Array, Array]:
-        by_u, x = derivative(g, lambda u: (by_x @ (x := g.to_x(u)), x))(u)
+    def of_set(g: StandardLimitState, u: Array, by_x: Array) -> tuple[Array, Array]:
+        def linear(u: Array) -> tuple[Array, Array]:
+            x = g.to_x(u)
+            return by_x @ x, x
+
+        by_u, x = derivative(g, linear)(u)
         return x, by_u
 
-    mapped: tuple[Array, Array] = g.each(row, u, by_x)
-    return mapped
-
-
-@compiled
-def _unmapped(g: StandardLimitState, count: Array, x: Array) -> Array:
-    return g.each(lambda g, x: g.to_u(x, _FURTHEST), x)
+    return g.each(of_set, u, by_x)
 
 
 @compiled
 def _sides(g: StandardLimitState, count: Array, x: Array) -> tuple[Array, Array]:
     def sides(x: Array) -> tuple[Array, Array]:
-        inputs = g.named(x)
-
-        def margin(level: Array) -> Array:
-            return jnp.asarray(g.event.margin(inputs, level, None, jnp), float)
-
-        capacity, slope = jax.jvp(margin, (jnp.zeros(()),), (jnp.ones(()),))
-        both = jnp.stack([capacity, -slope])
+        both = capacity_and_demand(g.event, g.named(x))
         return both, both
 
     by_x, values = jax.vmap(derivative(g, sides))(x)

@@ -1,5 +1,10 @@
-"""g and x at given points, for the searches and checks that run in NumPy."""
+"""g, x and u at given points, for the searches and checks that run in NumPy.
 
+Many points of one parameter set are cut into lines of a fixed length, so that their number never
+causes a new compilation.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax
@@ -11,36 +16,46 @@ from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled
 from bayes_rel.runtime import compiled
 
-POINTS, LINE = 4096, 256
-_BLOCK = 512
+POINTS = 4096  # in a pilot sample
+LINE = 256  # points
+_TO_U_BLOCK = 512
 
 
 def margins(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
-    """g in every row, at the columns of `u`, which are a multiple of `LINE`."""
+    """g for every parameter set at the same points. `u` is (n_variables, n_points)."""
     return values_at(batch, np.broadcast_to(u, (len(batch), *u.shape)))
 
 
 def values_at(batch: LimitStateBatch, u: np.ndarray, of_factor: bool = False) -> np.ndarray:
-    """g, or the safety factor, at each row's own points.
-
-    `u` is (rows, dimension, points), and the points are a multiple of `LINE`.
-    """
-    rows, dimension, points = u.shape
-    lines = u.reshape(rows, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
-    owners = batch.take(np.arange(rows).repeat(points // LINE))
-    block = 128 if dimension <= 4 else 64 if dimension <= 16 else 16
-    found = owners.map(_factors if of_factor else _margins, block, [lines])
-    return np.asarray(found).reshape(rows, points)
+    """g, or the safety factor, at each set's own points. `u` is (n_sets, n_variables, n_points)."""
+    block = 128 if batch.dimension <= 4 else 64 if batch.dimension <= 16 else 16
+    values = map_lines(batch, _factors if of_factor else _margins, block, u)
+    return values.reshape(len(u), u.shape[2])
 
 
-def to_x(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
-    """The variables' values at one point in each row."""
-    return np.asarray(batch.map(_to_x, 64, [u]))
+def map_lines(
+    batch: LimitStateBatch, kernel: Callable[..., np.ndarray], block: int, u: np.ndarray
+) -> np.ndarray:
+    """A kernel's result for each line of `u`, whose points are a multiple of `LINE`."""
+    n_sets, dimension, n_points = u.shape
+    lines = u.reshape(n_sets, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
+    owners = batch.take(np.arange(n_sets).repeat(n_points // LINE))
+    return np.asarray(owners.map(kernel, block, [lines]))
 
 
-def to_u(batch: LimitStateBatch, x: np.ndarray, reach: float) -> np.ndarray:
-    """Where one point x for each row lies in that row's standard normal space."""
-    return np.asarray(batch.map(_to_u, _BLOCK, [x], [reach]))
+def to_x(batch: LimitStateBatch, u: np.ndarray, block: int = 64) -> np.ndarray:
+    """The variables' values at one point for each set, of which a call takes `block`."""
+    return np.asarray(batch.map(_to_x, block, [u]))
+
+
+def to_u(batch: LimitStateBatch, x: np.ndarray, reach: float = 8.0) -> np.ndarray:
+    """The inverse of `to_x`. An x outside a variable's range gets the score `reach`."""
+    return np.asarray(without_levels(batch).map(_to_u, _TO_U_BLOCK, [x], [reach]))
+
+
+def without_levels(batch: LimitStateBatch) -> LimitStateBatch:
+    """For a kernel that ignores the levels, which then compiles once with or without them."""
+    return batch if batch.levels is None else replace(batch, levels=None)
 
 
 def with_units(
@@ -51,7 +66,7 @@ def with_units(
         return batch
     units = []
     for name in batch.event.modes:
-        mode = batch.take(0).mode(name)
+        mode = batch.nominal.mode(name)
         g = margins(mode, rng.standard_normal((mode.dimension, points)))[0]
         g = g[np.isfinite(g)] if np.isfinite(g).any() else np.ones(1)
         low, high = np.quantile(g, [0.16, 0.84])

@@ -21,7 +21,7 @@ from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled, once
-from bayes_rel.reliability.evaluation.gradients import MOST_FORWARD
+from bayes_rel.reliability.evaluation.gradients import needs_forward_mode
 from bayes_rel.reliability.form.sqp import nearest_points
 from bayes_rel.runtime import compiled
 
@@ -183,8 +183,7 @@ def _values(g: StandardLimitState, u: Sequence[Array]) -> Array:
 
 
 def _linearize(g: StandardLimitState, u: Array, true: Array) -> tuple[Array, Array]:
-    # Reverse mode is the faster, but picks up NaN from a branch that is not taken.
-    if not g.event.branches or g.dimension > MOST_FORWARD:
+    if not needs_forward_mode(g):
         forward = functools.partial(jax.vjp, lambda u: _values(g, u), list(u))
         # Left to fuse, each entry of the gradient would compile its own copy of g.
         value, pull = once(lambda: forward(), true) if g.dimension > _MOST_FUSED else forward()

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.gradients import Tangent, tangents, to_u
+from bayes_rel.reliability.evaluation.gradients import Tangent, tangents
 from bayes_rel.reliability.evaluation.moments import moments
+from bayes_rel.reliability.evaluation.points import to_u
 from bayes_rel.reliability.form.approximation import Cause, Mode, describe_points, not_converged
 from bayes_rel.reliability.form.mean_value import unfit_means
 from bayes_rel.reliability.method import SolveSettings

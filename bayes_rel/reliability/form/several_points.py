@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.gradients import to_u
-from bayes_rel.reliability.evaluation.points import to_x
+from bayes_rel.reliability.evaluation.points import to_u, to_x
 from bayes_rel.reliability.form import design_point
 from bayes_rel.reliability.form.design_point import DesignPoints
 from bayes_rel.reliability.systems.ditlevsen import union_bounds
