@@ -1,4 +1,8 @@
-"""One function of many marginals, compiled once for each family and not for each variable."""
+"""One function of many marginals, compiled once for each family and not for each variable.
+
+Marginals of one family are stacked and mapped with `jax.vmap`, which keeps the compiled program of
+a problem with hundreds of variables short.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,10 +14,10 @@ import jax.numpy as jnp
 
 from bayes_rel.distributions.family import Marginal
 
-_MANY = 5
+_FEWEST_TO_STACK = 5
 
 
-def of_each(
+def apply_to_each(
     method: str, marginals: Mapping[str, Marginal], at: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Each marginal's `method` at its own entry of `at`."""
@@ -29,7 +33,7 @@ def of_each(
 
     found: dict[str, Any] = {}
     for names in groups.values():
-        if len(names) < _MANY:
+        if len(names) < _FEWEST_TO_STACK:
             found |= {name: apply(marginals[name], at[name]) for name in names}
             continue
         stacked = jax.tree.map(lambda *a: jnp.stack(a), *((marginals[n], at[n]) for n in names))

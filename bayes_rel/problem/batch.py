@@ -1,7 +1,11 @@
-"""An event with its rows of parameters, handed to compiled code in blocks of a fixed size."""
+"""An event with its parameter sets, handed to compiled code in blocks of a fixed size.
+
+Parameters and constants are arguments of the compiled code, and every block has the same shape. So
+new values, seeds and numbers of draws compile nothing.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,20 +19,26 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.nataf import Copula, nataf
-from bayes_rel.problem.standard_limit_state import CHOLESKY, LEVEL, StandardLimitState
+from bayes_rel.problem.standard_limit_state import CHOLESKY, CONSTANTS, LEVEL, StandardLimitState
 from bayes_rel.runtime import block_of, compiled, in_parallel
 
 
 @dataclass(frozen=True)
 class JointDistribution:
-    """The joint distribution of the variables in every row. Row 0 is the nominal one."""
+    """The variables' joint distribution and the constants, in every parameter set.
 
-    marginals: Mapping[str, Marginal]  # each array has one entry for each row, or one for all
-    varying: frozenset[str]
+    Each array has an entry for each set, in the order of `Ensemble.stacked`, or one for all.
+    """
+
+    marginals: Mapping[str, Marginal]
+    varying: frozenset[str]  # the variables whose parameters differ by draw
     copula: Copula
-    constants: Mapping[str, float]
+    constants: Mapping[str, float]  # their nominal values
     rows: int
-    log_weights: np.ndarray | None = None  # of each parameter set; None if the draws are equal
+    unknowns: Mapping[str, np.ndarray] = field(
+        default_factory=dict
+    )  # constants that differ by draw
+    log_weights: np.ndarray | None = None  # None if the draws count equally
 
     @classmethod
     def of(
@@ -43,7 +53,9 @@ class JointDistribution:
         return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
 
     def with_constants(self, constants: Mapping[str, float]) -> "JointDistribution":
-        return replace(self, constants={**self.constants, **constants})
+        """With these values in every parameter set."""
+        unknowns = {name: own for name, own in self.unknowns.items() if name not in constants}
+        return replace(self, constants={**self.constants, **constants}, unknowns=unknowns)
 
     def take(
         self, positions: np.ndarray, replaced: Mapping[str, Marginal] | None = None
@@ -64,6 +76,7 @@ class JointDistribution:
             varying=self.varying | set(replaced),
             copula=nataf(self.copula.stated, marginals),
             rows=len(positions),
+            unknowns={name: values[positions] for name, values in self.unknowns.items()},
             log_weights=None if self.log_weights is None else self.log_weights[positions],
         )
 
@@ -73,13 +86,13 @@ class LimitStateBatch:
     event: Event
     joint: JointDistribution
     rows: np.ndarray
-    levels: np.ndarray | None = None  # for each row, the safety factor that counts as failure
+    levels: np.ndarray | None = None  # for each set, the safety factor that counts as failure
     units: np.ndarray | None = None  # a typical size of g for each mode of a system
 
     @classmethod
     def of(cls, event: Event, joint: JointDistribution) -> "LimitStateBatch":
-        """Every row, or the nominal one alone if no draw changes the event."""
-        varies = joint.varying & set(event.variables)
+        """Every parameter set, or the nominal one alone if no draw changes the event."""
+        varies = joint.varying & set(event.variables) or joint.unknowns.keys() & event.constants
         return cls(event, joint, np.arange(joint.rows if varies else 1))
 
     def __len__(self) -> int:
@@ -114,8 +127,16 @@ class LimitStateBatch:
     def with_every_variable(self) -> "LimitStateBatch":
         return replace(self, event=replace(self.event, variables=tuple(self.joint.marginals)))
 
+    def constants(self) -> np.ndarray:
+        """The values of the event's constants, as (n_sets, n_constants)."""
+        values = np.empty((len(self), len(self.event.constants)))
+        for column, name in enumerate(self.event.constants):
+            drawn = self.joint.unknowns.get(name)
+            values[:, column] = self.joint.constants[name] if drawn is None else drawn[self.rows]
+        return values
+
     def correlation(self) -> np.ndarray:
-        """The copula's matrix over the event's variables: one for each row, or one for all."""
+        """The copula's matrix over the event's variables: one for each set, or one for all."""
         matrix = self.joint.copula.among(self.event.variables)
         return matrix[self.rows] if len(matrix) > 1 else matrix
 
@@ -126,24 +147,24 @@ class LimitStateBatch:
         each: Sequence[Any] = (),
         common: Sequence[Any] = (),
     ) -> Any:
-        """`kernel(g, count, *each, *common)` on blocks whose first `count` rows are real.
+        """`kernel(g, count, *each, *common)` on blocks whose first `count` sets are real.
 
-        Every block has the same shape, so the number of rows never causes a new compilation.
+        `each` holds arrays with an entry for each set, and `common` what all the sets share.
         """
-        margin = self._margin
+        g = self._standard
 
         def run(start: int) -> Any:
             count = min(block, len(self) - start)
             own, mine = jax.tree.map(
-                lambda leaf: block_of(leaf, start, block), (margin.own, tuple(each))
+                lambda leaf: block_of(leaf, start, block), (g.own, tuple(each))
             )
-            result = kernel(replace(margin, own=own), count, *mine, *common)
+            result = kernel(replace(g, own=own), count, *mine, *common)
             return jax.tree.map(lambda leaf: leaf[:count], result)
 
-        return _joined(list(in_parallel(run, range(0, len(self), block))))
+        return _concatenate(list(in_parallel(run, range(0, len(self), block))))
 
     @cached_property
-    def _margin(self) -> StandardLimitState:
+    def _standard(self) -> StandardLimitState:
         joint, event = self.joint, self.event
         shared: dict[str, Any] = event.surrogates
         own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
@@ -159,8 +180,11 @@ class LimitStateBatch:
             own[CHOLESKY] = np.linalg.cholesky(matrix[self.rows])
         else:
             shared[CHOLESKY] = np.linalg.cholesky(matrix[0])
-        constants = np.array([joint.constants[name] for name in event.constants], float)
-        return StandardLimitState(event, correlated, constants, self.units, shared, own)
+        if joint.unknowns.keys() & event.constants:
+            own[CONSTANTS] = self.constants()
+        else:
+            shared[CONSTANTS] = np.array([joint.constants[name] for name in event.constants], float)
+        return StandardLimitState(event, correlated, self.units, shared, own)
 
 
 def take_sets(marginal: Marginal, positions: np.ndarray) -> Marginal:
@@ -173,19 +197,20 @@ def _length(marginal: Marginal) -> int:
     return max(map(len, jax.tree.leaves(marginal)), default=1)
 
 
-def _joined(parts: list[Any]) -> Any:
+def _concatenate(parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else jax.tree.map(lambda *a: np.concatenate(a), *parts)
 
 
 def tabulate(family: Marginal) -> Marginal:
+    """With a table in the place of any root search that its quantiles need."""
     if not family.costly:
         return family
     rows, block = _length(family), 32
 
-    def tabulate(start: int) -> Any:
+    def tabulate_block(start: int) -> Any:
         return _tables(jax.tree.map(lambda leaf: block_of(leaf, start, block), family))
 
-    tables = _joined(list(in_parallel(tabulate, range(0, rows, block))))
+    tables = _concatenate(list(in_parallel(tabulate_block, range(0, rows, block))))
     fast: Marginal = jax.tree.map(lambda leaf: leaf[:rows], tables)
     return fast
 

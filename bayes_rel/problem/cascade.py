@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from bayes_rel.problem.event import Formula, LimitState, safety_factor
+from bayes_rel.problem.event import LimitState, safety_factor
 from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 FAILED, COUNTS = "failed", ("n_failed", "n_intact")
@@ -48,7 +49,7 @@ class Stage(NamedTuple):
     waiting: Any  # members that fail together are all gone before the load is shared out again
     g: Any  # the largest margin overcome so far
     margins: Any  # of each member before the last was removed, in its own unit
-    turns: Any  # likewise; the least goes first, and it is not above 0 for an overloaded member
+    priorities: Any  # likewise; the least fails first, and an overloaded member's is <= 0
 
 
 @dataclass(frozen=True)
@@ -99,27 +100,39 @@ class Cascade:
         return last.g, order
 
     def intact(self, xp: ModuleType) -> Stage:
-        zero, no, zeros = xp.zeros((), float), xp.zeros((), bool), xp.zeros(len(self.members))
-        return Stage(zeros, zero, no, no, zero - xp.inf, zeros, zeros)
+        zeros = xp.zeros(len(self.members))
+        return Stage(
+            failed=zeros,
+            depth=xp.zeros((), float),
+            collapsed=xp.zeros((), bool),
+            waiting=xp.zeros((), bool),
+            g=xp.zeros((), float) - xp.inf,
+            margins=zeros,
+            priorities=zeros,
+        )
 
     def advance(self, values: Mapping[str, Any], stage: Stage, xp: ModuleType) -> tuple[Stage, Any]:
         """The next stage, and the member that was removed to reach it."""
-        margins, turns = self._analysed(values, stage, xp)
+        margins, priorities = self._member_margins(values, stage, xp)
         margins = xp.where(stage.waiting, stage.margins, margins)
-        turns = xp.where(stage.failed > 0, xp.inf, xp.where(stage.waiting, stage.turns, turns))
-        member = turns.argmin()
-        failed = xp.where(xp.arange(len(turns)) == member, 1.0, stage.failed)
+        priorities = xp.where(
+            stage.failed > 0, xp.inf, xp.where(stage.waiting, stage.priorities, priorities)
+        )
+        member = priorities.argmin()
+        failed = xp.where(xp.arange(len(priorities)) == member, 1.0, stage.failed)
         known = {**values, **states(self.members, failed, stage.depth + 1)}
         collapsed = stage.collapsed | has_collapsed(self.collapse, known, xp)
-        waiting = (values[TOGETHER] > 0) & ((turns <= 0).sum() > 1)
+        waiting = (values[TOGETHER] > 0) & ((priorities <= 0).sum() > 1)
         # A NaN counts only in a state that the structure really reaches.
         ignored = stage.collapsed | ((stage.g > 0) & xp.isnan(margins[member]))
         g = xp.where(ignored, stage.g, xp.maximum(stage.g, margins[member]))
-        after = Stage(failed, stage.depth + 1, collapsed, waiting, g, margins, turns)
+        after = Stage(failed, stage.depth + 1, collapsed, waiting, g, margins, priorities)
         return after, xp.where(stage.collapsed, -1, member)
 
-    def _analysed(self, values: Mapping[str, Any], stage: Stage, xp: ModuleType) -> tuple[Any, Any]:
-        """Each member's margin and turn. A collapsed state may be singular, and is passed over."""
+    def _member_margins(
+        self, values: Mapping[str, Any], stage: Stage, xp: ModuleType
+    ) -> tuple[Any, Any]:
+        """Each member's margin and priority. A collapsed state may be singular, and is skipped."""
         failed, depth = (xp.where(stage.collapsed, 0, a) for a in (stage.failed, stage.depth))
         known = {**values, **states(self.members, failed, depth), FAILED: failed}
         for name, formula in self.definitions:

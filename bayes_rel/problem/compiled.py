@@ -7,9 +7,10 @@ from typing import Any
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import at
 from bayes_rel.problem.correlation import Correlation
-from bayes_rel.problem.coupling import described
+from bayes_rel.problem.coupling import describe_definitions
 from bayes_rel.problem.dependence import bind_variables
-from bayes_rel.problem.event import Event, Formula, LimitState
+from bayes_rel.problem.event import Event, LimitState
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.outputs import Output
 from bayes_rel.problem.system import Rule
 from bayes_rel.solvers.solver import Solver
@@ -72,12 +73,13 @@ class CompiledProblem:
     def describe(self) -> dict[str, Any]:
         """The problem as a result records it, in the keys of a study."""
         solvers = {name: solver._describe() for name, solver in self.solvers.items()}
+        written = {name: f for name, f in self.definitions.items() if not isinstance(f, Output)}
         return {
             "constants": dict(self.constants),
             "variables": {name: v.describe() for name, v in self.variables.items()},
             **({"units": dict(self.units)} if self.units else {}),
             "correlations": [asdict(c) | {"between": list(c.between)} for c in self.correlations],
-            **described({n: f for n, f in self.definitions.items() if not isinstance(f, Output)}),
+            **describe_definitions(written),
             **({"solvers": solvers} if solvers else {}),
             "limit_states": {name: mode.describe() for name, mode in self.limit_states.items()},
             "system": {"failure": self.system_text},

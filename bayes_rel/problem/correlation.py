@@ -64,7 +64,7 @@ def _read(entry: Any, variables: Mapping[str, Variable]) -> Correlation:
 def matrices(
     correlations: Sequence[Correlation], values: Sequence[Any]
 ) -> tuple[tuple[str, ...], np.ndarray]:
-    """The correlated variables, and their matrix for each row of `values`."""
+    """The correlated variables, and their matrix for each entry of the `values`."""
     names = tuple(dict.fromkeys(name for c in correlations for name in c.between))
     matrix = np.tile(np.eye(len(names)), (max(map(np.size, values), default=1), 1, 1))
     for correlation, value in zip(correlations, values, strict=True):

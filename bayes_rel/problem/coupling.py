@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.event import Formula
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.function import Function
 from bayes_rel.problem.loop import Loop, Unknown
 from bayes_rel.problem.reading import check_names, read_formula, read_named
@@ -20,7 +20,7 @@ def read_definitions(entries: Any, coupled: Any, known: dict[str, str]) -> dict[
     Definitions that depend on each other follow a `Loop`, whose own name no user's can equal.
     """
     names = list(entries) if isinstance(entries, Mapping) else []
-    starts = _starts({} if coupled is None else coupled, names, list(known))
+    starts = _read_starts({} if coupled is None else coupled, names, list(known))
     usable = dict.fromkeys([*known, *names])
 
     def read(written: Any) -> Formula:
@@ -34,8 +34,9 @@ def read_definitions(entries: Any, coupled: Any, known: dict[str, str]) -> dict[
     place = {name: i for i, name in enumerate(formulas)}
     if not starts and all(place.get(n, -1) < place[d] for d in place for n in formulas[d].names):
         return formulas
-    uses = {name: _reached(name, formulas) for name in formulas}
+    uses = {name: _dependencies(name, formulas) for name in formulas}
     _check_order(formulas, uses, starts)
+    # The definitions that enter each other form one group: a strongly connected component.
     groups = {name: tuple(n for n in names if n in uses[name] and name in uses[n]) for name in uses}
     groups = {name: group or (name,) for name, group in groups.items()}
     needs = {group: [groups[n] for n in names if n in uses[group[0]]] for group in groups.values()}
@@ -43,11 +44,11 @@ def read_definitions(entries: Any, coupled: Any, known: dict[str, str]) -> dict[
     ordered: dict[str, Formula] = {}
     for group in order.static_order():
         steps = {name: formulas[name] for name in group}
-        ordered |= _looped(steps, starts) if group[0] in uses[group[0]] else steps
+        ordered |= _make_loop(steps, starts) if group[0] in uses[group[0]] else steps
     return ordered
 
 
-def described(definitions: Mapping[str, Formula]) -> dict[str, Any]:
+def describe_definitions(definitions: Mapping[str, Formula]) -> dict[str, Any]:
     """The definitions and the starts as they were written, for the record."""
     loops = {name: f for name, f in definitions.items() if isinstance(f, Loop)}
     written = {name: f.text for name, f in definitions.items() if name not in loops}
@@ -55,7 +56,9 @@ def described(definitions: Mapping[str, Formula]) -> dict[str, Any]:
     return {"definitions": written} | ({"coupled": starts} if starts else {})
 
 
-def _starts(coupled: Any, definitions: list[str], known: Collection[str]) -> dict[str, Formula]:
+def _read_starts(
+    coupled: Any, definitions: list[str], known: Collection[str]
+) -> dict[str, Formula]:
     with at("coupled"):
         if not isinstance(coupled, Mapping):
             raise InputError(
@@ -68,7 +71,9 @@ def _starts(coupled: Any, definitions: list[str], known: Collection[str]) -> dic
         with at(f"coupled.{name}"):
             if name not in definitions:
                 raise InputError(f"there is no such definition. {nearest(name, definitions)}")
-            starts[name] = read_formula(start, [*known, *definitions * (not callable(start))])
+            # A function with **kwargs would take every name, so it is not offered the definitions.
+            usable = known if callable(start) else [*known, *definitions]
+            starts[name] = read_formula(start, usable)
             if used := set(starts[name].names) & set(definitions):
                 raise InputError(
                     f'"{min(used)}" is a definition, which a start cannot use. '
@@ -77,9 +82,10 @@ def _starts(coupled: Any, definitions: list[str], known: Collection[str]) -> dic
     return starts
 
 
-def _reached(name: str, formulas: Mapping[str, Formula]) -> set[str]:
+def _dependencies(name: str, formulas: Mapping[str, Formula]) -> set[str]:
     """The definitions that enter this one, directly or through others."""
-    reached, waiting = set[str](), [name]
+    reached: set[str] = set()
+    waiting = [name]
     while waiting:
         new = {n for n in formulas[waiting.pop()].names if n in formulas} - reached
         reached |= new
@@ -105,7 +111,7 @@ def _check_order(
         waiting.remove(name)
 
 
-def _looped(steps: Mapping[str, Formula], starts: Mapping[str, Formula]) -> dict[str, Formula]:
+def _make_loop(steps: Mapping[str, Formula], starts: Mapping[str, Formula]) -> dict[str, Formula]:
     """Only what is used before it is defined is an unknown; the rest follows from those."""
     names = list(steps)
     unknowns = [n for i, n in enumerate(names) if any(n in steps[m].names for m in names[: i + 1])]

@@ -1,36 +1,19 @@
-"""A failure event: one limit state or a system of them, as a function of x."""
+"""A failure event: one limit state or a system of them, as a function of x.
 
-from collections.abc import Collection, Iterable, Mapping
+A series system's g is the least of its modes' and a parallel system's the greatest. The values are
+scalars or arrays that broadcast, in NumPy or JAX.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any
 
 from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.loop import Loop
-from bayes_rel.problem.outputs import Output, overruled, verdict_of, with_surrogates
+from bayes_rel.problem.outputs import Output, override_failed_runs, verdict_of, with_surrogates
 from bayes_rel.problem.system import Rule, fold, modes_of
-
-
-class Formula(Protocol):
-    """An expression, a user's function or a cascade. Equal ones share compiled code."""
-
-    @property
-    def text(self) -> str: ...
-
-    @property
-    def names(self) -> tuple[str, ...]: ...
-
-    @property
-    def is_condition(self) -> bool: ...
-
-    @property
-    def branches(self) -> bool: ...
-
-    def current(self) -> "Formula": ...
-
-    def __call__(
-        self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
-    ) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -87,12 +70,12 @@ class Event:
             if name in used:
                 used.update(its_parents)
         return cls(
-            rule,
-            modes,
-            tuple(item for item in definitions.items() if item[0] in used),
-            tuple(name for name in variables if name in used),
-            tuple(name for name in constants if name in used),
-            tuple(item for item in parents if item[0] in used),
+            rule=rule,
+            limit_states=modes,
+            definitions=tuple((name, f) for name, f in definitions.items() if name in used),
+            variables=tuple(name for name in variables if name in used),
+            constants=tuple(name for name in constants if name in used),
+            parents=tuple((name, own) for name, own in parents if name in used),
         )
 
     @property
@@ -135,7 +118,7 @@ class Event:
         """The event that never fails, but is NaN where this one's parameters are impossible."""
         names = {name for child, parents in self.parents for name in (child, *parents)}
         return replace(
-            Event.of("g", {"g": LimitState(Expression.of("1"))}, {}, (), ()),
+            Event.of("g", {"g": LimitState(Expression.of("1"))}, {}, variables=(), constants=()),
             variables=tuple(name for name in self.variables if name in names),
             parents=self.parents,
         )
@@ -153,12 +136,12 @@ class Event:
 
     def values(self, inputs: Mapping[str, Any], xp: ModuleType) -> dict[str, Any]:
         """The inputs, and the definitions that follow from them."""
-        values, constants = dict(inputs), self._steady()
+        values, constants = dict(inputs), self._constant_names()
         for name, formula in self.definitions:
             values[name] = formula(values, xp, constants)
         return values
 
-    def _steady(self) -> set[str]:
+    def _constant_names(self) -> set[str]:
         """The constants, and the definitions that no variable enters."""
         names = set(self.constants)
         for name, formula in self.definitions:
@@ -168,7 +151,7 @@ class Event:
 
     def _sides(self, inputs: Mapping[str, Any], xp: ModuleType) -> list[tuple[str, list[Any]]]:
         """Each mode's capacity and demand, or its g alone."""
-        values, constants = self.values(inputs, xp), self._steady()
+        values, constants = self.values(inputs, xp), self._constant_names()
 
         def side(formula: Formula) -> Any:
             value = formula(values, xp, constants)
@@ -182,7 +165,7 @@ class Event:
                 # Where two solvers fail and are read differently, failure has the last word.
                 for output in sorted(self.mode(name).outputs.values(), key=lambda o: -o.forced):
                     if output.forced:
-                        sides = overruled(sides, values[output.name], output.forced, xp)
+                        sides = override_failed_runs(sides, values[output.name], output.forced, xp)
             return sides
 
         return [(name, both(name, mode)) for name, mode in self.limit_states]

@@ -1,6 +1,7 @@
-"""Safe expressions, evaluated with NumPy or with JAX."""
+"""Users' expressions, evaluated from the parser's postfix program with NumPy or JAX. No `eval`."""
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.problem.parser import COMPARISONS, Step, parse
+from bayes_rel.problem.parser import Step, parse
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -18,13 +19,14 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "negate": operator.neg,
 }
-_COMPARE = dict(
-    zip(
-        COMPARISONS,
-        (operator.le, operator.ge, operator.eq, operator.ne, operator.lt, operator.gt),
-        strict=True,
-    )
-)
+_COMPARE = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Expression:
     def __call__(
         self, values: Mapping[str, Any], xp: ModuleType = np, constants: Collection[str] = ()
     ) -> Any:
-        """`constants` names the values that are the same in every sample."""
+        # Each entry is a value, and whether it is the same in every sample.
         stack: list[tuple[Any, bool]] = []
         with np.errstate(all="ignore"):
             for step in self.program:
@@ -66,14 +68,14 @@ class Expression:
                 elif step.operation == "name":
                     stack.append((values[str(step.operand)], step.operand in constants))
                 else:
-                    arguments, steady = zip(*stack[-step.arity :], strict=True)
+                    arguments, is_constant = zip(*stack[-step.arity :], strict=True)
                     literal = all(isinstance(a, np.ndarray | np.generic) for a in arguments)
-                    if step.operation == "/" and steady == (False, True) and not literal:
+                    if step.operation == "/" and is_constant == (False, True) and not literal:
                         # One division then serves all the samples, and division is the bottleneck.
                         value = arguments[0] * (1 / arguments[1])
                     else:
                         value = _apply(step, arguments, np if literal else xp)
-                    stack[-step.arity :] = [(value, all(steady))]
+                    stack[-step.arity :] = [(value, all(is_constant))]
         return stack[0][0]
 
 
@@ -86,13 +88,12 @@ def _apply(step: Step, arguments: tuple[Any, ...], xp: ModuleType) -> Any:
         case "sqrt":
             return _root(arguments[0], xp)
         case "min" | "max":
-            return _by_halves(getattr(xp, f"{step.operation}imum"), arguments)
+            return _reduce_pairwise(getattr(xp, f"{step.operation}imum"), arguments)
         case "compare":
             # NaN is passed on, or `where` would take a branch on it without a word.
             truth = np.float64(1)
-            for sign, a, b in zip(
-                str(step.operand).split(), arguments, arguments[1:], strict=False
-            ):
+            signs = str(step.operand).split()
+            for sign, (a, b) in zip(signs, itertools.pairwise(arguments), strict=True):
                 truth *= xp.where(xp.isnan(a) | xp.isnan(b), np.nan, 1.0 * _COMPARE[sign](a, b))
             return truth
         case "where":
@@ -101,11 +102,13 @@ def _apply(step: Step, arguments: tuple[Any, ...], xp: ModuleType) -> Any:
     return getattr(xp, step.operation)(*arguments)
 
 
-def _by_halves(combine: Callable[..., Any], values: tuple[Any, ...]) -> Any:
+def _reduce_pairwise(combine: Callable[..., Any], values: tuple[Any, ...]) -> Any:
     """The gradient of one long chain would take minutes to compile."""
     if not (half := len(values) // 2):
         return values[0]
-    return combine(_by_halves(combine, values[:half]), _by_halves(combine, values[half:]))
+    return combine(
+        _reduce_pairwise(combine, values[:half]), _reduce_pairwise(combine, values[half:])
+    )
 
 
 def _power(base: Any, exponent: Any, xp: ModuleType) -> Any:

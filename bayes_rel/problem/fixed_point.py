@@ -6,13 +6,13 @@ and where its line search stalls, plain passes round the loop are made instead.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayes_rel.problem.loop import Loop
 from bayes_rel.runtime import compiled
 
 MOST_PASSES = 100
@@ -22,7 +22,15 @@ _NEAR_ZERO = 1e-5  # of the start: an unknown smaller than that is not held to i
 _SHORTEST = 0.01  # of a Newton step
 
 
-class _Search(NamedTuple):
+class Iteration(Protocol):
+    """The map F, and a start. Each gives the unknowns as one vector."""
+
+    def start(self, inputs: Mapping[str, Any], xp: ModuleType) -> Any: ...
+
+    def iterate(self, unknowns: Any, inputs: Mapping[str, Any], xp: ModuleType) -> Any: ...
+
+
+class _NewtonState(NamedTuple):
     y: Array
     residual: Array  # F(y) - y
     newton: Array  # the step from y
@@ -33,14 +41,14 @@ class _Search(NamedTuple):
     passes: Array
 
 
-def of_traced(loop: Loop, inputs: Mapping[str, Any]) -> Array:
+def solve_traced(loop: Iteration, inputs: Mapping[str, Any]) -> Array:
     """The inputs are numbers, or arrays that broadcast."""
 
     def at_one_point(*values: Array) -> Array:
         known = dict(zip(inputs, values, strict=True))
         start = lax.stop_gradient(loop.start(known, jnp))
         root: Array = lax.custom_root(
-            lambda y: y - loop.passed(y, known, jnp), start, _searched, _tangent
+            lambda y: y - loop.iterate(y, known, jnp), start, _find_root, _solve_tangent
         )
         return root
 
@@ -51,21 +59,21 @@ def of_traced(loop: Loop, inputs: Mapping[str, Any]) -> Array:
     return jnp.asarray(jnp.vectorize(at_one_point, signature=signature)(*inputs.values()))
 
 
-of_arrays = compiled(of_traced, static=["loop"])
+solve_arrays = compiled(solve_traced, static=["loop"])
 
 
-def _searched(miss: Callable[[Array], Array], start: Array) -> Array:
-    """`miss` is y - F(y)."""
+def _find_root(residual_of: Callable[[Array], Array], start: Array) -> Array:
+    """`residual_of` is y - F(y)."""
 
-    def advance(s: _Search) -> _Search:
+    def advance(s: _NewtonState) -> _NewtonState:
         y = s.y + s.share * jnp.where(s.plain, s.residual, s.newton)
-        slopes, missed = jax.jacfwd(lambda y: (miss(y),) * 2, has_aux=True)(y)
-        newton, determinant = _solved(slopes, -missed)
+        slopes, excess = jax.jacfwd(lambda y: (residual_of(y),) * 2, has_aux=True)(y)
+        newton, determinant = _solve_linear(slopes, -excess)
         # Both hold if every gain is below 1, and for one or two unknowns only then.
         stable = (determinant > 0) & (jnp.trace(slopes) > 0) & jnp.isfinite(newton).all()
         size = jnp.abs(s.y) + jnp.abs(y) + jnp.abs(s.residual) + 1e-300
-        falls = ((missed / size) ** 2).sum() < ((s.residual / size) ** 2).sum()
-        accept = jnp.isfinite(missed).all() & (s.plain | falls)
+        falls = ((excess / size) ** 2).sum() < ((s.residual / size) ** 2).sum()
+        accept = jnp.isfinite(excess).all() & (s.plain | falls)
 
         def within(step: Array, tolerance: float) -> Array:
             return (jnp.abs(step) <= tolerance * (jnp.abs(y) + _NEAR_ZERO * jnp.abs(start))).all()
@@ -75,9 +83,9 @@ def _searched(miss: Callable[[Array], Array], start: Array) -> Array:
         )
         stalled = ~accept & ~s.plain & (s.share < _SHORTEST)
         lost = ~accept & ((s.passes == 0) | (s.share < _SHORTEST**2))
-        return _Search(
+        return _NewtonState(
             y=jnp.where(accept, y, s.y),
-            residual=jnp.where(accept, -missed, s.residual),
+            residual=jnp.where(accept, -excess, s.residual),
             newton=jnp.where(accept, newton, s.newton),
             share=jnp.where(accept | stalled, 1.0, 0.4 * s.share),
             plain=jnp.where(accept, ~stable, s.plain | stalled),
@@ -86,17 +94,26 @@ def _searched(miss: Callable[[Array], Array], start: Array) -> Array:
             passes=s.passes + 1,
         )
 
-    zeros, yes, no = jnp.zeros_like(start), jnp.array(True), jnp.array(False)
-    first = _Search(start, zeros, zeros, jnp.ones(()), yes, no, yes, jnp.zeros((), int))
+    zeros = jnp.zeros_like(start)
+    first = _NewtonState(
+        y=start,
+        residual=zeros,
+        newton=zeros,
+        share=jnp.ones(()),
+        plain=jnp.array(True),
+        converged=jnp.array(False),
+        active=jnp.array(True),
+        passes=jnp.zeros((), int),
+    )
     last = lax.while_loop(lambda s: s.active, advance, first)
     return jnp.where(last.converged, last.y + last.newton, jnp.nan)
 
 
-def _tangent(linear: Callable[[Array], Array], change: Array) -> Array:
-    return _solved(jax.jacfwd(linear)(change), change)[0]
+def _solve_tangent(linear: Callable[[Array], Array], change: Array) -> Array:
+    return _solve_linear(jax.jacfwd(linear)(change), change)[0]
 
 
-def _solved(a: Array, b: Array) -> tuple[Array, Array]:
+def _solve_linear(a: Array, b: Array) -> tuple[Array, Array]:
     """x with a x = b, and the determinant. Written out, the small cases fuse with g."""
     if len(b) == 1:
         return b / a[0], a[0, 0]

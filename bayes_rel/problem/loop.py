@@ -4,22 +4,20 @@ import functools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_rel.errors import at
-
-if TYPE_CHECKING:
-    from bayes_rel.problem.event import Formula
+from bayes_rel.problem.formula import Formula
 
 
 @dataclass(frozen=True)
 class Loop:
     """Its value holds the unknowns along the last axis. They are NaN where none were found."""
 
-    steps: tuple[tuple[str, "Formula"], ...]  # one pass round the loop
-    starts: tuple[tuple[str, "Formula"], ...]  # for each unknown
+    steps: tuple[tuple[str, Formula], ...]  # one pass round the loop
+    starts: tuple[tuple[str, Formula], ...]  # for each unknown
 
     is_condition = False
 
@@ -38,11 +36,7 @@ class Loop:
         return any(formula.branches for _, formula in self.steps)
 
     def current(self) -> "Loop":
-        def now(name: str, formula: "Formula") -> tuple[str, "Formula"]:
-            with at(name):
-                return name, formula.current()
-
-        return Loop(*(tuple(now(*item) for item in part) for part in (self.steps, self.starts)))
+        return Loop(_current(self.steps), _current(self.starts))
 
     def __call__(
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
@@ -50,12 +44,13 @@ class Loop:
         from bayes_rel.problem import fixed_point
 
         inputs = {name: values[name] for name in self.names if name in values}
-        return (fixed_point.of_arrays if xp is np else fixed_point.of_traced)(self, inputs)
+        solve = fixed_point.solve_arrays if xp is np else fixed_point.solve_traced
+        return solve(self, inputs)
 
     def start(self, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
         return xp.stack([xp.asarray(formula(inputs, xp), float) for _, formula in self.starts])
 
-    def passed(self, unknowns: Any, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
+    def iterate(self, unknowns: Any, inputs: Mapping[str, Any], xp: ModuleType) -> Any:
         """The unknowns after one pass."""
         names = [name for name, _ in self.starts]
         values = {**inputs, **dict(zip(names, unknowns, strict=True))}
@@ -86,3 +81,11 @@ class Unknown:
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
     ) -> Any:
         return values[self.loop][..., self.place]
+
+
+def _current(formulas: tuple[tuple[str, Formula], ...]) -> tuple[tuple[str, Formula], ...]:
+    current = {}
+    for name, formula in formulas:
+        with at(name):
+            current[name] = formula.current()
+    return tuple(current.items())

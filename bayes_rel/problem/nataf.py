@@ -2,7 +2,8 @@
 
 Pearson's correlation is a power series in the copula's, whose terms are products of the two
 marginals' Hermite coefficients (Mehler's formula). Each draw then costs one small quadrature for
-each variable and the root of a polynomial for each pair.
+each variable and the root of a polynomial for each pair. The model is that of Liu and Der
+Kiureghian, "Multivariate distribution models with prescribed marginals and covariances".
 """
 
 import functools
@@ -28,7 +29,7 @@ _TOLERATED = 0.01  # the share of draws that may be adjusted before the result i
 @dataclass(frozen=True)
 class Copula:
     names: tuple[str, ...]
-    matrix: np.ndarray  # (rows, names, names), with one row if no draw changes it
+    matrix: np.ndarray  # (n_sets, names, names), with one set if no draw changes it
     diagnostics: tuple[Diagnostic, ...] = ()
     stated: tuple[Correlation, ...] = ()
 
@@ -93,7 +94,7 @@ def _copula_value(pearson: float, a: np.ndarray, b: np.ndarray) -> tuple[np.ndar
 
 
 def _hermite_coefficients(marginal: Marginal) -> np.ndarray:
-    """For each row, the coefficients of (x - mean) / std in orthonormal Hermite polynomials."""
+    """(x - mean) / std in orthonormal Hermite polynomials, as (n_sets, n_terms)."""
     nodes, weights = roots_hermitenorm(_NODES)
     weights = weights / weights.sum()
     x = _at_nodes(marginal, nodes)
@@ -107,4 +108,4 @@ def _hermite_coefficients(marginal: Marginal) -> np.ndarray:
 
 @compiled
 def _at_nodes(marginal: Marginal, nodes: Array) -> Array:
-    return jax.vmap(lambda row: row.from_normal(nodes))(marginal)
+    return jax.vmap(lambda one: one.from_normal(nodes))(marginal)

@@ -1,26 +1,24 @@
-"""A solver's outputs as definitions. Compiled code cannot run a solver, so it asks a stand-in."""
+"""A solver's outputs as definitions. Compiled code cannot run a solver, so it asks a surrogate."""
 
 import graphlib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.parser import NAME
 from bayes_rel.solvers.solver import Solver
-
-if TYPE_CHECKING:
-    from bayes_rel.problem.event import Formula
 
 
 @dataclass(frozen=True)
 class Output:
-    """Compiled code takes the stand-in as an argument, under `key`, so a new one compiles nothing.
+    """Compiled code takes the surrogate as an argument, under `key`, so a new one compiles nothing.
 
     It is a pytree, called as `surrogate(x, xp)` with the solver's inputs along the last axis of x.
     """
@@ -36,7 +34,7 @@ class Output:
 
     @property
     def key(self) -> str:
-        return f"stand-in for {self.name}"
+        return f"surrogate of {self.name}"
 
     @property
     def text(self) -> str:
@@ -90,10 +88,10 @@ def read_solvers(entries: Any, known: dict[str, str]) -> dict[str, Solver]:
 
 
 def with_outputs(
-    definitions: dict[str, "Formula"], solvers: Mapping[str, Solver], known: Collection[str]
-) -> dict[str, "Formula"]:
+    definitions: dict[str, Formula], solvers: Mapping[str, Solver], known: Collection[str]
+) -> dict[str, Formula]:
     """The definitions and the outputs, in an order in which each needs only those before it."""
-    outputs: dict[str, Formula] = {}
+    outputs: dict[str, Output] = {}
     for name, solver in solvers.items():
         for used in solver.inputs:
             if used not in known:
@@ -108,13 +106,13 @@ def with_outputs(
             outputs[verdict_of(name)] = Output(name, verdict_of(name), tuple(solver.inputs), sign)
     if not outputs:
         return definitions
-    formulas = definitions | outputs
+    formulas = {**definitions, **outputs}
     needs = {name: [n for n in f.names if n in formulas] for name, f in formulas.items()}
     try:
         return {name: formulas[name] for name in graphlib.TopologicalSorter(needs).static_order()}
     except graphlib.CycleError as error:
         cycle = error.args[1]
-        first: Any = next(outputs[name] for name in cycle if name in outputs)
+        first = next(outputs[name] for name in cycle if name in outputs)
         raise InputError(
             f"its inputs depend on its own outputs ({' → '.join(cycle)}). Let one solver do the "
             "whole iteration.",
@@ -123,17 +121,22 @@ def with_outputs(
 
 
 def with_surrogates(
-    definitions: Mapping[str, "Formula"], surrogates: Mapping[str, Any]
-) -> dict[str, "Formula"]:
-    """With these stand-ins, by the outputs' names."""
+    definitions: Mapping[str, Formula], surrogates: Mapping[str, Any]
+) -> dict[str, Formula]:
+    """With these surrogates, by the outputs' names."""
     return {
         name: replace(f, surrogate=surrogates.get(name)) if isinstance(f, Output) else f
         for name, f in definitions.items()
     }
 
 
-def overruled(sides: list[Any], success: Any, forced: int, xp: ModuleType) -> list[Any]:
+def override_failed_runs(sides: list[Any], success: Any, forced: int, xp: ModuleType) -> list[Any]:
     """g, or the capacity and the demand, made safe or failed wherever `success` is not above 0."""
     size = sum(xp.abs(xp.nan_to_num(side)) for side in sides) + 1e-30
-    instead = [size, 0.0][::forced] if sides[1:] else [forced * size]
+    if len(sides) == 1:
+        instead = [forced * size]
+    elif forced > 0:
+        instead = [size, 0.0]
+    else:
+        instead = [0.0, size]
     return [xp.where(success > 0, side, other) for side, other in zip(sides, instead, strict=True)]

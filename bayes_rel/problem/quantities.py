@@ -12,7 +12,7 @@ from bayes_rel.problem.reading import read_limit_state
 
 MEASURES = ("sobol", "morris", "importance_factors")
 
-_KEYS = ("of", "methods", "samples", "trajectories", "levels")
+KEYS = ("of", "methods", "samples", "trajectories", "levels")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Quantities:
 
     @classmethod
     def read(cls, table: Any, problem: CompiledProblem) -> "Quantities":
-        table = checks.table(table, _KEYS)
+        table = checks.table(table, KEYS)
         with at("of"):
             named = _named(table.get("of", list(problem.limit_states)))
             of = {name: _quantity(name, written, problem) for name, written in named.items()}

@@ -10,11 +10,12 @@ import numpy as np
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.event import Event, Formula, LimitState
+from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.reading import read_formula
 
-_KEYS = ("value", "side", "levels", "probabilities", "betas", "curve")
+KEYS = ("value", "side", "levels", "probabilities", "betas", "curve")
 _CURVE_POINTS = 13
 _MOST_POINTS = 200
 _MOST_BETA = 37
@@ -66,7 +67,7 @@ class Responses:
             raise InputError('there is none. Add one, such as [responses.ratio] value = "R/S".')
         named = {}
         for name, entry in entries.items():
-            if name in _KEYS and not isinstance(entry, Mapping):
+            if name in KEYS and not isinstance(entry, Mapping):
                 raise InputError(f"{name} belongs to a named response. Write [responses.NAME].")
             with at(name):
                 if not re.fullmatch(r"[\w -]+", name):
@@ -80,7 +81,7 @@ class Responses:
 
 
 def _response(name: str, entry: Any, problem: CompiledProblem) -> Response:
-    entry = checks.table(entry, _KEYS)
+    entry = checks.table(entry, KEYS)
     quantities = [*problem.variables, *problem.definitions]
     if "value" not in entry and name not in quantities:
         raise InputError(
@@ -100,11 +101,10 @@ def _response(name: str, entry: Any, problem: CompiledProblem) -> Response:
     betas = _numbers(entry, "betas", lambda b: checks.between(b, -_MOST_BETA, _MOST_BETA, 3))
     with at("curve"):
         curve = entry.get("curve", not (levels or probabilities or betas))
-        points = (
-            _CURVE_POINTS * curve
-            if isinstance(curve, bool)
-            else checks.whole(curve, 2, _MOST_POINTS)
-        )
+        if isinstance(curve, bool):
+            points = _CURVE_POINTS if curve else 0
+        else:
+            points = checks.whole(curve, 2, _MOST_POINTS)
     if not (levels or probabilities or betas or points):
         raise InputError(
             "nothing is asked of it. Give levels, probabilities, betas or curve = true."

@@ -1,4 +1,9 @@
-"""The one seam: an event as g(u), for a standard normal u. All that a method sees."""
+"""An event as g(u), for a standard normal u. This is all that a reliability method sees.
+
+The map from u to x is Nataf's transformation, followed by Rosenblatt's for the variables that are
+conditional on others. u and x have shape (n_variables,). The map has two steps, `prepare` and
+`finish`, so that a sample which many parameter sets share is prepared only once.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import field, replace
@@ -11,31 +16,35 @@ from jax.scipy.linalg import solve_triangular
 
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.problem.alike import of_each
+from bayes_rel.problem.alike import apply_to_each
 from bayes_rel.problem.event import Event
 from bayes_rel.runtime import pytree
 
 # Keys beside the variables' names, which cannot hold a space.
-CHOLESKY, LEVEL = "cholesky factor", "safety level"
+CHOLESKY, LEVEL, CONSTANTS = "cholesky factor", "safety level", "the constants"
 
 _UNROLLED = 12  # up to this size, the copula's product fuses with g
 
 
 @pytree
 class StandardLimitState:
-    """g(u) for a block of rows, each a set of parameters, or for one of them.
+    """g(u) for a block of parameter sets, or for one of them.
 
-    Marginals, the copula's Cholesky factor and the safety level are in `own` where they differ
-    by row, and in `shared` where they do not, as are the stand-ins for solvers' outputs. Calling
-    needs a single row: see `row` and `each`.
+    The marginals, the constants, the copula's Cholesky factor and the safety level are in `own`
+    where they differ by set, and otherwise in `shared`, as the solvers' surrogates always are.
+    Calling needs a single set: see `row` and `each`.
     """
 
     event: Event = field(metadata={"static": True})
     correlated: tuple[str, ...] = field(metadata={"static": True})
-    constants: Any  # their values, in the event's order
-    units: Any  # for each mode of a system, or None
+    units: Any  # a typical size of g for each mode of a system, or None
     shared: dict[str, Any]
     own: dict[str, Any]
+
+    @property
+    def constants(self) -> Any:
+        """Their values, in the event's order."""
+        return self._get(CONSTANTS)
 
     @property
     def dimension(self) -> int:
@@ -49,7 +58,7 @@ class StandardLimitState:
         return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
 
     def each(self, function: Callable[..., Any], *arrays: Any) -> Any:
-        """`function(g, ...)` for every row at once, each with its own entry of the arrays."""
+        """`function(g, ...)` for every set at once, each with its own entry of the arrays."""
         return jax.vmap(lambda own, *entries: function(replace(self, own=own), *entries))(
             self.own, *arrays
         )
@@ -58,12 +67,12 @@ class StandardLimitState:
         return self.finish(self.prepare(u))
 
     def prepare(self, u: Array) -> list[Array]:
-        """As much of the way from u to x as all rows have in common."""
+        """As much of the way from u to x as all sets have in common."""
         steps = dict(zip(self.event.variables, u, strict=True))
         if CHOLESKY in self.shared:
             steps |= self._correlate(steps)
-        ready = self._unconditional(name for name in steps if not self._waits_for_row(name))
-        for name, reduced in of_each("reduce", ready, steps).items():
+        ready = self._unconditional(name for name in steps if not self._has_own_copula(name))
+        for name, reduced in apply_to_each("reduce", ready, steps).items():
             steps[name] = ready[name].from_reduced(reduced) if name in self.shared else reduced
         return list(steps.values())
 
@@ -75,12 +84,12 @@ class StandardLimitState:
         return self._of_inputs(self.named(x))
 
     def named(self, x: Iterable[Array]) -> dict[str, Any]:
-        """These values of the variables, with the constants and the stand-ins, by name."""
+        """These values of the variables, with the constants and the surrogates, by name."""
         names = (*self.event.variables, *self.event.constants)
         return dict(zip(names, (*x, *self.constants), strict=True)) | self.surrogates
 
     def inputs(self, u: Array) -> dict[str, Array]:
-        """The variables, the constants and the stand-ins, by name."""
+        """The variables, the constants and the surrogates, by name."""
         return self._inputs(self.prepare(u))
 
     def safety_factor(self, prepared: list[Array]) -> Array:
@@ -94,7 +103,7 @@ class StandardLimitState:
     def to_u(self, x: Array, reach: float) -> Array:
         """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
         values = dict(zip(self.event.variables, x, strict=True))
-        z = of_each("to_normal", {name: self._given(name, values) for name in values}, values)
+        z = apply_to_each("to_normal", {name: self._given(name, values) for name in values}, values)
         z = {name: jnp.clip(z[name], -reach, reach) for name in values}
         if self.correlated:
             scores = jnp.stack([z[name] for name in self.correlated])
@@ -106,11 +115,11 @@ class StandardLimitState:
         x = dict(zip(self.event.variables, prepared, strict=True))
         if CHOLESKY in self.own:
             x |= self._correlate(x)
-            x |= of_each("from_normal", self._unconditional(self.correlated), x)
+            x |= apply_to_each("from_normal", self._unconditional(self.correlated), x)
         for name in x:
             if self._is_conditional(name):
                 x[name] = self._given(name, x).from_normal(x[name])
-            elif name in self.own and not self._waits_for_row(name):
+            elif name in self.own and not self._has_own_copula(name):
                 x[name] = self.own[name].from_reduced(x[name])
         return self.named(x.values())
 
@@ -143,7 +152,7 @@ class StandardLimitState:
             for i, name in enumerate(self.correlated)
         }
 
-    def _waits_for_row(self, name: str) -> bool:
+    def _has_own_copula(self, name: str) -> bool:
         return CHOLESKY in self.own and name in self.correlated
 
     def _get(self, key: str) -> Any:

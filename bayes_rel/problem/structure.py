@@ -20,8 +20,9 @@ from bayes_rel.problem.cascade import (
     states,
 )
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.event import Event, Formula, LimitState
+from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formula import Formula
 from bayes_rel.problem.function import Function
 from bayes_rel.problem.parser import NAME
 from bayes_rel.problem.reading import check_names, read_formula, read_limit_state, read_named
@@ -30,7 +31,7 @@ from bayes_rel.problem.system import Rule, parse_rule
 COLLAPSE = "collapse"
 ORDERS = ("worst_first", "together")
 
-_KEYS = ("members", "limit_state", "definitions", "collapse", "order", "cutoff", "width")
+KEYS = ("members", "limit_state", "definitions", "collapse", "order", "cutoff", "width")
 _WORK = 5000  # the default width, times the members and the failures that collapse may take
 _MOST_LISTED = 14  # members whose every state is tried against the condition of collapse
 
@@ -45,7 +46,7 @@ class Structure:
 
     @classmethod
     def read(cls, table: Any, problem: CompiledProblem) -> "Structure":
-        table = checks.table(table, _KEYS)
+        table = checks.table(table, KEYS)
         if COLLAPSE in problem.limit_states:
             raise InputError(f'its result is named "{COLLAPSE}", as a limit state is. Rename that.')
         known = dict(problem.names)

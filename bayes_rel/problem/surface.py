@@ -53,7 +53,9 @@ Sides = Mapping[str, Sequence[Polynomial]]
 
 
 def on_surfaces(batch: LimitStateBatch, sides: Sides) -> LimitStateBatch:
-    event, modes, constants = batch.event, {}, dict[str, float]()
+    event = batch.event
+    modes = {}
+    constants: dict[str, float] = {}
     for name, mode in event.limit_states:
         formulas = []
         for side, fitted in enumerate(sides[name][: len(mode.formulas)]):
@@ -63,4 +65,4 @@ def on_surfaces(batch: LimitStateBatch, sides: Sides) -> LimitStateBatch:
             formulas.append(surface)
         modes[name] = LimitState(*formulas)
     replaced = Event.of(event.rule, modes, {}, event.variables, constants, event.parents)
-    return replace(batch, event=replaced, joint=replace(batch.joint, constants=constants))
+    return replace(batch, event=replaced, joint=batch.joint.with_constants(constants))

@@ -9,7 +9,7 @@ from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.compiled import NO_LIMIT_STATE, CompiledProblem
 
-_KEYS = ("constant", "values", "lower", "upper", "points")
+KEYS = ("constant", "values", "lower", "upper", "points")
 _POINTS, _MOST_POINTS = 11, 1000
 
 
@@ -20,7 +20,7 @@ class Sweep:
 
     @classmethod
     def read(cls, table: Any, problem: CompiledProblem) -> "Sweep":
-        table = checks.table(table, _KEYS)
+        table = checks.table(table, KEYS)
         if not problem.limit_states:
             raise InputError(NO_LIMIT_STATE, ("limit_states",))
         with at("constant"):
@@ -29,7 +29,7 @@ class Sweep:
             if not isinstance(name := table["constant"], str) or name not in problem.constants:
                 hint = nearest(name, problem.constants) if problem.constants else "Define it."
                 raise InputError(f"{checks.shown(name)} is not one of the constants. {hint}")
-        sweep = cls(name, _listed(table) if "values" in table else _spaced(table))
+        sweep = cls(name, _read_values(table) if "values" in table else _read_range(table))
         for value in sweep.values:
             with at(sweep.label(value)):
                 problem.at({name: value})
@@ -42,7 +42,7 @@ class Sweep:
         return {"constant": self.constant, "values": list(self.values)}
 
 
-def _listed(table: Any) -> tuple[float, ...]:
+def _read_values(table: Any) -> tuple[float, ...]:
     if table.keys() & {"lower", "upper", "points"}:
         raise InputError("give either values, or lower and upper with points. Remove one.")
     with at("values"):
@@ -53,7 +53,7 @@ def _listed(table: Any) -> tuple[float, ...]:
         return tuple(map(checks.number, values))
 
 
-def _spaced(table: Any) -> tuple[float, ...]:
+def _read_range(table: Any) -> tuple[float, ...]:
     ends = []
     for key in ("lower", "upper"):
         with at(key):

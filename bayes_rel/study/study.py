@@ -30,7 +30,7 @@ from bayes_rel.study.toml_file import override, read_toml
 from bayes_rel.study.variables import read_variable
 
 _NAMED = ("constants", "variables", "definitions")
-_SECTIONS = (
+TABLES = (
     "title",
     *_NAMED,
     "units",
@@ -127,7 +127,7 @@ def load_study(
         path = _locate(label)
         content, raw = read_toml(path)
         _apply(content, checks.table(overrides or {}))
-        checks.table(content, _SECTIONS)
+        checks.table(content, TABLES)
         with at("analysis"):
             analysis = checks.table(content.get("analysis", {}), Settings.options())
         settings = Settings().overridden(analysis, "analysis.")

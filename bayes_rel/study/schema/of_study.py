@@ -44,7 +44,7 @@ def schema_text() -> str:
         space=choice(["variables", "normal"]),
     )
     whole = table(
-        study._SECTIONS,
+        study.TABLES,
         title=TEXT,
         constants=told(named(NUMBER), "Numbers that expressions may use."),
         variables=told(named(reference("variable")), "The random variables."),
@@ -115,8 +115,8 @@ def _design() -> Shape:
 
 
 def _further() -> dict[str, Shape]:
-    gauge = table(
-        response._KEYS,
+    one_response = table(
+        response.KEYS,
         value=FORMULA,
         side=choice(["below", "above"]),
         levels=one_or_more(NUMBER),
@@ -127,17 +127,17 @@ def _further() -> dict[str, Shape]:
     ends = {"lower": NUMBER, "upper": NUMBER, "points": COUNT}
     target = {"beta": NUMBER, "pf": PROBABILITY, "limit_state": TEXT, "chance": PROBABILITY}
     return {
-        "responses": named(either(TEXT, gauge)),
-        "sweep": table(sweep._KEYS, "constant", constant=TEXT, values=listed(NUMBER), **ends),
+        "responses": named(either(TEXT, one_response)),
+        "sweep": table(sweep.KEYS, "constant", constant=TEXT, values=listed(NUMBER), **ends),
         "plan": table(PLAN_KEYS, tests=COUNT, costs=named(NUMBER), **target),
         "sensitivity": table(
-            quantities._KEYS,
+            quantities.KEYS,
             of=either(one_or_more(TEXT), named(_LIMIT_STATE)),
             methods=one_or_more(choice(quantities.MEASURES)),
             **dict.fromkeys(["samples", "trajectories", "levels"], COUNT),
         ),
         "progressive": table(
-            structure._KEYS,
+            structure.KEYS,
             members=named(_LIMIT_STATE),
             definitions=named(FORMULA),
             collapse=FORMULA,
