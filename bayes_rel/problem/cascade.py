@@ -49,7 +49,7 @@ class Stage(NamedTuple):
     waiting: Any  # members that fail together are all gone before the load is shared out again
     g: Any  # the largest margin overcome so far
     margins: Any  # of each member before the last was removed, in its own unit
-    priorities: Any  # likewise; the least fails first, and an overloaded member's is <= 0
+    turns: Any  # likewise, their priority: the least fails first, and is <= 0 if overloaded
 
 
 @dataclass(frozen=True)
@@ -108,25 +108,23 @@ class Cascade:
             waiting=xp.zeros((), bool),
             g=xp.zeros((), float) - xp.inf,
             margins=zeros,
-            priorities=zeros,
+            turns=zeros,
         )
 
     def advance(self, values: Mapping[str, Any], stage: Stage, xp: ModuleType) -> tuple[Stage, Any]:
         """The next stage, and the member that was removed to reach it."""
-        margins, priorities = self._member_margins(values, stage, xp)
+        margins, turns = self._member_margins(values, stage, xp)
         margins = xp.where(stage.waiting, stage.margins, margins)
-        priorities = xp.where(
-            stage.failed > 0, xp.inf, xp.where(stage.waiting, stage.priorities, priorities)
-        )
-        member = priorities.argmin()
-        failed = xp.where(xp.arange(len(priorities)) == member, 1.0, stage.failed)
+        turns = xp.where(stage.failed > 0, xp.inf, xp.where(stage.waiting, stage.turns, turns))
+        member = turns.argmin()
+        failed = xp.where(xp.arange(len(turns)) == member, 1.0, stage.failed)
         known = {**values, **states(self.members, failed, stage.depth + 1)}
         collapsed = stage.collapsed | has_collapsed(self.collapse, known, xp)
-        waiting = (values[TOGETHER] > 0) & ((priorities <= 0).sum() > 1)
+        waiting = (values[TOGETHER] > 0) & ((turns <= 0).sum() > 1)
         # A NaN counts only in a state that the structure really reaches.
         ignored = stage.collapsed | ((stage.g > 0) & xp.isnan(margins[member]))
         g = xp.where(ignored, stage.g, xp.maximum(stage.g, margins[member]))
-        after = Stage(failed, stage.depth + 1, collapsed, waiting, g, margins, priorities)
+        after = Stage(failed, stage.depth + 1, collapsed, waiting, g, margins, turns)
         return after, xp.where(stage.collapsed, -1, member)
 
     def _member_margins(
