@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
-_QUIETLY = {"backend": "matplotlib", "show": False}  # whatever the user's settings of ArviZ 0.23
+# These override the user's own settings of ArviZ 0.23.
+_NO_WINDOW = {"backend": "matplotlib", "show": False}
 
 
 def arviz() -> ModuleType:
@@ -18,12 +19,12 @@ def arviz() -> ModuleType:
     return module
 
 
-def _is_old() -> bool:
+def _is_arviz_0() -> bool:
     return bool(arviz().__version__.startswith("0."))
 
 
 def from_datasets(groups: Mapping[str, Any]) -> Any:
-    if _is_old():
+    if _is_arviz_0():
         return arviz().InferenceData(**groups)
     import xarray
 
@@ -42,7 +43,7 @@ def pointwise_loo(log_likelihood: Any) -> tuple[Any, Any]:
     terms = xarray.Dataset({"rows": (("chain", "draw", "row"), log_likelihood)})
     idata = from_datasets({"posterior": terms.isel(row=0), "log_likelihood": terms})
     found = arviz().loo(idata, pointwise=True, reff=1.0)
-    densities = found.loo_i if _is_old() else found.elpd_i
+    densities = found.loo_i if _is_arviz_0() else found.elpd_i
     return densities.values, found.pareto_k.values
 
 
@@ -50,10 +51,13 @@ def draw_traces(
     chains: Mapping[str, Any], diverging: Any, axes: Any, colours: Sequence[str]
 ) -> None:
     """`axes` has a row for each parameter: its density by chain, and its trace."""
-    idata, line = _with_stats(chains, diverging), {"linewidth": 0.5, "alpha": 0.7}
-    if _is_old():
-        looks = {"chain_prop": {"color": colours}, "plot_kwargs": {"linewidth": 1}}
-        arviz().plot_trace(idata, axes=axes, compact=False, trace_kwargs=line, **looks, **_QUIETLY)
+    idata = _with_stats(chains, diverging)
+    line = {"linewidth": 0.5, "alpha": 0.7}
+    if _is_arviz_0():
+        style = {"chain_prop": {"color": colours}, "plot_kwargs": {"linewidth": 1}}
+        arviz().plot_trace(
+            idata, axes=axes, compact=False, trace_kwargs=line, **style, **_NO_WINDOW
+        )
         return
     bare = dict.fromkeys(
         ("credible_interval", "point_estimate", "point_estimate_text", "remove_axis"), False
@@ -68,21 +72,20 @@ def draw_traces(
 def draw_ranks(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> tuple[str, str]:
     """The two lines draw ranks differently, so the names of the axes are returned."""
     idata = from_datasets({"posterior": _by_draw(chains)})
-    if _is_old():
+    if _is_arviz_0():
         from unittest import mock
 
-        own, level = list(colours[: idata.posterior.sizes["chain"]]), {"linewidth": 0.7}
+        own = list(colours[: idata.posterior.sizes["chain"]])
+        style: dict[str, Any] = {"colors": own, "bins": 16, "ref_line_kwargs": {"linewidth": 0.7}}
         # Numba would spend seconds compiling a histogram.
         with mock.patch.object(arviz().Numba, "numba_flag", False):
-            arviz().plot_rank(
-                idata, ax=axes, colors=own, bins=16, ref_line_kwargs=level, **_QUIETLY
-            )
+            arviz().plot_rank(idata, ax=axes, **style, **_NO_WINDOW)
         return "rank among all draws", "chain"
     # Its envelope is for independent draws, so it thins the chains.
     envelope = {"method": "envelope", "envelope_prob": 0.95}
-    looks = {"visuals": {"remove_axis": False}, "stats": {"ecdf_pit": {"n_simulations": 200}}}
+    style = {"visuals": {"remove_axis": False}, "stats": {"ecdf_pit": {"n_simulations": 200}}}
     arviz().plot_rank(
-        idata, plot_collection=_collection(chains, axes, colours), **envelope, **looks
+        idata, plot_collection=_collection(chains, axes, colours), **envelope, **style
     )
     return "fractional rank", "distance from uniform"
 
@@ -92,14 +95,14 @@ def draw_pairs(chains: Mapping[str, Any], diverging: Any, rows: Any, colour: str
     idata, names = _with_stats(chains, diverging), list(chains)
     for up, row in zip(names[1:], rows, strict=True):
         across = names[: len(row)]
-        if _is_old():
-            looks: dict[str, Any] = {
+        if _is_arviz_0():
+            style: dict[str, Any] = {
                 "scatter_kwargs": {"color": colour, "s": 4, "lw": 0, "alpha": 0.3},
                 "divergences": bool(diverging.any()),
                 "divergences_kwargs": {"color": "black", "markersize": 3},
             }
             for name, ax in zip(across, row, strict=True):
-                arviz().plot_pair(idata, var_names=[name, up], ax=ax, **looks, **_QUIETLY)
+                arviz().plot_pair(idata, var_names=[name, up], ax=ax, **style, **_NO_WINDOW)
         else:
             visuals = {
                 "scatter": {"color": colour, "size": 4, "alpha": 0.3},
@@ -129,15 +132,15 @@ def _collection(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) ->
     import numpy as np
     import xarray
 
-    def held(things: Mapping[str, Any]) -> Any:
+    def as_dataset(things: Mapping[str, Any]) -> Any:
         return xarray.Dataset({name: np.array(thing, object) for name, thing in things.items()})
 
     parts = {
-        "/": held({"figure": axes[0].figure}),
-        "plot": held(dict(zip(chains, axes, strict=True))),
+        "/": as_dataset({"figure": axes[0].figure}),
+        "plot": as_dataset(dict(zip(chains, axes, strict=True))),
     }
-    looks: dict[str, Any] = {"aes": {"overlay": ["chain"]}}
+    style: dict[str, Any] = {"aes": {"overlay": ["chain"]}}
     if colours:
-        looks = {"aes": looks["aes"] | {"color": ["chain"]}, "color": list(colours)}
+        style = {"aes": style["aes"] | {"color": ["chain"]}, "color": list(colours)}
     viz = xarray.DataTree.from_dict(parts)
-    return arviz().PlotCollection(_by_draw(chains), viz, backend="matplotlib", **looks)
+    return arviz().PlotCollection(_by_draw(chains), viz, backend="matplotlib", **style)

@@ -4,16 +4,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_rel.cli.parsing import parse_parameters
 from bayes_rel.cli.studies import study_command
-from bayes_rel.errors import at
-from bayes_rel.report.campaigns import calibrate_text, plan_text
 from bayes_rel.results.result import Result
 from bayes_rel.study.study import Study
 from bayes_rel.study.toml_file import parse_assignment
-from bayes_rel.study.variables import read_parameter
 
 
-@study_command(plan_text)
+@study_command
 def plan(
     study: Study,
     analysis: dict[str, Any],
@@ -42,7 +40,7 @@ def plan(
     return study.plan(**given)
 
 
-@study_command(calibrate_text)
+@study_command
 def calibrate(
     study: Study,
     analysis: dict[str, Any],
@@ -58,9 +56,6 @@ def calibrate(
     ] = None,
 ) -> Result:
     """Measure how often the bounds hold, by simulated test campaigns."""
-    stated = {}
-    for name, value in (parse_assignment(text, "--truth") for text in truth or []):
-        with at(f"--truth {name}"):
-            stated[name] = read_parameter(value)
+    stated = parse_parameters("--truth", truth)
     given: dict[str, Any] = {"repetitions": repetitions, "truth": stated} | analysis
     return study.calibrate(**given)

@@ -6,37 +6,44 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import NoReturn
 
 import typer
 
 from bayes_rel.progress import announce, listening
-from bayes_rel.report.text import printable
-from bayes_rel.results.document import json_text
+from bayes_rel.report.formats import printable
+from bayes_rel.report.terminal import result_text
+from bayes_rel.results.document import Document, json_text
 from bayes_rel.results.result import Result, save_result
 from bayes_rel.results.storage import check_destination
 
 BAD_INPUT, NOT_TRUSTED = 2, 3
-_PATIENCE = 3.0  # seconds between lines of progress, where they cannot be redrawn
+_LOG_INTERVAL = 3.0  # seconds between lines of progress, where they cannot be redrawn
 
 
-def carry_out(
-    work: Callable[[], Result], text: Callable[[Any], str], as_json: bool, out: Path | None
-) -> None:
+def carry_out(work: Callable[[], Result], as_json: bool, out: Path | None) -> NoReturn:
     if out is not None:
         check_destination(out)
-    with _progress(), redirect_stdout(sys.stderr):
+    with _show_progress(), redirect_stdout(sys.stderr):
         result = work()
     # Printing comes first, so that a full disk cannot lose the result.
-    sys.stdout.write(json_text(result.to_dict()) if as_json else text(result.to_dict()) + "\n")
+    print_document(result.to_dict(), as_json)
     if out is not None:
-        with _progress():
+        with _show_progress():
             announce("drawing the report")
-            save_result(result, out, _as_typed())
-    raise typer.Exit(0 if result.trusted else NOT_TRUSTED)
+            save_result(result, out, _command_line())
+    finish(result.trusted)
 
 
-def _as_typed() -> str:
+def print_document(document: Document, as_json: bool) -> None:
+    sys.stdout.write(json_text(document) if as_json else result_text(document) + "\n")
+
+
+def finish(trusted: bool) -> NoReturn:
+    raise typer.Exit(0 if trusted else NOT_TRUSTED)
+
+
+def _command_line() -> str:
     """The command line, without where and how its result was written."""
     words = sys.argv[1:]
     kept = [
@@ -48,9 +55,9 @@ def _as_typed() -> str:
 
 
 @contextmanager
-def _progress() -> Iterator[None]:
+def _show_progress() -> Iterator[None]:
     if not sys.stderr.isatty():
-        with listening(_logger()):
+        with listening(_make_logger()):
             yield
         return
     from rich.console import Console
@@ -59,22 +66,22 @@ def _progress() -> Iterator[None]:
     console = Console(stderr=True)
     with (
         console.status("starting") as status,
-        listening(lambda task, share: status.update(Text(_line(task, share)))),
+        listening(lambda task, share: status.update(Text(_progress_line(task, share)))),
     ):
         yield
 
 
-def _logger() -> Callable[[str, float | None], None]:
+def _make_logger() -> Callable[[str, float | None], None]:
     last = time.monotonic()
 
     def log(task: str, share: float | None) -> None:
         nonlocal last
-        if time.monotonic() - last > _PATIENCE:
+        if time.monotonic() - last > _LOG_INTERVAL:
             last = time.monotonic()
-            print(_line(task, share), file=sys.stderr)
+            print(_progress_line(task, share), file=sys.stderr)
 
     return log
 
 
-def _line(task: str, share: float | None) -> str:
+def _progress_line(task: str, share: float | None) -> str:
     return printable(task) + (" ..." if share is None else f" {share:.0%}")

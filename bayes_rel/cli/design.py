@@ -6,12 +6,11 @@ from typer import Option
 
 from bayes_rel.analyses.design.spec import STRATEGIES
 from bayes_rel.cli.studies import study_command
-from bayes_rel.report.design import design_text
 from bayes_rel.results.result import Result
 from bayes_rel.study.study import Study
 
 
-@study_command(design_text)
+@study_command
 def design(
     study: Study,
     analysis: dict[str, Any],

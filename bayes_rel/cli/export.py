@@ -1,16 +1,13 @@
 """The command that exports a saved result for system risk assessment."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 import bayes_rel
 from bayes_rel.cli import options
-from bayes_rel.cli.console import NOT_TRUSTED
-from bayes_rel.report.export.tables import export_text
+from bayes_rel.cli.console import finish, print_document
 
 
 def export(
@@ -33,5 +30,5 @@ def export(
     document = bayes_rel.export(
         folder, to or [], distribution=distribution, at=times or [], prefix=prefix
     )
-    print(json.dumps(document, indent=2, allow_nan=False) if as_json else export_text(document))
-    raise typer.Exit(0 if document["trusted"] else NOT_TRUSTED)
+    print_document(document, as_json)
+    finish(document["trusted"])

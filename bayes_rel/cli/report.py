@@ -1,16 +1,13 @@
 """The `report` command."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument
 
 from bayes_rel.cli import options
-from bayes_rel.cli.console import NOT_TRUSTED
-from bayes_rel.report.entry import redrawn
-from bayes_rel.report.text import page, warning_lines
+from bayes_rel.cli.console import finish, print_document
+from bayes_rel.report.entry import redraw_report
 from bayes_rel.results.document import document
 
 
@@ -19,11 +16,8 @@ def report(
     as_json: options.Json = False,
 ) -> None:
     """Draw the HTML report of a saved result."""
-    path, (result, _) = redrawn(folder)
-    if as_json:
-        kept = ("trusted", "warnings", "conclusion", "seed", "confidence", "inputs")
-        body = {key: result[key] for key in kept} | {"report": str(path)}
-        print(json.dumps(document("report", [], body), indent=2))
-    else:
-        print(page([*warning_lines(result), result["conclusion"], f"Wrote {path}"]))
-    raise typer.Exit(0 if result["trusted"] else NOT_TRUSTED)
+    path, result = redraw_report(folder)
+    kept = ("trusted", "warnings", "conclusion", "seed", "confidence", "inputs")
+    body = {key: result[key] for key in kept} | {"report": str(path)}
+    print_document(document("report", [], body), as_json)
+    finish(result["trusted"])

@@ -1,1 +1,1 @@
-"""A result as text for the terminal."""
+"""Showing a result: `sections/` builds its blocks, and `terminal.py` and `html/` render them."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from bayes_rel.errors import InputError
 from bayes_rel.report.display import report_html
 from bayes_rel.results import atomic, storage
+from bayes_rel.results.document import Document
 from bayes_rel.results.saved import Saved
 
 
@@ -16,10 +17,11 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
 
     >>> write_report("out")
     """
-    return redrawn(Path(folder))[0]
+    return redraw_report(Path(folder))[0]
 
 
-def redrawn(folder: Path) -> tuple[Path, Saved]:
+def redraw_report(folder: Path) -> tuple[Path, Document]:
+    """The path of the report, and the document that it shows."""
     folder = storage.folder_of(folder)
     saved = Saved(*storage.read(folder))
     storage.check_destination(folder)
@@ -32,4 +34,4 @@ def redrawn(folder: Path) -> tuple[Path, Saved]:
             (str(folder / storage.DOCUMENT),),
         ) from error
     atomic.replace(folder, {storage.REPORT: html.encode(errors="replace")})
-    return folder / storage.REPORT, saved
+    return folder / storage.REPORT, saved.document

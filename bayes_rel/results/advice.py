@@ -1,8 +1,8 @@
 """What `calibrate` and `plan` found, in plain sentences."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+
+from bayes_rel.results.document import Document
 
 
 def coverage_conclusion(
@@ -15,13 +15,14 @@ def coverage_conclusion(
     if abs(held - confidence) <= 2 * max(error, math.sqrt(confidence * (1 - confidence) / count)):
         return f"{sentence}, which agrees with its claim."
     verdict = "more often than it claims" if held > confidence else "LESS often than it claims"
-    return f"{sentence}, {verdict}." + " calibrated = true corrects its level." * (not calibrated)
+    remedy = "" if calibrated else " calibrated = true corrects its level."
+    return f"{sentence}, {verdict}.{remedy}"
 
 
-def plan_conclusion(plans: Mapping[str, Mapping[str, Any]], advice: Mapping[str, Any]) -> str:
+def plan_conclusion(plans: Document, advice: Document) -> str:
     if cheapest := advice.get("cheapest"):
-        return _campaign(cheapest)
-    name = list(plans)[-1]
+        return _describe_campaign(cheapest)
+    name = list(plans)[-1]  # This is the system, where there is one.
     forecasts = {
         variable: own["expected_beta_lower"]
         for variable, own in plans[name].items()
@@ -37,19 +38,21 @@ def plan_conclusion(plans: Mapping[str, Mapping[str, Any]], advice: Mapping[str,
     )
 
 
-def _campaign(found: Mapping[str, Any]) -> str:
-    target = f"a bound on β of {found['beta']:.3g} for {found['limit_state']}"
-    best = f"{100 * found['best_chance']:.0f}%"
-    if found["reachable"]:
-        tests = [f"{count:,} of {variable}" for variable, count in found["tests"].items() if count]
+def _describe_campaign(campaign: Document) -> str:
+    target = f"a bound on β of {campaign['beta']:.3g} for {campaign['limit_state']}"
+    best = f"{100 * campaign['best_chance']:.0f}%"
+    if campaign["reachable"]:
+        tests = [
+            f"{count:,} of {variable}" for variable, count in campaign["tests"].items() if count
+        ]
         if not tests:
             return f"No further test is needed for {target}."
         return (
             f"The cheapest campaign found for {target} is further tests, {', '.join(tests)}: it "
-            f"costs {found['cost']:,.10g}, and succeeds with a chance of "
-            f"{100 * found['chance_reached']:.0f}%."
+            f"costs {campaign['cost']:,.10g}, and succeeds with a chance of "
+            f"{100 * campaign['chance_reached']:.0f}%."
         )
-    if found["best_chance"] < found["chance"]:
+    if campaign["best_chance"] < campaign["chance"]:
         return (
             f"No amount of testing is likely to give {target}: even endless tests would succeed "
             f"with a chance of {best}. Change the design, or the target."

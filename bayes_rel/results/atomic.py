@@ -22,12 +22,14 @@ _REMOVE = ".remove"  # ends the name of an empty file that stands for a removal
 def replace(folder: Path, files: Mapping[str, bytes | None]) -> None:
     """Give these files their content, or remove those with none: all of them or none of them."""
     folder.mkdir(parents=True, exist_ok=True)
-    with _turn(folder) as alone:
+    with _lock(folder) as locked:
         _finish(folder)
-        for abandoned in folder.glob(f"{_DRAFT}*") if alone else ():
-            shutil.rmtree(abandoned, ignore_errors=True)
+        if locked:  # Without the lock, another writer's draft may still be in use.
+            for abandoned in folder.glob(f"{_DRAFT}*"):
+                shutil.rmtree(abandoned, ignore_errors=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=_DRAFT) as scratch:
-            (draft := Path(scratch, "files")).mkdir()  # unlike `scratch`, readable by others
+            draft = Path(scratch, "files")
+            draft.mkdir()  # Unlike `scratch`, this can be read by other users.
             for name, content in files.items():
                 if (folder / name).is_dir():
                     raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(folder / name))
@@ -49,15 +51,17 @@ def reading(folder: Path) -> Iterator[Callable[[str], Path]]:
         committed = folder / _COMMITTED / name
         return committed if committed.exists() else folder / name
 
-    with _turn(folder) as alone:
-        if alone:
-            with suppress(OSError):  # a reader may have no right to write
+    with _lock(folder) as locked:
+        if locked:
+            with suppress(OSError):  # A reader may have no right to write.
                 _finish(folder)
         yield latest
 
 
 def _finish(folder: Path) -> None:
-    if not (committed := folder / _COMMITTED).is_dir() or committed.is_symlink():
+    """Move any committed files into place."""
+    committed = folder / _COMMITTED
+    if not committed.is_dir() or committed.is_symlink():
         return
     _flush(folder)
     for file in sorted(committed.iterdir()):
@@ -74,7 +78,7 @@ def _write(path: Path, content: bytes) -> None:
     with path.open("xb") as file:
         file.write(content)
         file.flush()
-        os.fsync(file.fileno())  # some file systems report a full disk only here
+        os.fsync(file.fileno())  # Some file systems report a full disk only here.
 
 
 def _flush(folder: Path) -> None:
@@ -88,7 +92,7 @@ def _flush(folder: Path) -> None:
 
 
 @contextmanager
-def _turn(folder: Path) -> Iterator[bool]:
+def _lock(folder: Path) -> Iterator[bool]:
     """Wait until no other process is using the folder. False where it cannot be locked."""
     descriptor, locked = None, False
     try:

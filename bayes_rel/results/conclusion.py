@@ -1,8 +1,10 @@
 """A result in one plain sentence."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+
+from bayes_rel.results.document import Document
+
+NOT_TRUSTED_PREFIX = "NOT TRUSTED (see the warnings). "
 
 
 def probability_text(pf: float, digits: int = 2) -> str:
@@ -29,9 +31,7 @@ def share_text(share: float) -> str:
     return f"{math.floor(1000 * share + 1e-9) / 10:.1f}%"
 
 
-def conclusion(
-    outcome: Mapping[str, Any], confidence: float, uncertain: bool, trusted: bool
-) -> str:
+def conclusion(outcome: Document, confidence: float, uncertain: bool, trusted: bool) -> str:
     pf = outcome["pf"]
 
     def figure(key: str) -> str:
@@ -52,18 +52,17 @@ def conclusion(
             f"The failure probability is {figure('nominal')}, taking every parameter as exact."
         )
     if (asked := outcome.get("requirement")) and not math.isnan(pf["upper"]):
-        sentence += (
-            f" The requirement of {asked['pf']:g} is {'met' if asked['met'] else 'not met'}"
-            + f": the confidence in it is {share_text(asked['confidence'])}" * uncertain
-            + "."
-        )
+        sentence += f" The requirement of {asked['pf']:g} is {'met' if asked['met'] else 'not met'}"
+        if uncertain:
+            sentence += f": the confidence in it is {share_text(asked['confidence'])}"
+        sentence += "."
     return flagged(sentence, trusted)
 
 
-def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
+def fit_conclusion(fit: Document, trusted: bool) -> str:
     sentence = f"The {fit['family']} family was fitted to {fit['n']} results."
-    if (basis := fit["basis"])["b"] is not None:
-        a, b = basis["a"], basis["b"]
+    a, b = fit["basis"]["a"], fit["basis"]["b"]
+    if b is not None:
         # Enough digits to tell the two apart, where the scatter is small beside the values.
         digits = next((d for d in range(5, 15) if f"{a:.{d - 2}g}" != f"{b:.{d - 2}g}"), 15)
         sentence = (
@@ -73,11 +72,10 @@ def fit_conclusion(fit: Mapping[str, Any], trusted: bool) -> str:
     return flagged(sentence, trusted)
 
 
-def life_conclusion(life: Mapping[str, Any], confidence: float, trusted: bool) -> str:
+def life_conclusion(life: Document, confidence: float, trusted: bool) -> str:
     mission = max(life["mission_pf"], key=lambda point: point["time"])
     pf = mission["value"]
-    unit = f"a unit aged {life['age']:.10g}" if life["age"] else "a new unit"
-    chance = f"the chance that {unit} fails within {mission['time']:.10g}"
+    chance = f"the chance that {describe_unit(life['age'])} fails within {mission['time']:.10g}"
     if math.isnan(pf["nominal"] + pf["upper"]):
         sentence = f"{chance.capitalize()} could not be found."
     elif life["uncertainty"] == "none":
@@ -92,5 +90,9 @@ def life_conclusion(life: Mapping[str, Any], confidence: float, trusted: bool) -
     return flagged(sentence, trusted)
 
 
+def describe_unit(age: float) -> str:
+    return f"a unit aged {age:.10g}" if age else "a new unit"
+
+
 def flagged(sentence: str, trusted: bool) -> str:
-    return sentence if trusted else f"NOT TRUSTED (see the warnings). {sentence}"
+    return sentence if trusted else NOT_TRUSTED_PREFIX + sentence

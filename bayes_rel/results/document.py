@@ -1,4 +1,4 @@
-"""The JSON document of a result."""
+"""The JSON document of a result: making one, and finding the parts that its readers need."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -11,11 +11,16 @@ from bayes_rel.version import versions
 FORMAT = 1
 
 Document = Mapping[str, Any]
+Outcomes = Mapping[str, Document]
+
+BAD_SIDE = {"pf": "upper", "beta": "lower", "psf": "lower"}
+"""The key of each quantity's conservative bound."""
 
 
 def document(
     command: str, diagnostics: Sequence[Diagnostic], body: Mapping[str, Any]
 ) -> dict[str, Any]:
+    """The `body` between the keys that every document has. Serious warnings come first."""
     diagnostics = sorted(dict.fromkeys(diagnostics), key=lambda diagnostic: not diagnostic.serious)
     head = {
         "format": FORMAT,
@@ -30,3 +35,40 @@ def document(
 
 def json_text(document: Document) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def outcomes_in(document: Document) -> dict[str, Document]:
+    """Of every limit state, and then of the system if there is one."""
+    system = {"system": document["system"]} if "system" in document else {}
+    return dict(document.get("limit_states", {})) | system
+
+
+def every_outcome(document: Document) -> dict[str, Document]:
+    """Those of `outcomes_in`, and then the collapse of a progressive failure."""
+    collapse = {"collapse": document["progressive"]} if "progressive" in document else {}
+    return outcomes_in(document) | collapse
+
+
+def fits_in(document: Document) -> dict[str, Document]:
+    """By variable. The one fit of `fit` or `life` has no name."""
+    return dict(document.get("variables", {"": document}))
+
+
+def is_uncertain(document: Document) -> bool:
+    """Whether any parameter has draws, so that bounds differ from nominal values."""
+    return any(fit.get("uncertainty") != "none" for fit in fits_in(document).values())
+
+
+def leading_family(fit: Document) -> str:
+    """The family of most weight in a mixture, which gives it its nominal values."""
+    return str(max(fit["weights"], key=fit["weights"].get))
+
+
+def unit_of(document: Document, name: str) -> str | None:
+    """As the study states it, or else as the data's heading does."""
+    stated = document["inputs"].get("units", {}).get(name)
+    return stated or fits_in(document).get(name, {}).get("unit")
+
+
+def objective_names(design: Document) -> list[str]:
+    return [text for objective in design["objectives"] for text in objective.values()]

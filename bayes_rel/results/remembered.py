@@ -5,7 +5,7 @@ from typing import Any
 
 from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.results.result import Result, contents_of
-from bayes_rel.results.storage import Groups
+from bayes_rel.results.saved import Groups
 
 
 def remembered(key: str, compute: Callable[[], Result]) -> tuple[dict[str, Any], Groups]:

@@ -1,7 +1,7 @@
 """The object that every computation returns."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
@@ -10,13 +10,11 @@ import numpy as np
 
 from bayes_rel.results import storage
 from bayes_rel.results.document import json_text
-from bayes_rel.results.saved import COMMAND, PLOT_DATA, Saved, spared
+from bayes_rel.results.saved import COMMAND, PLOT_DATA, Arrays, Groups, Saved, spared
 from bayes_rel.serialization import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Arrays = Mapping[str, np.ndarray]
 
 
 class Display(Protocol):
@@ -39,7 +37,7 @@ class Result:
     def __init__(
         self,
         document: dict[str, Any],
-        groups: Mapping[str, Arrays],
+        groups: Groups,
         plot_data: Arrays | Callable[[], Arrays] | None = None,
     ) -> None:
         """`plot_data` is called once, when the result is first saved or drawn."""

@@ -3,9 +3,14 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from bayes_rel.results.document import Document, fits_in
+
+Arrays = Mapping[str, np.ndarray]
+Groups = Mapping[str, Arrays]
 
 PLOT_DATA = "plot_data"
 """The group of posterior.nc with these arrays, each named by `key`. Their layout is of format 1."""
@@ -24,12 +29,27 @@ def key(kind: str, subject: str) -> str:
 
 
 class Saved(NamedTuple):
-    document: Mapping[str, Any]
-    groups: Mapping[str, Mapping[str, np.ndarray]]
+    document: Document
+    groups: Groups
 
     def draws(self, name: str) -> np.ndarray | None:
-        """By chain and draw."""
+        """Of shape (n_chains, n_draws)."""
         return self.groups.get("posterior", {}).get(name)
+
+    def parameter_draws(self, variable: str, family: str = "") -> dict[str, np.ndarray]:
+        """Of one of `fits_in`, by parameter. Of a mixture, those of this one `family`."""
+        fit, prefix = fits_in(self.document)[variable], f"{variable}_" if variable else ""
+        if "causes" in fit:
+            names = [f"{c['label']}_{p}" for c in fit["causes"].values() for p in c["parameters"]]
+        elif family:
+            # Names are FAMILY_PARAMETER, and one family's name may begin another's.
+            longer = tuple(f"{other}_" for other in fit["families"] if len(other) > len(family))
+            own = [n for n in fit["parameters"] if n.startswith(f"{family}_")]
+            names = [n.removeprefix(f"{family}_") for n in own if not n.startswith(longer)]
+            prefix += f"{family}_"
+        else:
+            names = list(fit["parameters"])
+        return {name: self.groups["posterior"][prefix + name] for name in names}
 
     def data(self, kind: str, subject: str = "") -> np.ndarray | None:
         return self.groups.get(PLOT_DATA, {}).get(key(kind, subject))

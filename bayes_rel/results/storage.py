@@ -1,9 +1,8 @@
-"""Results on disk, and as ArviZ objects."""
+"""Results on disk: the document as JSON, the groups of arrays as ArviZ's NetCDF, and the report."""
 
 import io
 import json
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +12,11 @@ from bayes_rel.arviz_lines import from_datasets
 from bayes_rel.errors import InputError, at
 from bayes_rel.results import atomic
 from bayes_rel.results.document import FORMAT
+from bayes_rel.results.saved import Arrays, Groups
 
 DOCUMENT, DRAWS, REPORT = "result.json", "posterior.nc", "report.html"
-_BY_DRAW = ("posterior", "sample_stats")  # other groups hold arrays of any shape
-_MEND = "Name a folder that --out or Result.save wrote, or run the study again."
-
-Groups = Mapping[str, Mapping[str, np.ndarray]]
+_BY_DRAW = ("posterior", "sample_stats")  # Other groups hold arrays of any shape.
+_REMEDY = "Name a folder that --out or Result.save wrote, or run the study again."
 
 
 def to_arviz(groups: Groups) -> Any:
@@ -63,9 +61,9 @@ def read(folder: Path) -> tuple[dict[str, Any], Groups]:
     folder = folder_of(folder)
     with atomic.reading(folder) as latest:
         with at(str(folder / DOCUMENT)):
-            document = _document(latest(DOCUMENT))
+            document = _read_document(latest(DOCUMENT))
         with at(str(folder / DRAWS)):
-            return document, _groups(latest(DRAWS))
+            return document, _read_groups(latest(DRAWS))
 
 
 def folder_of(path: Path) -> Path:
@@ -73,7 +71,7 @@ def folder_of(path: Path) -> Path:
     return path.parent if path.name in (DOCUMENT, DRAWS, REPORT) and path.is_file() else path
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError) as error:
@@ -85,11 +83,11 @@ def _document(path: Path) -> dict[str, Any]:
         )
     kinds = {"format": int, "trusted": bool, "warnings": list}
     if stated != FORMAT or any(type(document.get(key)) is not kinds[key] for key in kinds):
-        raise InputError(f"this is not a bayes-rel result. {_MEND}")
+        raise InputError(f"this is not a bayes-rel result. {_REMEDY}")
     return dict(document)
 
 
-def _groups(path: Path) -> Groups:
+def _read_groups(path: Path) -> Groups:
     import xarray
 
     try:
@@ -111,14 +109,16 @@ def _unreadable(error: Exception) -> InputError:
         NotADirectoryError: "it does not exist",
         PermissionError: "permission is denied",
     }
-    return InputError(f"this cannot be read ({causes.get(type(error), 'it is damaged')}). {_MEND}")
+    return InputError(
+        f"this cannot be read ({causes.get(type(error), 'it is damaged')}). {_REMEDY}"
+    )
 
 
 def _datasets(groups: Groups) -> dict[str, Any]:
     return {name: _dataset(arrays, name in _BY_DRAW) for name, arrays in groups.items()}
 
 
-def _dataset(arrays: Mapping[str, np.ndarray], by_draw: bool) -> Any:
+def _dataset(arrays: Arrays, by_draw: bool) -> Any:
     import xarray
 
     variables, coords = {}, {}
@@ -128,6 +128,6 @@ def _dataset(arrays: Mapping[str, np.ndarray], by_draw: bool) -> Any:
         if by_draw:
             axes[:2] = "chain", "draw"
             coords = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1])}
-        stored = name.replace("/", "%2F").replace("\0", "%00")  # HDF5 allows neither in a name
+        stored = name.replace("/", "%2F").replace("\0", "%00")  # HDF5 allows neither in a name.
         variables[stored] = (axes, array, {} if stored == name else {"long_name": name})
     return xarray.Dataset(variables, coords=coords)

@@ -1,4 +1,5 @@
-from bayes_rel.report.details import detail_tables
+from bayes_rel.report.sections.details import detail_tables
+from bayes_rel.report.terminal import render_text
 
 
 def estimate(nominal, lower=None, upper=None):
@@ -6,7 +7,7 @@ def estimate(nominal, lower=None, upper=None):
 
 
 def test_plain_outcomes_add_no_table():
-    assert detail_tables({"confidence": 0.95, "limit_states": {"a": {}}}) == []
+    assert render_text(detail_tables({"confidence": 0.95, "limit_states": {"a": {}}})) == ""
 
 
 def test_each_kind_of_detail_has_its_table():
@@ -18,10 +19,10 @@ def test_each_kind_of_detail_has_its_table():
         "weight_change": estimate(-0.01, -0.05, 0.083),
     }
     tables = detail_tables({"confidence": 0.95, "limit_states": {"a": mode}, "system": system})
-    assert [" ".join(text.splitlines()[-1].split()) for text in tables] == [
+    assert [" ".join(table.rows[-1]) for table in tables] == [
         "a 2.084e-4 2.084e-4 2.084e-4 -",
         "simple 1.000e-3 1.500e-3",
         "a 25.0% 10.0% 50.0%",
         "system -1.0% +8.3%",
     ]
-    assert tables[2].splitlines()[1].split() == ["mode", "share", "5%", "point", "95%", "point"]
+    assert tables[2].headings == ["mode", "share", "5% point", "95% point"]

@@ -2,20 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_rel.errors import InputError
-from bayes_rel.report.text import Document, outcomes_in
-
-Posterior = Mapping[str, np.ndarray]
+from bayes_rel.results.document import Document, every_outcome
+from bayes_rel.results.saved import Arrays
 
 
 @dataclass(frozen=True)
-class Event:
+class BasicEvent:
     source: str  # as the user named it
     kind: str  # "limit_state", "cause", "system" or "collapse"
     outcome: Document  # with `pf`, an estimate
@@ -23,19 +21,15 @@ class Event:
     time: float | None = None
 
 
-def events_in(document: Document, posterior: Posterior, at: Sequence[float]) -> list[Event]:
+def events_in(document: Document, posterior: Arrays, at: Sequence[float]) -> list[BasicEvent]:
     if document.get("command") == "life":
-        return list(_of_lives(document, posterior, at))
+        return list(_missions(document, posterior, at))
     if at:
         raise InputError("only a result of life has mission times. Leave this out.", ("at",))
-    outcomes = outcomes_in({"limit_states": {}, **document})
-    events = [
-        Event(name, "limit_state" if name in document["limit_states"] else "system", o, draws)
-        for name, o in outcomes.items()
-        for draws in [posterior.get(f"pf_{name}")]
-    ]
-    if collapse := document.get("progressive"):
-        events.append(Event("collapse", "collapse", collapse, posterior.get("pf_collapse")))
+    events = []
+    for name, outcome in every_outcome(document).items():
+        kind = "limit_state" if name in document["limit_states"] else name
+        events.append(BasicEvent(name, kind, outcome, posterior.get(f"pf_{name}")))
     if not events:
         raise InputError(
             "this result holds no failure probability. "
@@ -44,44 +38,42 @@ def events_in(document: Document, posterior: Posterior, at: Sequence[float]) -> 
     return events
 
 
-def _of_lives(document: Document, posterior: Posterior, at: Sequence[float]) -> Iterator[Event]:
+def _missions(document: Document, posterior: Arrays, at: Sequence[float]) -> Iterator[BasicEvent]:
     """A cause counts as if it acted alone, so that an OR gate of them all gives the unit."""
     times = [entry["time"] for entry in document["mission_pf"]]
     for time in at:
         if time not in times:
             raise InputError(
                 f"the result has no mission time {time:g}. Choose from "
-                f"{', '.join(map(time_text, times))}; or run life again with this one.",
+                f"{', '.join(map(_time_text, times))}; or run life again with this one.",
                 ("at",),
             )
     parts = [(name, "cause", c, f"{c['label']}_") for name, c in document["causes"].items()]
     for source, kind, part, prefix in [*parts, ("system", "system", document, "")]:
         for entry in part["mission_pf"]:
             if (time := entry["time"]) in (at or times):
-                draws = posterior.get(f"{prefix}mission_pf_{time_text(time)}")
-                yield Event(source, kind, {"pf": entry["value"]}, draws, time)
+                draws = posterior.get(f"{prefix}mission_pf_{_time_text(time)}")
+                yield BasicEvent(source, kind, {"pf": entry["value"]}, draws, time)
 
 
-def time_text(time: float) -> str:
+def _time_text(time: float) -> str:
     return repr(float(time)).removesuffix(".0")
 
 
-def names_of(events: Sequence[Event], prefix: str) -> list[str]:
+def name_events(events: Sequence[BasicEvent], prefix: str) -> list[str]:
     """Distinct names that Open-PSA accepts. One that is already such a name is left as it is."""
     several = len({event.time for event in events}) > 1
     wanted = [
-        prefix + event.source + (f"-at-{time_text(event.time or 0)}" if several else "")
+        prefix + event.source + (f"-at-{_time_text(event.time or 0)}" if several else "")
         for event in events
     ]
-    names: list[Any] = [None] * len(wanted)
-    taken = set()
-    for i in sorted(range(len(wanted)), key=lambda i: _identifier(wanted[i]) != wanted[i]):
-        name, copy = _identifier(wanted[i]), 1
-        while name.lower() in taken:  # some tools ignore case
+    names, taken = list(map(_identifier, wanted)), set()
+    for i in sorted(range(len(names)), key=lambda i: names[i] != wanted[i]):
+        stem, copy = names[i], 1
+        while names[i].lower() in taken:  # Some tools ignore case.
             copy += 1
-            name = f"{_identifier(wanted[i])}_{copy}"
-        names[i] = name
-        taken.add(name.lower())
+            names[i] = f"{stem}_{copy}"
+        taken.add(names[i].lower())
     return names
 
 

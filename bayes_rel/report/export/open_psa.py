@@ -8,68 +8,72 @@ import re
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from bayes_rel.report.export.spread import LEVEL, Spread
-from bayes_rel.report.text import Document, printable
+from bayes_rel.report.export.uncertainty import LEVEL, PfDistribution
+from bayes_rel.report.formats import printable
+from bayes_rel.results.document import Document
 
 _FIGURES = ("kind", "time", "age", "mean", "median", "error_factor", "p05", "p95")
 
 
-def open_psa(document: Document, spreads: Sequence[Spread]) -> str:
+def open_psa_text(document: Document, pfs: Sequence[PfDistribution]) -> str:
     root = Element("opsa-mef")
     warnings = [warning["message"] for warning in document["warnings"]]
-    _label(root, document, document["title"] or "Basic events")
+    _add_label(root, document, document["title"] or "Basic events")
     about = {"made-by": f"bayes-rel {document['versions']['bayes_rel']}"}
-    _attributes(root, about | {f"warning-{i}": text for i, text in enumerate(warnings, 1)})
+    _add_attributes(root, about | {f"warning-{i}": text for i, text in enumerate(warnings, 1)})
     data = SubElement(root, "model-data")
-    for row, spread in zip(document["events"], spreads, strict=True):
+    for row, pf in zip(document["events"], pfs, strict=True):
         event = SubElement(data, "define-basic-event", name=row["name"])
-        _label(event, document, row["source"])
+        _add_label(event, document, row["source"])
         facts = {key.replace("_", "-"): row[key] for key in _FIGURES}
         facts |= {"trusted": str(row["trusted"]).lower(), "ceilings": " ".join(row["ceilings"])}
-        _attributes(event, facts)
+        _add_attributes(event, facts)
         if row["distribution"] == "lognormal":
-            _lognormal(event, spread)
+            _add_lognormal(event, pf)
         elif row["distribution"] == "steps":
-            _steps(event, spread, rank := f"{row['name']}-rank")
+            rank = f"{row['name']}-rank"
+            _add_steps(event, pf, rank)
             parameter = SubElement(data, "define-parameter", name=rank)
-            _numbers(SubElement(parameter, "uniform-deviate"), 0, 1)
+            _add_numbers(SubElement(parameter, "uniform-deviate"), 0, 1)
         else:
-            _numbers(event, spread.mean)
+            _add_numbers(event, pf.mean)
     indent(root)
     text = re.sub(r"(?s)<case>.*?</case>", _on_one_line, tostring(root, "unicode"))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
 
 
-def _steps(event: Element, spread: Spread, rank: str) -> None:
+def _add_steps(event: Element, pf: PfDistribution, rank: str) -> None:
     """The quantile function of a uniform rank. Unsampled, the rank is 0.5: that gives the mean."""
     switch = SubElement(event, "switch")
-    *steps, (_, last) = spread.steps()
-    for test, share, value in [("eq", 0.5, spread.mean), *(("lt", *step) for step in steps)]:
-        condition = SubElement(case := SubElement(switch, "case"), test)
+    *steps, (_, last) = pf.steps()
+    for test, share, value in [("eq", 0.5, pf.mean), *(("lt", *step) for step in steps)]:
+        case = SubElement(switch, "case")
+        condition = SubElement(case, test)
         SubElement(condition, "parameter", name=rank)
-        _numbers(condition, share)
-        _numbers(case, value)
-    _numbers(switch, last)
+        _add_numbers(condition, share)
+        _add_numbers(case, value)
+    _add_numbers(switch, last)
 
 
-def _lognormal(event: Element, spread: Spread) -> None:
-    if spread.lognormal_at(3) >= 1:  # SCRAM refuses a probability that gets this near to 1
-        _numbers(event := SubElement(event, "min"), 1)
-    _numbers(SubElement(event, "lognormal-deviate"), spread.mean, spread.error_factor, LEVEL)
+def _add_lognormal(event: Element, pf: PfDistribution) -> None:
+    if pf.lognormal_at(3) >= 1:  # SCRAM refuses a probability that gets this near to 1.
+        event = SubElement(event, "min")
+        _add_numbers(event, 1)
+    _add_numbers(SubElement(event, "lognormal-deviate"), pf.mean, pf.error_factor, LEVEL)
 
 
-def _numbers(parent: Element, *values: float) -> None:
+def _add_numbers(parent: Element, *values: float) -> None:
     for value in values:
         # C's strtod calls a subnormal number out of range.
         SubElement(parent, "float", value=repr(float(value) if value > 1e-307 else 0.0))
 
 
-def _label(parent: Element, document: Document, text: str) -> None:
+def _add_label(parent: Element, document: Document, text: str) -> None:
     mark = "" if document["trusted"] else "NOT TRUSTED: "
     SubElement(parent, "label").text = _text(mark + text) or "?"
 
 
-def _attributes(parent: Element, facts: Document) -> None:
+def _add_attributes(parent: Element, facts: Document) -> None:
     attributes = SubElement(parent, "attributes")
     for name, value in facts.items():
         if value is not None and value != "":

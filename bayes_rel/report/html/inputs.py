@@ -1,117 +1,146 @@
-"""All that was given, as tables."""
+"""All that was given to a computation, and all that is needed to repeat it."""
 
 import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bayes_rel.report.html.blocks import Block, Text, captioned
-from bayes_rel.report.text import Document, fits_in, unit_of
-from bayes_rel.results.saved import OBSERVED, Saved
+from bayes_rel.report.blocks import Block, Paragraph, ResultTable
+from bayes_rel.results.document import Document, fits_in, unit_of
+from bayes_rel.results.saved import COMMAND, OBSERVED, Saved
 
-_MOST_LISTED = 300  # rows of data
+_MAX_OBSERVATIONS = 300
 _SHOWN_ELSEWHERE = ("study", "sha256", "analysis", "units", "draws")
+_PROBLEM_KEYS = ("variables", "correlations", "constants", "definitions", "limit_states", "system")
+_SYSTEM_RULES = {"any": "any of these fails", "all": "all of these fail"}
 
 
-def inputs_of(saved: Saved) -> list[Block]:
+def input_blocks(saved: Saved) -> Iterator[Block]:
     document = saved.document
     given = {k: v for k, v in document["inputs"].items() if k not in _SHOWN_ELSEWHERE}
-    blocks: list[Block] = []
     if "variables" in given:
-        blocks += _problem(document, given)
-        for name, entries in given.items():
-            blocks += _settings_table(
-                f"{name.capitalize()}:", entries if _is_table(entries) else {name: entries}
-            )
+        yield from _problem_tables(document)
+        for name, value in given.items():
+            if name not in _PROBLEM_KEYS:
+                entries = value if isinstance(value, Mapping) else {name: value}
+                yield _table(name.capitalize(), ["key", "value"], list(_flatten(entries)))
     else:
-        blocks += _settings_table("The model and its data:", given)
+        yield _table("The model and its data", ["key", "value"], list(_flatten(given)))
     for name in fits_in(document):
-        if (observed := saved.data(OBSERVED, name)) is not None:
-            unit = unit_of(document, name)
-            caption = f"The data{f' of {name}' * bool(name)}{f', in {unit}' * bool(unit)}:"
-            listed = ", ".join(_observation(*row) for row in observed.T[:_MOST_LISTED])
-            if (rest := observed.shape[1] - _MOST_LISTED) > 0:
-                listed += f", and {rest:,} more rows, which posterior.nc holds."
-            blocks += [Text(caption, "caption"), Text(listed, "note")]
-    return blocks
+        if (observed := saved.data(OBSERVED, name)) is None:
+            continue
+        caption = f"The data of {name}" if name else "The data"
+        if unit := unit_of(document, name):
+            caption += f", in {unit}"
+        listed = ", ".join(_observation_text(*row) for row in observed.T[:_MAX_OBSERVATIONS])
+        if (rest := observed.shape[1] - _MAX_OBSERVATIONS) > 0:
+            listed += f", and {rest:,} more rows, which posterior.nc holds."
+        yield from _with_caption(caption, Paragraph(listed))
 
 
-def _problem(document: Document, given: dict[str, Any]) -> list[Block]:
-    """What is shown here is taken out of `given`."""
+def provenance_blocks(saved: Saved) -> Iterator[Block]:
+    document, inputs = saved.document, saved.document["inputs"]
+    if (encoded := saved.data(COMMAND)) is not None:
+        command = encoded.astype("uint8").tobytes().decode(errors="replace")
+        yield from _with_caption("The command", Paragraph(command, role="code"))
+    yield Paragraph(
+        "The inputs above are those that were used, overrides included. Any fingerprints "
+        "below tell whether a study and its data are still the same.",
+        role="plain",
+    )
+    settings = {key: document[key] for key in ("command", "confidence", "seed")}
+    settings |= inputs.get("analysis", {"draws": inputs.get("draws")})
+    yield from _with_caption("Settings", Paragraph(_pairs_text(settings)))
 
-    def named(section: str) -> list[list[str]]:
-        entries = given.pop(section, {}).items()
-        return [[name, written(value), unit_of(document, name) or ""] for name, value in entries]
+    hashes = [["the study file", inputs["study"], inputs["sha256"]]] if "study" in inputs else []
+    for name, variable in inputs.get("variables", {"": inputs}).items():
+        if isinstance(data := variable.get("data"), dict):
+            what = f"the numbers read for {name}" if name else "the numbers read"
+            hashes.append([what, data.get("file") or "", data.get("sha256", "")])
+    for name, solver in document.get("solvers", {}).items():
+        hashes.append([f"the solver {name}", "", solver.get("sha256", "")])
+    yield _table("Fingerprints", ["of", "file", "SHA-256"], hashes)
+    versions = ", ".join(f"{name} {number}" for name, number in document["versions"].items())
+    yield from _with_caption("Versions", Paragraph(versions.replace("_", "-")))
 
-    variables = [
-        [name, unit_of(document, name) or "", v["family"], pairs_text(v, "family")]
-        for name, v in given.pop("variables").items()
+
+def _problem_tables(document: Document) -> Iterator[ResultTable]:
+    inputs = document["inputs"]
+    rows = [
+        [name, unit_of(document, name) or "", variable["family"], _pairs_text(variable, "family")]
+        for name, variable in inputs["variables"].items()
     ]
-    correlations = [
-        [" and ".join(c["between"]), pairs_text(c, "between")]
-        for c in given.pop("correlations", ())
+    yield _table("Random variables", ["name", "unit", "family", "given"], rows)
+    pairs = inputs.get("correlations", ())
+    rows = [[" and ".join(pair["between"]), _pairs_text(pair, "between")] for pair in pairs]
+    yield _table("Correlations", ["between", "given"], rows)
+    for key, heading in (("constants", "value"), ("definitions", "stands for")):
+        entries = inputs.get(key, {}).items()
+        rows = [
+            [name, _value_text(value), unit_of(document, name) or ""] for name, value in entries
+        ]
+        yield _table(key.capitalize(), ["name", heading, "unit"], rows)
+    rows = [
+        [name, f"{mode['g']} ≤ 0" if "g" in mode else f"{mode['demand']} ≥ {mode['capacity']}"]
+        for name, mode in inputs.get("limit_states", {}).items()
     ]
-    modes = [
-        [name, f"{m['g']} ≤ 0" if "g" in m else f"{m['demand']} ≥ {m['capacity']}"]
-        for name, m in given.pop("limit_states", {}).items()
-    ]
-    rule = given.pop("system", {}).get("failure")
-    if len(modes) > 1:
-        modes.append(
-            ["system", {"any": "any of these fails", "all": "all of these fail"}.get(rule, rule)]
-        )
-    return [
-        *captioned("Random variables:", ["name", "unit", "family", "given"], variables),
-        *captioned("Correlations:", ["between", "given"], correlations),
-        *captioned("Constants:", ["name", "value", "unit"], named("constants")),
-        *captioned("Definitions:", ["name", "stands for", "unit"], named("definitions")),
-        *captioned("Limit states:", ["name", "fails where"], modes),
-    ]
+    if len(rows) > 1:
+        rule = inputs.get("system", {}).get("failure")
+        rows.append(["system", _SYSTEM_RULES.get(rule, rule)])
+    yield _table("Limit states", ["name", "fails where"], rows)
 
 
-def _settings_table(caption: str, entries: Document) -> list[Block]:
-    return captioned(caption, ["key", "value"], list(_flattened(entries, "")))
+def _table(title: str, headings: list[str], rows: list[list[str]]) -> ResultTable:
+    table = ResultTable(f"inputs:{title}", headings, rows, caption=f"{title}:", numeric=False)
+    return table.without_empty_columns()
 
 
-def _flattened(entries: Document, prefix: str) -> Iterator[list[str]]:
-    for key, value in _stated(entries).items():
-        if _is_table(value) and not prefix:
-            yield from _flattened(value, f"{key}.")
-        elif isinstance(value, list) and all(map(_is_table, value)):
-            yield from ([f"{prefix}{key}.{i}", pairs_text(entry)] for i, entry in enumerate(value))
+def _with_caption(title: str, paragraph: Paragraph) -> list[Paragraph]:
+    return [Paragraph(f"{title}:", role="caption"), paragraph]
+
+
+def _flatten(entries: Document, prefix: str = "") -> Iterator[list[str]]:
+    """A row for each key, and for those of the tables one level down."""
+    for key, value in _drop_unstated(entries).items():
+        if isinstance(value, Mapping) and not prefix:
+            yield from _flatten(value, f"{key}.")
+        elif isinstance(value, Mapping):
+            yield [prefix + key, _pairs_text(value)]
+        elif isinstance(value, list) and all(isinstance(entry, Mapping) for entry in value):
+            yield from ([f"{prefix}{key}.{i}", _pairs_text(entry)] for i, entry in enumerate(value))
         else:
-            yield [prefix + key, pairs_text(value) if _is_table(value) else written(value)]
+            yield [prefix + key, _value_text(value)]
 
 
-def written(value: Any) -> str:
-    if _is_table(value):
-        return f"{{{pairs_text(value)}}}"
+def _value_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{_pairs_text(value)}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(written, value))}]"
+        return f"[{', '.join(map(_value_text, value))}]"
     if isinstance(value, float):
         return f"{value:.15g}"
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def pairs_text(entries: Document, *skipped: str) -> str:
-    pairs = ((key, value) for key, value in _stated(entries).items() if key not in skipped)
+def _pairs_text(entries: Document, *skipped: str) -> str:
     return ", ".join(
-        f"{key} = {written(value) if value != {} else 'as listed'}" for key, value in pairs
+        f"{key} = {'as listed' if value == {} else _value_text(value)}"
+        for key, value in _drop_unstated(entries).items()
+        if key not in skipped
     )
 
 
-def _stated(entries: Document) -> dict[str, Any]:
-    """Fingerprints have a table of their own."""
+def _drop_unstated(entries: Document) -> dict[str, Any]:
+    """Without empty values, and without fingerprints, which have a table of their own."""
     stated = {k: v for k, v in entries.items() if v not in (None, [], {}) and k != "sha256"}
-    return {k: _stated(v) if _is_table(v) else v for k, v in stated.items()}
+    return {k: _drop_unstated(v) if isinstance(v, Mapping) else v for k, v in stated.items()}
 
 
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Mapping)
-
-
-def _observation(lower: float, upper: float, count: float) -> str:
-    low, high = f"{lower:.12g}", f"{upper:.12g}"
-    text = low if lower == upper else f"{low} to {high}"
-    text = f">{low}" if math.isinf(upper) else f"<{high}" if math.isinf(lower) else text
-    return text + f" (×{count:,.0f})" * bool(count != 1)
+def _observation_text(lower: float, upper: float, count: float) -> str:
+    if math.isinf(upper):
+        text = f">{lower:.12g}"
+    elif math.isinf(lower):
+        text = f"<{upper:.12g}"
+    else:
+        text = f"{lower:.12g}" if lower == upper else f"{lower:.12g} to {upper:.12g}"
+    return text if count == 1 else f"{text} (×{count:,.0f})"

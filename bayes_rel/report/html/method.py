@@ -1,6 +1,8 @@
 """How a result was found, and what its verdict covers, for a reader who has not seen the manual."""
 
-from bayes_rel.report.text import Document, every_outcome, fits_in, percent
+from bayes_rel.report.blocks import Paragraph
+from bayes_rel.report.formats import percent
+from bayes_rel.results.document import Document, every_outcome, fits_in, is_uncertain
 
 _UNCERTAINTY = {
     "posterior": "drawn from their Bayesian posterior, given the tests",
@@ -31,6 +33,18 @@ _SCHEMES = {
     "response_surface": "The method ran on a polynomial fitted near the limit state.",
     "nested_form": "The bound came from FORM over the parameters, and not from each draw.",
 }
+_COMMANDS = {
+    "fit": "The B-basis and A-basis are the 10% and 1% points, each at 95% confidence.",
+    "life": "A unit fails by whichever cause comes first, and the causes are taken as independent. "
+    "A unit lost to one cause is censored for the others. The records cannot test independence, "
+    "on which every figure for a removed cause rests.",
+    "design": "The design was found by a numerical search, and then analysed anew as a study of "
+    "its own. The figures here are from that analysis. A better design may exist elsewhere.",
+    "plan": "Each forecast averages simulated campaigns, in which one of today's draws is the "
+    "truth that the new results come from.",
+    "calibrate": "Each simulated campaign repeats the study's tests on a known truth, and finds "
+    "its bound anew. The coverage is the share of those bounds that held.",
+}
 
 
 def verdict(document: Document) -> str:
@@ -45,33 +59,16 @@ def verdict(document: Document) -> str:
     return f"{sentence} No check can show that the model and its families are the right ones."
 
 
-def method_paragraphs(document: Document) -> list[str]:
-    doubted = any(fit.get("uncertainty") != "none" for fit in fits_in(document).values())
-    paragraphs = [
-        _parameters(document),
-        _probability(document, doubted),
-        _bounds(document) * doubted,
-    ]
-    paragraphs.append(_FURTHER.get(document["command"], ""))
-    paragraphs.append(
+def method_blocks(document: Document) -> list[Paragraph]:
+    texts = [
+        _explain_parameters(document),
+        _explain_probabilities(document),
+        _explain_bounds(document) if is_uncertain(document) else "",
+        _COMMANDS.get(document["command"], ""),
         "No figure covers a wrong family, a way of failing that was left out, or specimens that "
-        "are unlike the real part. A few tests cannot show the shape of a far tail."
-    )
-    return [paragraph for paragraph in paragraphs if paragraph]
-
-
-_FURTHER = {
-    "fit": "The B-basis and A-basis are the 10% and 1% points, each at 95% confidence.",
-    "life": "A unit fails by whichever cause comes first, and the causes are taken as independent. "
-    "A unit lost to one cause is censored for the others. The records cannot test independence, "
-    "on which every figure for a removed cause rests.",
-    "design": "The design was found by a numerical search, and then analysed anew as a study of "
-    "its own. The figures here are from that analysis. A better design may exist elsewhere.",
-    "plan": "Each forecast averages simulated campaigns, in which one of today's draws is the "
-    "truth that the new results come from.",
-    "calibrate": "Each simulated campaign repeats the study's tests on a known truth, and finds "
-    "its bound anew. The coverage is the share of those bounds that held.",
-}
+        "are unlike the real part. A few tests cannot show the shape of a far tail.",
+    ]
+    return [Paragraph(text, role="plain") for text in texts]
 
 
 def _methods(document: Document) -> list[str]:
@@ -79,7 +76,7 @@ def _methods(document: Document) -> list[str]:
     return list(dict.fromkeys(outcome["method"] for outcome in outcomes))
 
 
-def _parameters(document: Document) -> str:
+def _explain_parameters(document: Document) -> str:
     groups: dict[str, list[str]] = {}
     fits = fits_in(document)
     for name, fit in fits.items():
@@ -88,11 +85,8 @@ def _parameters(document: Document) -> str:
         f"The parameters of {', '.join(names)} were {_UNCERTAINTY.get(kind, 'drawn as given')}."
         for kind, names in groups.items()
     ]
-    if any(
-        f.get("uncertainty") == "posterior" and f["family"] != "competing_causes"
-        for f in fits.values()
-        if "family" in f
-    ):
+    families = [fit.get("family") for fit in fits.values() if fit.get("uncertainty") == "posterior"]
+    if set(families) - {None, "competing_causes"}:
         sentences.append(
             "Where the inputs state no prior, it is 1/σ for a location-scale family, and otherwise "
             "weak and free of units."
@@ -103,31 +97,36 @@ def _parameters(document: Document) -> str:
             "doubt about the family is in the bound too."
         )
     if set(document["inputs"].get("variables", ())) - set(fits):
-        sentences.append(f"Every {'other ' * bool(fits)}distribution was taken as exactly known.")
+        sentences.append(
+            f"{'Every other' if fits else 'Every'} distribution was taken as exactly known."
+        )
     return " ".join(sentences)
 
 
-def _probability(document: Document, doubted: bool) -> str:
+def _explain_probabilities(document: Document) -> str:
     if not (methods := _methods(document)):
         return ""
-    each = " For each draw of the parameters, probabilities" if doubted else "Probabilities"
+    each = "Probabilities"
+    if is_uncertain(document):
+        each = "For each draw of the parameters, probabilities"
     sentences = [f"{each} were found by {_METHODS.get(m, m)}." for m in methods]
     schemes = dict.fromkeys(o.get("propagation") for o in every_outcome(document).values())
     sentences += [_SCHEMES[scheme] for scheme in schemes if scheme in _SCHEMES]
     sentences.append("The reliability index is β = −Φ⁻¹(Pf).")
-    return " ".join(sentences).strip()
+    return " ".join(sentences)
 
 
-def _bounds(document: Document) -> str:
+def _explain_bounds(document: Document) -> str:
     level = percent(document["confidence"])
     how = f"The {level} bound is the value that {level} of the draws are no worse than."
     if any("calibration" in outcome for outcome in every_outcome(document).values()):
         how = f"Bounds on Pf were calibrated, so as to hold in {level} of simulated campaigns."
-    kinds = {fit.get("uncertainty") for fit in fits_in(document).values()}
-    weak = " With few tests, bounds from sampling or the bootstrap hold less often than claimed."
-    return (
+    text = (
         f"The best estimate, or nominal value, takes the fitted parameters as true. {how} Each "
         "bound is one-sided, and a band runs from the lower one to the upper."
-        + weak
-        * bool(kinds & {"sampling", "bootstrap"})
     )
+    if {fit.get("uncertainty") for fit in fits_in(document).values()} & {"sampling", "bootstrap"}:
+        text += (
+            " With few tests, bounds from sampling or the bootstrap hold less often than claimed."
+        )
+    return text

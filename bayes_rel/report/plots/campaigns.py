@@ -6,12 +6,13 @@ from functools import partial
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_rel.report.formats import percent
 from bayes_rel.report.plots import marks
 from bayes_rel.report.plots.canvas import BLUE, GREY, INK, ORANGE, Plot
-from bayes_rel.report.text import Document, outcomes_in, percent
+from bayes_rel.results.document import Document, outcomes_in
 from bayes_rel.results.saved import Saved
 
-_MOST_CURVES = 6
+_MAX_CURVES = 6
 
 
 def plots(saved: Saved) -> Iterator[Plot]:
@@ -19,41 +20,38 @@ def plots(saved: Saved) -> Iterator[Plot]:
     for name, plans in list(document.get("plans", {}).items())[::-1]:
         if testable := {v: own for v, own in plans.items() if own["curve"] and own["share"]}:
             caption = (
-                f"The bound on β to expect for {marks.spoken(name)} after more tests of one "
+                f"The bound on β to expect for {marks.in_prose(name)} after more tests of one "
                 "variable. The shade spans one standard deviation of what a campaign might find."
             )
             yield Plot("tests", name, caption, partial(_further_tests, document, name, testable))
     if "coverage" in document:
         caption = "How often each bound held in simulated campaigns, ± two standard errors."
-        size = marks.tall(1 + 2 * min(len(document["coverage"]), 15))
+        size = marks.size_for_rows(1 + 2 * min(len(document["coverage"]), 15))
         yield Plot("coverage", "", caption, partial(_coverage, document), size)
 
 
 def _further_tests(document: Document, name: str, plans: Document, canvas: Figure) -> None:
     ax, advice = canvas.subplots(), document["plan"]
-    ranked = sorted(plans, key=lambda variable: -plans[variable]["share"])[:_MOST_CURVES]
+    ranked = sorted(plans, key=lambda variable: -plans[variable]["share"])[:_MAX_CURVES]
     for i, variable in enumerate(ranked):
         tests, mean, spread = (
             marks.floats(point[key] for point in plans[variable]["curve"])
             for key in ("tests", "expected_beta_lower", "spread")
         )
-        style, label = (
-            marks.series(i),
-            f"{marks.short(variable, 24)} ({plans[variable]['n']} so far)",
-        )
+        style = marks.line_style(i)
+        label = f"{marks.shorten(variable, 24)} ({plans[variable]['n']} so far)"
         ax.plot(tests, mean, marker=marks.marker(i), label=label, **style)
         ax.fill_between(tests, mean - spread, mean + spread, color=style["color"], alpha=0.1, lw=0)
     if len(plans) > 1:
-        together = advice["together"][name]["expected_beta_lower"]
-        ax.plot(
-            advice["tests"], marks.floats([together]), "*", c=INK, ms=9, label="of every variable"
-        )
+        together = marks.floats([advice["together"][name]["expected_beta_lower"]])
+        ax.plot(advice["tests"], together, "*", c=INK, ms=9, label="of every variable")
     if (nominal := outcomes_in(document)[name]["beta"]["nominal"]) is not None:
         ax.axhline(nominal, color=GREY, linewidth=1, label="today's best estimate")
-    if (target := advice.get("cheapest")) and target["limit_state"] == name:
+    target = advice.get("cheapest")
+    if target and target["limit_state"] == name:
         ax.axhline(target["beta"], color=INK, linewidth=1, linestyle=":", label="target")
     bound = f"{percent(document['confidence'])} bound on β"
-    ax.set(xlabel="further tests", ylabel=bound, title=marks.short(name))
+    ax.set(xlabel="further tests", ylabel=bound, title=marks.shorten(name))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     canvas.legend(loc="outside right center")
 

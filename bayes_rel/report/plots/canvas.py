@@ -9,19 +9,13 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from bayes_rel.report.text import printable
+from bayes_rel.report.formats import printable
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#e69f00",
-    "#cc79a7",
-    "#56b4e9",
-)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9")
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS
 INK, GREY = "#1a1a1a", "#767676"
-WIDE, NARROW = (7.2, 2.9), (3.55, 3.1)  # inches
+WIDE, TALL, NARROW = (7.2, 2.9), (7.2, 3.2), (3.55, 3.1)  # inches
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
@@ -43,11 +37,11 @@ _STYLE: dict[str, Any] = {
     "lines.markersize": 4,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
-    "text.parse_math": False,  # users' text stays text
-    "svg.fonttype": "none",  # the browser has more scripts than Matplotlib's font
-    "svg.hashsalt": "bayes-rel",  # the same result gives the same file
+    "text.parse_math": False,  # Users' text stays text.
+    "svg.fonttype": "none",  # The browser has more scripts than Matplotlib's font.
+    "svg.hashsalt": "bayes-rel",  # The same result gives the same file.
 }
-_OF_THE_SESSION = ("backend", "backend_fallback", "interactive")
+_BACKEND_KEYS = ("backend", "backend_fallback", "interactive")
 
 
 class Plot(NamedTuple):
@@ -56,23 +50,24 @@ class Plot(NamedTuple):
     caption: str
     draw: Callable[[Figure], None]
     size: tuple[float, float] = WIDE
-    reported: bool = True  # the others are drawn only when asked for
+    in_report: bool = True  # The others are drawn only when asked for.
 
     @property
     def name(self) -> str:
         return f"{self.kind}:{self.subject}" if self.subject else self.kind
 
 
-class _Figure(Figure):
+class _NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows other figures only once pyplot has started."""
-        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
         return image.getvalue()
 
 
 def draw_figure(plot: Plot, trusted: bool) -> Figure:
-    with _styled():
-        figure = _Figure(figsize=plot.size, layout="constrained", dpi=150)
+    with _use_style():
+        figure = _NotebookFigure(figsize=plot.size, layout="constrained", dpi=150)
         plot.draw(figure)
         if not trusted:
             # A picture travels without the warnings that stood beside it.
@@ -80,19 +75,17 @@ def draw_figure(plot: Plot, trusted: bool) -> Figure:
     return figure
 
 
-def as_svg(plot: Plot, trusted: bool) -> str:
-    with _styled(), warnings.catch_warnings():
+def render_svg(plot: Plot, trusted: bool) -> str:
+    with _use_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        draw_figure(plot, trusted).savefig(
-            text := io.StringIO(), format="svg", dpi=120, metadata=unsigned
-        )
+        text, no_metadata = io.StringIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        draw_figure(plot, trusted).savefig(text, format="svg", dpi=120, metadata=no_metadata)
     return printable(text.getvalue())
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
-    defaults: Any = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _OF_THE_SESSION}
+def _use_style() -> Iterator[None]:
+    defaults: Any = {k: v for k, v in mpl.rcParamsDefault.items() if k not in _BACKEND_KEYS}
     with mpl.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         yield

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-_MOST_TURNS, _SETTLED, _NO_MASS = 3000, 1e-9, 1e-3
-_MOST_UNTIED = 400
+_MAX_ITERATIONS, _TOLERANCE = 3000, 1e-9
+_MIN_UNITS = 1e-3  # A step that holds fewer of the tested units is not shown.
+_MAX_UNTIED = 400
 
 
 def plotting_positions(
@@ -13,6 +14,8 @@ def plotting_positions(
 
     That is Kaplan and Meier's where rows are exact or right-censored. An exact value stands halfway
     up its step, which for complete data is (i - 0.5)/n. An interval's end stands at the top.
+    The arguments have shape (n_rows,). The source is Turnbull, "The empirical distribution function
+    with arbitrarily grouped, censored and truncated data".
     """
     ends = np.unique(upper)
     exact, last = lower == upper, np.searchsorted(ends, upper)
@@ -22,11 +25,11 @@ def plotting_positions(
         mass = _self_consistent(0.99 * mass + 0.01 / len(ends), first, last, count)
     # Tied values each get a part of the step, so that the paper shows as many as were tested.
     ties = np.bincount(last[exact], count[exact], len(ends)).astype(int)
-    parts = np.maximum(ties, 1) if ties.sum() <= _MOST_UNTIED else np.ones_like(ties)
+    parts = np.maximum(ties, 1) if ties.sum() <= _MAX_UNTIED else np.ones_like(ties)
     own = np.arange(len(ends)).repeat(parts)
     above = (parts.cumsum()[own] - np.arange(len(own)) - 0.5) / parts[own] * (ties[own] > 0)
     share = mass.cumsum()[own] - mass[own] * above
-    shown = np.isfinite(ends[own]) & (mass[own] * count.sum() > _NO_MASS) & (share < 1 - 1e-7)
+    shown = np.isfinite(ends[own]) & (mass[own] * count.sum() > _MIN_UNITS) & (share < 1 - 1e-7)
     return ends[own][shown], share[shown]
 
 
@@ -45,11 +48,11 @@ def _self_consistent(
     mass: np.ndarray, first: np.ndarray, last: np.ndarray, count: np.ndarray
 ) -> np.ndarray:
     """Each row spreads its units over the ends that it covers, until nothing moves."""
-    for _ in range(min(_MOST_TURNS, 200 + 20_000_000 // len(count))):
+    for _ in range(min(_MAX_ITERATIONS, 200 + 20_000_000 // len(count))):
         below = np.r_[0, mass.cumsum()]
         weight = count / count.sum() / np.maximum(below[last + 1] - below[first], 1e-300)
         steps = np.bincount(first, weight, len(below)) - np.bincount(last + 1, weight, len(below))
         before, mass = mass, mass * steps.cumsum()[:-1]
-        if np.abs(mass - before).max() < _SETTLED:
+        if np.abs(mass - before).max() < _TOLERANCE:
             break
     return mass

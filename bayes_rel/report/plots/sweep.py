@@ -8,18 +8,15 @@ from matplotlib.figure import Figure
 
 from bayes_rel.report.plots import marks
 from bayes_rel.report.plots.canvas import GREEN, GREY, RED, Plot
-from bayes_rel.report.text import Document, outcomes_in
+from bayes_rel.results.document import Document, outcomes_in
 from bayes_rel.results.saved import Saved
-
-_FEW = 40  # points, up to which each has a dot
 
 
 def plots(saved: Saved) -> Iterator[Plot]:
     if sweep := saved.document.get("sweep"):
         for name in list(outcomes_in(sweep["points"][0]))[::-1]:
-            caption = (
-                f"The failure probability of {marks.spoken(name)}, as {sweep['constant']} changes."
-            )
+            subject = marks.in_prose(name)
+            caption = f"The failure probability of {subject}, as {sweep['constant']} changes."
             yield Plot("sweep", name, caption, partial(_sweep, saved.document, name))
 
 
@@ -27,26 +24,25 @@ def _sweep(document: Document, name: str, canvas: Figure) -> None:
     constant, inputs = document["sweep"]["constant"], document["inputs"]
     points = sorted(document["sweep"]["points"], key=lambda point: point["value"])
     x, outcomes = marks.floats(p["value"] for p in points), [outcomes_in(p)[name] for p in points]
-    doubted = np.array([not point["trusted"] for point in points])
+    untrusted = np.array([not point["trusted"] for point in points])
     axes = canvas.subplots(1, 2, sharex=True)
-    for ax, key, label in zip(
-        axes, ("pf", "beta"), ("failure probability Pf", marks.BETA), strict=True
-    ):
-        rows = marks.sides([outcome[key] for outcome in outcomes])
+    ceiling = np.array([bool(outcome.get("unresolved")) for outcome in outcomes])
+    stated = inputs["constants"][constant]
+    for ax, key in zip(axes, ("pf", "beta"), strict=True):
+        rows = marks.bands([outcome[key] for outcome in outcomes])
         rows = marks.positive(rows) if key == "pf" else rows
-        marks.banded(ax, x, rows, document["confidence"], marker="o" if len(x) <= _FEW else "")
-        ceiling = np.array([bool(outcome.get("unresolved")) for outcome in outcomes])
+        marks.draw_band(ax, x, rows, document["confidence"], marker=marks.dot_marker(len(x)))
         if key == "pf" and ceiling.any():
             ax.plot(x[ceiling], rows[0, ceiling], "v", c=GREY, ms=9, mfc="none", label="a ceiling")
-        if doubted.any():
-            ax.plot(x[doubted], rows[0, doubted], "x", color=RED, ms=8, label="not trusted")
-        if x[0] <= (stated := inputs["constants"][constant]) <= x[-1]:
+        if untrusted.any():
+            ax.plot(x[untrusted], rows[0, untrusted], "x", color=RED, ms=8, label="not trusted")
+        if x[0] <= stated <= x[-1]:
             ax.axvline(stated, color=GREY, linewidth=1, linestyle="--", label="as in the study")
-        ax.set(xlabel=marks.quantity(document, constant), ylabel=label)
+        ax.set(xlabel=marks.axis_label(document, constant), ylabel=marks.AXIS_LABELS[key])
         marks.few_ticks(ax.xaxis)
     if required := inputs["analysis"].get("required_pf"):
         axes[0].axhline(required, color=GREEN, linestyle=":", label="requirement")
-    axes[0].set_title(marks.short(name))
+    axes[0].set_title(marks.shorten(name))
     if any((outcome["pf"]["nominal"] or 0) > 1e-300 for outcome in outcomes):
         axes[0].set_yscale("log")
         marks.log_ticks(axes[0].yaxis, probabilities=True)

@@ -6,27 +6,29 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayes_rel.report.export.events import Event
+from bayes_rel.report.export.events import BasicEvent
 
 LEVEL = 0.95  # of an error factor, by convention, whatever the study's confidence
+_POINTS = 4000  # of a distribution that is made from bounds
 _NORMAL = NormalDist()
 # Steps are centred on the percentiles, and finer at the top, which holds most of the mean.
-_CUTS = np.r_[0, np.arange(5, 990, 10), np.arange(991, 1001)] / 1000
+_STEP_ENDS = np.r_[0, np.arange(5, 990, 10), np.arange(991, 1001)] / 1000
 
 
 @dataclass(frozen=True)
-class Spread:
+class PfDistribution:
     mean: float
     ordered: np.ndarray  # equally likely values with that mean
     approximate: bool = False  # made from the bounds, where no draws were saved
 
     @classmethod
-    def of(cls, event: Event, confidence: float) -> "Spread":
+    def of(cls, event: BasicEvent, confidence: float) -> "PfDistribution":
         pf = event.outcome["pf"]
         if event.draws is None:
-            return cls(pf["mean"], _with_mean(_from_bounds(pf, confidence), pf["mean"]), True)
+            values = _values_from_bounds(pf, confidence)
+            return cls(pf["mean"], _match_mean(values, pf["mean"]), approximate=True)
         known = np.sort(event.draws[np.isfinite(event.draws)])
-        return cls(pf["mean"], _with_mean(known, pf["mean"]) if len(known) else np.r_[pf["mean"]])
+        return cls(pf["mean"], _match_mean(known, pf["mean"]) if len(known) else np.r_[pf["mean"]])
 
     def quantile(self, share: float) -> float:
         return float(np.quantile(self.ordered, share, method="hazen"))
@@ -35,7 +37,9 @@ class Spread:
     def error_factor(self) -> float:
         """The 95th percentile over the median; infinite where only the median is 0."""
         median, upper = self.quantile(0.5), self.quantile(LEVEL)
-        return 1.0 if upper == median else upper / median if median else math.inf
+        if upper == median:
+            return 1.0
+        return upper / median if median else math.inf
 
     def lognormal_at(self, score: float) -> float:
         """A quantile of the lognormal that has this mean and this error factor."""
@@ -49,12 +53,12 @@ class Spread:
     def steps(self) -> list[tuple[float, float]]:
         """The share of the values up to each step's end, and their mean within the step."""
         count = len(self.ordered)
-        ends = np.unique(np.round(_CUTS * count).astype(int))
+        ends = np.unique(np.round(_STEP_ENDS * count).astype(int))
         means = np.add.reduceat(self.ordered, ends[:-1]) / np.diff(ends)
         return list(zip((ends[1:] / count).tolist(), np.minimum(means, 1).tolist(), strict=True))
 
 
-def _with_mean(ordered: np.ndarray, mean: float) -> np.ndarray:
+def _match_mean(ordered: np.ndarray, mean: float) -> np.ndarray:
     """Draws with hardly a failure are saved at a ceiling, so the lowest give up any excess."""
     excess = float(ordered.sum()) - mean * len(ordered)
     if abs(excess) <= 1e-12 * mean * len(ordered):
@@ -70,18 +74,18 @@ def _with_mean(ordered: np.ndarray, mean: float) -> np.ndarray:
     return np.asarray(ordered - excess * room / room.sum())
 
 
-def _from_bounds(pf: dict[str, float], confidence: float) -> np.ndarray:
+def _values_from_bounds(pf: dict[str, float], confidence: float) -> np.ndarray:
     """β as normal on each side of its median, through the bounds."""
     lower, median, upper = (
         _NORMAL.inv_cdf(min(max(pf[key] or 0, 1e-300), 1 - 1e-16))
         for key in ("lower", "median", "upper")
     )
-    reach = max(_NORMAL.inv_cdf(confidence), 1e-9)
-    scores = np.array([_NORMAL.inv_cdf((i + 0.5) / 4000) for i in range(4000)]) / reach
+    z = max(_NORMAL.inv_cdf(confidence), 1e-9)
+    scores = np.array([_NORMAL.inv_cdf((i + 0.5) / _POINTS) for i in range(_POINTS)]) / z
     u = median + scores * np.where(scores > 0, upper - median, median - lower)
     values = np.sort([math.erfc(-value / math.sqrt(2)) / 2 for value in u])
     # Nothing is known of the values beyond the bound, so they are stretched to give the mean.
-    beyond = np.maximum(values - values[min(int(max(confidence, LEVEL) * 4000), 3999)], 0)
+    beyond = np.maximum(values - values[min(int(max(confidence, LEVEL) * _POINTS), _POINTS - 1)], 0)
     if not beyond.any():
         return values
     stretch = max((pf["mean"] - values.mean()) / beyond.mean(), -1)

@@ -1,0 +1,108 @@
+"""Which tables and plots go on a report's first page, and in its chapters of results."""
+
+from collections.abc import Iterator, Sequence
+
+from bayes_rel.report.blocks import Block, Paragraph, ResultTable
+from bayes_rel.report.formats import number, sampler_summary
+from bayes_rel.report.html.pictures import CHAIN_PLOTS, draw_pictures
+from bayes_rel.report.plots.canvas import Plot
+from bayes_rel.report.sections import fit, life, study
+from bayes_rel.report.sections.outcomes import checks_table, outcomes_table
+from bayes_rel.report.sections.statements import statement_tables
+from bayes_rel.results.document import Document, every_outcome, fits_in, unit_of
+
+_FIT_PLOTS = ("fit", "families")
+_MAX_VARIABLES = 12  # in the table of a design point
+_CHAINS_NOTE = (
+    "A Markov chain (NUTS) is trusted when R-hat is at most 1.01, its effective size is at least "
+    "400, and no draw diverged. Exact draws have no chain that could fail to mix."
+)
+_ERRORS_NOTE = (
+    "Errors are relative standard errors of the bound on Pf: from the samples, and from the finite "
+    "number of draws. They are the computation's noise, and no part of the doubt in the bound."
+)
+
+
+def headline(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
+    """The tables and the picture that the conclusion rests on."""
+    if document["command"] == "fit":
+        yield fit.estimates_table(document, document["confidence"])
+    elif document["command"] == "life":
+        yield life.missions_table(document)
+    else:
+        yield outcomes_table(document)
+        yield from study.command_blocks(document)
+    yield from draw_pictures(plots[:1], document["trusted"])
+
+
+def fits(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
+    for name, own in fits_in(document).items():
+        if name:
+            title = f"{name}: {own['family']}, from {study.known_from(own)}"
+            yield Paragraph(title, role="heading")
+        yield Paragraph(fit.how_read(own))
+        if document["command"] == "life":
+            yield from (
+                life.estimates_table(own),
+                life.bootstrap_t_table(own),
+                life.life_checks(own),
+            )
+        else:
+            yield fit.comparison_table(own)
+            if name:  # The estimates of a lone fit are on the first page.
+                yield fit.estimates_table(own, document["confidence"])
+            yield fit.fit_checks(own)
+        shown = [plot for plot in plots if plot.kind in _FIT_PLOTS and plot.subject == name]
+        yield from draw_pictures(shown, document["trusted"])
+
+
+def results(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
+    if "limit_states" in document:
+        yield from statement_tables(document)
+        yield from study.detail_blocks(document)
+        yield from _design_point_tables(document)
+    elif document["command"] == "life":
+        yield from (life.reliability_table(document), life.masked_table(document))
+    shown = [plot for plot in plots if plot.kind not in (*_FIT_PLOTS, *CHAIN_PLOTS)]
+    yield from draw_pictures(shown, document["trusted"])
+
+
+def diagnostics(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
+    rows = [[name or "the fit", sampler_summary(own)] for name, own in fits_in(document).items()]
+    notes = [_CHAINS_NOTE] if any("R-hat" in summary for _, summary in rows) else []
+    yield ResultTable("samplers", ["draws of", "diagnostics"], rows, notes=notes, numeric=False)
+
+    rows = [
+        [name, outcome["method"], number(outcome["evaluations"], ",.0f")]
+        + [number(outcome.get(key), ".1%") for key in ("error", "draws_error")]
+        for name, outcome in every_outcome(document).items()
+    ]
+    headings = ["limit state", "method", "evaluations", "sampling error", "draws error"]
+    notes = [_ERRORS_NOTE] if any(row[-2:] != ["-", "-"] for row in rows) else []
+    yield ResultTable("errors", headings, rows, notes=notes)
+    yield checks_table(document)
+
+    rows = study.solver_rows(document)
+    yield ResultTable("solver_runs", ["runs of the solver", *study.SOLVER_COUNTS], rows)
+    shown = [plot for plot in plots if plot.kind in CHAIN_PLOTS]
+    yield from draw_pictures(shown, document["trusted"])
+
+
+def _design_point_tables(document: Document) -> Iterator[ResultTable]:
+    for name, outcome in document["limit_states"].items():
+        if not (point := outcome.get("design_point")):
+            continue
+        # A variable that a limit state does not use has no place in its design point.
+        shares = {v: share for v, share in (outcome.get("importance") or {}).items() if share}
+        rows = [
+            [v, number(point[v]), unit_of(document, v) or "", f"{shares[v]:.1%}"]
+            for v in sorted(shares, key=lambda v: -shares[v])[:_MAX_VARIABLES]
+        ]
+        headings = [
+            "variable",
+            "value",
+            "unit" if any(row[2] for row in rows) else "",
+            "importance",
+        ]
+        caption = f"The design point of {name}, at the nominal parameters:"
+        yield ResultTable(f"design_point:{name}", headings, rows, caption=caption)

@@ -1,0 +1,107 @@
+"""The result of a study, whether from `run` or from a command that builds on one."""
+
+from collections.abc import Callable, Iterable
+
+from bayes_rel.report.blocks import Block, Paragraph, Prose, ResultTable
+from bayes_rel.report.formats import number, sampler_summary
+from bayes_rel.report.sections.campaigns import coverage_blocks, plan_blocks
+from bayes_rel.report.sections.changes import derivative_tables, sweep_tables
+from bayes_rel.report.sections.design import design_tables
+from bayes_rel.report.sections.details import detail_tables
+from bayes_rel.report.sections.outcomes import checks_table, family_tables, outcomes_table
+from bayes_rel.report.sections.progressive import progressive_blocks
+from bayes_rel.report.sections.responses import response_tables
+from bayes_rel.report.sections.sensitivity import sensitivity_tables
+from bayes_rel.report.sections.statements import statement_tables
+from bayes_rel.results.document import Document, every_outcome, is_uncertain
+
+Section = Callable[[Document], Iterable[Block]]
+
+SOLVER_COUNTS = {
+    "calls": "runs",
+    "fresh": "made now",
+    "stored": "from the store",
+    "failed": "failed",
+}
+
+
+def study_blocks(document: Document) -> list[Block]:
+    return [
+        _title(document),
+        _variables_table(document),
+        outcomes_table(document),
+        *statement_tables(document),
+        checks_table(document),
+        *detail_blocks(document),
+        *command_blocks(document),
+    ]
+
+
+def detail_blocks(document: Document) -> list[Block]:
+    """What the options and the further sections of a study asked for."""
+    by_key: dict[str, Section] = {
+        "solvers": _solver_tables,
+        "progressive": progressive_blocks,
+        "responses": response_tables,
+        "sensitivity": sensitivity_tables,
+        "sweep": sweep_tables,
+    }
+    blocks: list[Block] = [*family_tables(document), *detail_tables(document)]
+    blocks += derivative_tables(document)
+    for key, section in by_key.items():
+        if key in document:
+            blocks += section(document)
+    return blocks
+
+
+def command_blocks(document: Document) -> Iterable[Block]:
+    """What a command adds to the run that it builds on."""
+    by_command: dict[str, Section] = {
+        "design": design_tables,
+        "plan": plan_blocks,
+        "calibrate": coverage_blocks,
+    }
+    section = by_command.get(document["command"])
+    return section(document) if section else []
+
+
+def known_from(fit: Document) -> str:
+    if not fit["n"]:
+        return str(fit["uncertainty"])
+    if fit["uncertainty"] == "posterior":
+        return f"{fit['n']} tests"
+    return f"{fit['n']} tests ({fit['uncertainty'].replace('none', 'plugged in')})"
+
+
+def _title(document: Document) -> Paragraph:
+    inputs, settings = document["inputs"], []
+    if every_outcome(document) or "responses" in document:
+        settings.append(f"method {inputs['analysis']['method']}")
+    if is_uncertain(document):
+        settings.append(f"{inputs['analysis']['draws']} draws")
+    settings.append(f"seed {document['seed']}")
+    names = inputs.get("design", {}).get("variables", ())
+    design = ", ".join(f"{name} = {inputs['constants'][name]:.5g}" for name in names)
+    title = f"{document['title']} ({', '.join(settings)})"
+    return Paragraph(title, Prose(f"At {design}." if design else ""))
+
+
+def _variables_table(document: Document) -> ResultTable:
+    rows, notes = [], []
+    for name, fit in document["variables"].items():
+        rows.append([name, fit["family"], known_from(fit), sampler_summary(fit)])
+        if fit.get("reading"):
+            notes.append(Prose(f"{name}: {' '.join(fit['reading'])}"))
+    headings = ["variable", "family", "known from", "diagnostics"]
+    return ResultTable("variables", headings, rows, notes=notes, numeric=False)
+
+
+def solver_rows(document: Document) -> list[list[str]]:
+    solvers = document.get("solvers", {}).items()
+    return [[name, *(number(own.get(key), ",d") for key in SOLVER_COUNTS)] for name, own in solvers]
+
+
+def _solver_tables(document: Document) -> list[ResultTable]:
+    headings = ["solver", *SOLVER_COUNTS.values()]
+    note = "The methods ran on stand-ins for these runs, whose error is part of the one above."
+    return [ResultTable("solvers", headings, solver_rows(document), notes=[note])]
