@@ -1,1 +1,1 @@
-"""Users' files and arrays to observations."""
+"""Users' files and arrays to observations, by way of `formats`, `tables` and `columns`."""

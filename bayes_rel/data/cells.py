@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import TypeAlias
 
 Cell: TypeAlias = str | float | bool | None  # None is an empty cell; text has no outer spaces
 
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "d": "e", "D": "e", "E": "e"})
+_TO_ASCII = str.maketrans({"−": "-", "–": "-", "’": "'", "d": "e", "D": "e", "E": "e"})
+# Thousands parted by spaces or apostrophes; a decimal point; a decimal comma.
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d+)?")
 _POINT = re.compile(
     r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)"
@@ -50,12 +52,12 @@ def spell(cell: Cell) -> str:
     return "" if cell is None else str(cell)
 
 
-def quoted(cell: Cell) -> str:
+def quote(cell: Cell) -> str:
     text = " ".join(spell(cell).split())
     return f'"{text if len(text) <= 50 else text[:47] + "..."}"'
 
 
-def readings(text: str) -> tuple[float | None, float | None]:
+def parse_number(text: str) -> tuple[float | None, float | None]:
     """The value with a decimal point and with a decimal comma; None where that cannot be."""
     if not text.isascii():
         # NFKC would also turn 10³ into 103.
@@ -63,7 +65,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
             unicodedata.normalize("NFKC", c) if c.isspace() or "！" <= c <= "～" else c
             for c in text
         )
-    text = text.translate(_SPELLINGS)
+    text = text.translate(_TO_ASCII)
     if _SPACED.fullmatch(text):
         text = text.replace(" ", "").replace("'", "")
     return (
@@ -74,7 +76,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 def is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
-        return readings(cell) != (None, None)
+        return parse_number(cell) != (None, None)
     return isinstance(cell, float)
 
 
@@ -116,7 +118,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return (match[1], match[2].strip()) if match else (header, None)
 
 
-def counts_up(cells: list[Cell]) -> bool:
+def counts_up(cells: Sequence[Cell]) -> bool:
     """True for 1, 2, 3, ... from any start."""
     texts = [spell(cell).removesuffix(".0") for cell in cells]
     if len(texts) < 2 or not all(text.isdecimal() and len(text) < 16 for text in texts):

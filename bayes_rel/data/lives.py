@@ -1,30 +1,34 @@
 """Lifetimes with their causes of failure, from a file or from memory."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayes_rel import checks
-from bayes_rel.data import causes as words
-from bayes_rel.data.arrays import has_columns, is_array, table_of_arrays, table_of_columns
-from bayes_rel.data.cells import Cell, quoted, spell
-from bayes_rel.data.censoring import observe
-from bayes_rel.data.files import read_table
-from bayes_rel.data.life_roles import MOST_CAUSES, life_roles
+from bayes_rel.data.causes import (
+    MAX_CAUSES,
+    RUNNING,
+    CauseNames,
+    assign_life_roles,
+    infer_status,
+    is_masked,
+    key_of,
+    says_survived,
+)
+from bayes_rel.data.cells import Cell, quote, spell
+from bayes_rel.data.columns.censoring import Kinds, Mask, build_observations
+from bayes_rel.data.columns.roles import Roles
+from bayes_rel.data.columns.status import Status, StatusWords, check_status_words
+from bayes_rel.data.columns.summaries import refuse_summary_rows
 from bayes_rel.data.observations import Observations
-from bayes_rel.data.read import refuse_unused
-from bayes_rel.data.roles import Roles, column_names, declined
-from bayes_rel.data.status import Kind, own_words
-from bayes_rel.data.summaries import refuse_summary_rows
-from bayes_rel.data.table import Column, Table, counted, name_rows
+from bayes_rel.data.read import load_arrays, load_table, refuse_unused
+from bayes_rel.data.table import Column, DataTable, counted, name_rows
+from bayes_rel.data.tables.arrays import is_array
 from bayes_rel.errors import Diagnostic, InputError, at
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,30 +67,25 @@ def read_lives(
     >>> read_lives([410, 520, 900], cause=["seal", "?", "censored"], causes=["seal", "shaft"])
     """
     options = {"time": time, "status": status, "count": count, "until": until}
-    own, declared = own_words(status_words), _declared(causes)
-    if isinstance(source, str | os.PathLike):
-        wanted = list(column_names(options | {"cause": cause}).values())
-        table = read_table(os.fspath(source), sheet=sheet, folder=folder, wanted=wanted)
-    elif has_columns(source):
-        refuse_unused("columns in memory", sheet=sheet)
-        table = table_of_columns(source)
+    user_words = check_status_words(status_words)
+    declared = _check_causes(causes)
+    if table := load_table(source, options | {"cause": cause}, sheet, folder):
+        roles, column = assign_life_roles(table, options, cause, user_words)
     elif is_array(source):
         refuse_unused("a list of times", time=time, sheet=sheet)
-        status, count = (None if declined(option) else option for option in (status, count))
-        table, (_, *others, column) = table_of_arrays(source, status, count, until, cause)
-        if column is None:
+        table, roles = load_arrays(source, options | {"cause": cause}, RUNNING | user_words)
+        if cause is None:
             raise InputError("the causes are missing. Give cause, with one entry for each time.")
-        roles = Roles(table.columns[0], others[0], others[1], others[2])
-        return _lives(table, roles, column, {**words.RUNNING, **own}, declared)
+        column = table.columns[-1]
     else:
         raise InputError(
             f"{source!r:.60} is not data. Give a file name, a list or array of times, "
             "a DataFrame or a dict of columns."
         )
-    return _lives(table, *life_roles(table, options, cause, own), declared)
+    return _build_lives(table, roles, column, declared)
 
 
-def _declared(causes: object) -> list[str]:
+def _check_causes(causes: object) -> list[str]:
     if causes is None:
         return []
     with at("causes"):
@@ -95,89 +94,95 @@ def _declared(causes: object) -> list[str]:
                 f'{checks.shown(causes)} is not a list of names. Write, say, ["seal", "shaft"].'
             )
         names = [" ".join(spell(name).split()) for name in causes]
-        keys = Counter(map(words.key_of, names))
+        keys = Counter(map(key_of, names))
         for name in names:
-            if words.is_masked(name) or words.says_survived(name):
-                raise InputError(f"{quoted(name)} is not the name of a cause. Remove it.")
-            if keys[words.key_of(name)] > 1:
-                raise InputError(f"{quoted(name)} is given twice. Remove one.")
+            if is_masked(name) or says_survived(name):
+                raise InputError(f"{quote(name)} is not the name of a cause. Remove it.")
+            if keys[key_of(name)] > 1:
+                raise InputError(f"{quote(name)} is given twice. Remove one.")
     return names
 
 
-def _lives(
-    table: Table, roles: Roles, column: Column, own: Mapping[str, Kind], declared: Sequence[str]
-) -> Lives:
+def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[str]) -> Lives:
     # NaN differs from itself, so each would count as a cell of its own.
     column = replace(column, cells=[None if cell != cell else cell for cell in column.cells])
     implied = None
     if not roles.status:
         refuse_summary_rows(table, roles.value)
-        named = {words.key_of(name): Kind.FAILED for name in declared}
-        implied = _implied_kinds(table, column, {**named, **own})
-    times = _positive(table, roles, observe(table, roles, own, implied))
+        named = {key_of(name): Status.FAILED for name in declared}
+        implied = _infer_from_causes(table, column, {**named, **roles.words})
+    times = _require_positive(table, roles, build_observations(table, roles, implied))
     indexes = np.searchsorted(np.asarray(table.rows), times.rows)
     failed = np.isfinite(times.upper)
     cells = [column.cells[index] for index in indexes.tolist()]
-    of_failures = Counter(cell for cell, ended in zip(cells, failed, strict=True) if ended)
+    of_failures = Counter(compress(cells, failed))
 
-    def place(cell: Cell, among: Mask) -> str:
+    def error_at(cell: Cell, among: Mask, message: str) -> InputError:
         position = next(i for i in np.flatnonzero(among) if cells[i] == cell)
-        return table.place(int(indexes[position]), column)
+        return table.error(message, int(indexes[position]), column)
 
-    spellings, allowed = words.Spellings(of_failures, declared), {}
+    spellings = CauseNames(of_failures, declared)
+    allowed = {}
     for cell in of_failures:
         try:
-            if words.says_survived(cell) and own.get(words.key_of(cell)) != Kind.FAILED:
+            if says_survived(cell) and roles.words.get(key_of(cell)) != Status.FAILED:
                 raise InputError(
-                    f"the status says that the unit failed, but its cause is {quoted(cell)}. "
+                    f"the status says that the unit failed, but its cause is {quote(cell)}. "
                     "Correct one of them."
                 )
             allowed[cell] = spellings.read(cell)
         except InputError as error:
-            raise InputError(error.message, (place(cell, failed),)) from None
+            raise error_at(cell, failed, error.message) from None
     names = spellings.names()
     _check_number(table, column, names)
-    of_survivors = dict.fromkeys(c for c, ended in zip(cells, failed, strict=True) if not ended)
+    of_survivors = dict.fromkeys(compress(cells, ~failed))
     for cell in of_survivors:
-        if words.key_of(cell) in names:
-            raise InputError(
-                f"the unit is right-censored, but {quoted(cell)} is a cause of failure. Empty "
-                "the cell or correct the status; or name the column that holds the causes.",
-                (place(cell, ~failed),),
+        if key_of(cell) in names:
+            message = (
+                f"the unit is right-censored, but {quote(cell)} is a cause of failure. Empty "
+                "the cell or correct the status; or name the column that holds the causes."
             )
+            raise error_at(cell, ~failed, message)
 
     patterns = {cell: [not keys or key in keys for key in names] for cell, keys in allowed.items()}
     suspects = np.zeros((len(cells), len(names)), bool)
-    suspects[failed] = [patterns[c] for c, ended in zip(cells, failed, strict=True) if ended]
+    suspects[failed] = [patterns[cell] for cell in compress(cells, failed)]
     lives = Lives(times, tuple(names.values()), suspects)
     reading = [*times.reading, _tally(lives, [cell for cell, keys in allowed.items() if not keys])]
     diagnostics = [*times.diagnostics, *spellings.diagnostics()]
     if not roles.status:
-        if marks := [quoted(cell) for cell in of_survivors if cell is not None]:
+        if marks := [quote(cell) for cell in of_survivors if cell is not None]:
             units = counted(int(times.count[~failed].sum()), "unit")
             reading.append(f"{units} had not failed: {', '.join(marks[:6])}.")
-        diagnostics += _empty_causes(of_failures[None], bool(failed.all()))
-    return replace(
-        lives, times=replace(times, reading=tuple(reading), diagnostics=tuple(diagnostics))
-    )
+        if of_failures[None] and failed.all():
+            message = (
+                "No unit is marked as still running, and the cause is empty in "
+                f"{counted(of_failures[None], 'row')}, which counted as masked failures. If those "
+                'units have not failed, write "censored" there; if they have, "?" says so.'
+            )
+            diagnostics.append(Diagnostic("empty_cause", message, serious=False))
+    times = replace(times, reading=tuple(reading), diagnostics=tuple(diagnostics))
+    return replace(lives, times=times)
 
 
-def _implied_kinds(table: Table, column: Column, own: Mapping[str, Kind]) -> NDArray[np.int64]:
-    keys, kinds = {cell: words.key_of(cell) for cell in dict.fromkeys(column.cells)}, {}
-    if len(keys) > 50 * MOST_CAUSES:
+def _infer_from_causes(table: DataTable, column: Column, words: StatusWords) -> Kinds:
+    keys = {cell: key_of(cell) for cell in dict.fromkeys(column.cells)}
+    kinds = {}
+    if len(keys) > 50 * MAX_CAUSES:  # each is compared with all the others below
         _check_number(table, column, {key: spell(cell) for cell, key in keys.items()})
     for cell in keys:
         try:
-            kinds[cell] = words.kind_alone(cell, keys.values(), own)
+            kinds[cell] = infer_status(cell, keys.values(), words)
         except InputError as error:
             raise table.error(error.message, column.cells.index(cell), column) from None
     return np.array([kinds[cell] for cell in column.cells], dtype=np.int64)
 
 
-def _positive(table: Table, roles: Roles, times: Observations) -> Observations:
+def _require_positive(table: DataTable, roles: Roles, times: Observations) -> Observations:
     """A survivor at time 0 says nothing and is left out. No unit can fail by then."""
     lower = np.where(np.isneginf(times.lower), 0.0, times.lower)
-    if (wrong := (lower < 0) | (times.upper <= 0)).any():
+    wrong = (lower < 0) | (times.upper <= 0)
+    if wrong.any():
         row = int(wrong.argmax())
         value = min(lower[row], times.upper[row])
         mend = (
@@ -202,37 +207,29 @@ def _positive(table: Table, roles: Roles, times: Observations) -> Observations:
     return replace(times, rows=times.rows[kept], diagnostics=diagnostics)
 
 
-def _check_number(table: Table, column: Column, names: Mapping[str, str]) -> None:
+def _check_number(table: DataTable, column: Column, names: Mapping[str, str]) -> None:
     if not names:
         raise table.error(
             "every failure's cause is masked, so the data cannot tell the causes apart. Fit the "
             "lives as a whole with `bayes-rel fit`; or list the causes, and give each its priors.",
             column=column,
         )
-    if len(names) > MOST_CAUSES:
+    if len(names) > MAX_CAUSES:
         raise table.error(
-            f"it names {len(names)} causes ({', '.join(map(quoted, list(names.values())[:3]))}, "
-            f"...), and at most {MOST_CAUSES} can be fitted. Check the column, or merge the rare "
+            f"it names {len(names)} causes ({', '.join(map(quote, list(names.values())[:3]))}, "
+            f"...), and at most {MAX_CAUSES} can be fitted. Check the column, or merge the rare "
             "causes into one.",
             column=column,
         )
 
 
 def _tally(lives: Lives, masks: Sequence[Cell]) -> str:
-    count, open_ = lives.times.count, lives.masked & lives.suspects.all(axis=1)
+    count = lives.times.count
+    any_cause = lives.masked & lives.suspects.all(axis=1)
     parts = [f"{n:.0f} {name}" for name, n in zip(lives.causes, count @ lives.known, strict=True)]
-    if narrowed := count[lives.masked & ~open_].sum():
+    if narrowed := count[lives.masked & ~any_cause].sum():
         parts.append(f"{narrowed:.0f} narrowed to a few causes")
-    if open_.any():
-        shown = ", ".join("empty" if cell is None else quoted(cell) for cell in masks[:6])
-        parts.append(f"{count[open_].sum():.0f} masked" + f" ({shown})" * bool(shown))
+    if any_cause.any():
+        shown = ", ".join("empty" if cell is None else quote(cell) for cell in masks[:6])
+        parts.append(f"{count[any_cause].sum():.0f} masked" + (f" ({shown})" if shown else ""))
     return f"Failures: {', '.join(parts)}."
-
-
-def _empty_causes(rows: int, no_survivors: bool) -> list[Diagnostic]:
-    message = (
-        f"No unit is marked as still running, and the cause is empty in {counted(rows, 'row')}, "
-        'which counted as masked failures. If those units have not failed, write "censored" '
-        'there; if they have, "?" says so.'
-    )
-    return [Diagnostic("empty_cause", message, serious=False)] if rows and no_survivors else []

@@ -1,12 +1,53 @@
-"""Named columns of cells, each of which knows the row it came from."""
+"""A file's cells as they lie (`Grid`), and as named columns (`DataTable`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from bayes_rel.data.cells import Cell, fold, quoted, split_unit
+from bayes_rel.data.cells import Cell, fold, quote, split_unit
 from bayes_rel.errors import Diagnostic, InputError, nearest
 
-_ARRAYS = ("value", "status", "count", "until", "cause")
+ARRAY_ROLES = ("value", "status", "count", "until", "cause")  # by position, for separate arrays
+
+
+class Row(NamedTuple):
+    number: int  # from 1, as an editor or a spreadsheet shows it
+    cells: list[Cell]
+
+    @property
+    def filled(self) -> list[int]:
+        return [index for index, cell in enumerate(self.cells) if cell is not None]
+
+    @property
+    def first(self) -> Cell:
+        return self.cells[self.filled[0]]
+
+    def at(self, index: int) -> Cell:
+        return self.cells[index] if index < len(self.cells) else None
+
+    def pick(self, indexes: list[int]) -> list[Cell]:
+        """The cells there that are not empty."""
+        return [self.at(index) for index in indexes if self.at(index) is not None]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Provenance:
+    file: str | None = None
+    sheet: str | None = None
+    separator: str | None = None  # " " for aligned text; None for a sheet or a lone column
+    reading: tuple[str, ...] = ()  # sentences that tell the user how it was understood
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def origin(self) -> str:
+        return f'{self.file} sheet "{self.sheet}"' if self.sheet else self.file or ""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Provenance):
+    rows: list[Row]  # without the empty ones and the comments
+    comments: tuple[int, ...] = ()
+    commented_header: Row | None = None  # the last comment above the first row
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,27 +69,18 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable(Provenance):
     """Columns of equal length. Title rows, comments and empty rows are already gone."""
 
     columns: tuple[Column, ...]
     rows: Sequence[int]  # where each stands in its file or list, from 1
-    file: str | None = None
-    sheet: str | None = None
-    separator: str | None = None
     from_arrays: bool = False  # the columns are separate arguments, not parts of one table
-    reading: tuple[str, ...] = ()
-    diagnostics: tuple[Diagnostic, ...] = ()
-
-    @property
-    def origin(self) -> str:
-        return origin(self.file, self.sheet)
 
     def place(self, index: int, column: Column | None = None) -> str:
         """Where a row or a cell is, for a message."""
         row = self.rows[index]
         if self.from_arrays:
-            role = _ARRAYS[column.position - 1 if column else 0]
+            role = ARRAY_ROLES[column.position - 1 if column else 0]
             return f"{role} {row}"
         where = f"{self.origin} row {row}".lstrip()
         return f"{where}, column {column.label}" if column else where
@@ -78,7 +110,7 @@ class Table:
             if matches:
                 positions = " and ".join(str(c.position) for c in matches)
                 raise self.error(
-                    f"{quoted(str(wanted))} fits columns {positions}. Give the position of one."
+                    f"{quote(str(wanted))} fits columns {positions}. Give the position of one."
                 )
         span = f"a position from 1 to {len(self.columns)}"
         if as_position:
@@ -87,11 +119,11 @@ class Table:
             raise self.error(f"there is no column {text}. Give a name, or {span}.")
         names = [c.name for c in self.columns if c.name]
         mend = nearest(wanted, names) if names else f"There is no header row, so give {span}."
-        raise self.error(f"there is no column {quoted(str(wanted))}. {mend}")
+        raise self.error(f"there is no column {quote(str(wanted))}. {mend}")
 
 
-def origin(file: str | None, sheet: str | None) -> str:
-    return f'{file} sheet "{sheet}"' if sheet else file or ""
+def report_skipped(noun: str, rows: Sequence[int]) -> list[str]:
+    return [f"Skipped {counted(len(rows), noun)}: {name_rows(rows)}."] if rows else []
 
 
 def name_rows(rows: Sequence[int]) -> str:

@@ -1,6 +1,6 @@
 import pytest
 
-from bayes_rel.data.encoding import decode
+from bayes_rel.data.formats.encoding import decode
 
 WORDS = {
     "gbk": ["强度", "抗拉强度(MPa)", "试样编号,寿命", "载荷", "硬度", "直径", "轴承,密封", "扭矩"],

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from bayes_rel.data.files import read_table
+from bayes_rel.data.read import read_table
 
 VALUES = [170.5, 168.25, 1181.0]
 UNTIDY = {
@@ -32,7 +32,7 @@ UNTIDY = {
     "dates": "Day,GPa\n2024-01-15,170.5\n16.01.2024,168.25\n1/17/24,1181\n",
     "note of two lines": 'GPa,Note\n170.5,"slipped,\nonce"\n168.25,\n1181\n',
     "name starting with a digit": "0.2% proof stress\n170.5\n168.25\n1181\n",
-    "aligned": "LimitStateBatch 7 of the tests\nPart name   E (GPa)\n---------   -------\n"
+    "aligned": "Batch 7 of the tests\nPart name   E (GPa)\n---------   -------\n"
     "Left arm      170.5\nTop arm      168.25\nFoot           1181\n",
     "aligned with commas": "id  GPa\nA   170,5\nB   168,25\nC   1181\n",
     "aligned with a gap": "lot   GPa     note\nA     170.5   ok\n      168.25  ok\nB     1181\n",
@@ -118,7 +118,7 @@ def test_whole_numbers_without_a_header_are_parted_at_commas(read):
 def test_tabs_that_only_line_up_columns_make_no_cells(tmp_path):
     path = tmp_path / "pumps.txt"
     path.write_text("\tHours\tCause\t\tEvent\n\t70\tSeal\t\tFailure\n\t95\tCensored\tCensored\n")
-    table = read_table(path)
+    table = read_table(str(path), sheet=None, folder=None, wanted=())
     assert list(table.column("cause").cells) == ["Seal", "Censored"]
     assert list(table.column("event").cells) == ["Failure", "Censored"]
 

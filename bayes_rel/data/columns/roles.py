@@ -4,12 +4,20 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Literal
 
-from bayes_rel.data.cells import counts_up, fold, is_number, names_identifier, quoted
-from bayes_rel.data.numeric import holds_numbers
-from bayes_rel.data.status import FLAGS, USUAL_WORDS, Kind, says_censored, word_of
-from bayes_rel.data.summaries import refuse_summary_rows
-from bayes_rel.data.table import Column, Table
+from bayes_rel.data.cells import counts_up, fold, is_number, names_identifier, quote
+from bayes_rel.data.columns.numeric import holds_numbers
+from bayes_rel.data.columns.status import (
+    FLAGS,
+    USUAL_WORDS,
+    Status,
+    StatusWords,
+    says_censored,
+    to_word,
+)
+from bayes_rel.data.columns.summaries import refuse_summary_rows
+from bayes_rel.data.table import Column, DataTable
 from bayes_rel.errors import Diagnostic, InputError
 
 _STATUS_HEADER = re.compile(r"(?:.*[ _])?(?:status|event|state|outcome)(?:[ _].*)?|f ?(?:/|or) ?s")
@@ -26,23 +34,24 @@ _FAILED = {"failed", "fail", "failure"}
 @dataclass(frozen=True)
 class Roles:
     value: Column
+    words: StatusWords  # what the status may hold, beside the usual words
+    reading: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     status: Column | None = None
     count: Column | None = None
     until: Column | None = None
-    reading: tuple[str, ...] = ()
-    diagnostics: tuple[Diagnostic, ...] = ()
 
 
-def declined(option: object) -> bool:
+def is_declined(option: object) -> bool:
     """True for the False or "none" that says there is no status, or no count."""
     return option is False or (isinstance(option, str) and fold(option) == "none")
 
 
-def column_names(options: Mapping[str, object]) -> dict[str, str]:
+def check_column_names(options: Mapping[str, object]) -> dict[str, str]:
     """The options that name a column, checked."""
     names = {}
     for role, option in options.items():
-        if option is None or (role in ("status", "count") and declined(option)):
+        if option is None or (role in ("status", "count") and is_declined(option)):
             continue
         if isinstance(option, bool) or not isinstance(option, str | Integral) or option == "":
             raise InputError(
@@ -53,17 +62,18 @@ def column_names(options: Mapping[str, object]) -> dict[str, str]:
 
 
 def assign_roles(
-    table: Table,
+    table: DataTable,
     options: Mapping[str, object],
-    own: Mapping[str, Kind],
+    user_words: StatusWords,
     taken: Mapping[str, Column] | None = None,
 ) -> Roles:
     """The columns that `options` name, and those that leave no doubt of their role.
 
     The first option names the values. `taken` holds columns whose role is already settled.
     """
-    value, chosen = next(iter(options)), dict(taken or {})
-    for role, name in column_names(options).items():
+    value = next(iter(options))
+    chosen = dict(taken or {})
+    for role, name in check_column_names(options).items():
         column = table.column(name)
         for other, named in chosen.items():
             if named is column:
@@ -73,86 +83,93 @@ def assign_roles(
                 )
         chosen[role] = column
 
-    def free() -> list[Column]:
+    def list_free() -> list[Column]:
         return [column for column in table.columns if column not in chosen.values()]
 
     reading: list[str] = []
     diagnostics: tuple[Diagnostic, ...] = ()
     if options["status"] is None and len(table.columns) > 1:
-        status, diagnostics = find_status(table, free(), own)
+        status, diagnostics = _find_status(table, list_free(), user_words)
         if status:
             chosen["status"] = status
             reading.append(f"No status was named, so column {status.label} is used.")
     if options["count"] is None:
-        measured = [c for c in free() if holds_numbers(c) and not _numbers_rows(c)]
-        if (value in chosen or len(measured) > 1) and (count := find_count(table, free())):
+        measured = [c for c in list_free() if holds_numbers(c) and not _numbers_rows(c)]
+        count = _find_count(table, list_free()) if value in chosen or len(measured) > 1 else None
+        if count:
             chosen["count"] = count
             reading.append(f"No count was named, so column {count.label} is used.")
     if value not in chosen:
-        reading += [f"Column {c.label} only numbers the rows." for c in free() if _numbers_rows(c)]
-        chosen[value] = _find_values(table, free(), value)
-    status, count, until = (chosen.get(role) for role in ("status", "count", "until"))
-    return Roles(chosen[value], status, count, until, tuple(reading), diagnostics)
+        serials = filter(_numbers_rows, list_free())
+        reading += [f"Column {column.label} only numbers the rows." for column in serials]
+        chosen[value] = _find_values(table, list_free(), value)
+    others = {role: chosen.get(role) for role in ("status", "count", "until")}
+    return Roles(chosen[value], user_words, tuple(reading), diagnostics, **others)
 
 
-def find_status(
-    table: Table, columns: Sequence[Column], own: Mapping[str, Kind]
+def _find_status(
+    table: DataTable, columns: Sequence[Column], user_words: StatusWords
 ) -> tuple[Column | None, tuple[Diagnostic, ...]]:
     """The one column that surely gives the status. One that only may give it is an error."""
-    known = {**USUAL_WORDS, **own}
-    sure, doubtful, diagnostics = [], [], []
-    for column in columns:
-        distinct = set(column.cells) - {None}
-        headed = bool(_STATUS_HEADER.fullmatch(column.key)) or says_censored(column)
-        if headed and not distinct:
-            diagnostics.append(_unused(column))
-        if not distinct or (len(distinct) > 12 and holds_numbers(column)):
-            continue
-        if len(distinct) > 200:
-            distinct = {c for c in distinct if re.search("cens|susp|run|surv|fail", str(c), re.I)}
-            distinct.add("")
-        words = set(map(word_of, distinct))
-        kinds = {known[word] for word in words if word in known}
-        censoring = any(_CENSORING.search(word) for word in words)
-        if words <= FLAGS:
-            flagged = headed or _FLAG_HEADER.fullmatch(column.key) or not column.name
-            if flagged and words <= own.keys():
-                sure.append(column)
-            elif flagged and (words != {"1"} or says_censored(column)):
-                doubtful.append(column)
-        elif words <= known.keys():
-            spelled = Kind.FAILED in kinds and all(len(word) > 1 for word in words)
-            if headed or censoring or spelled or "interval" in words or words & own.keys():
-                sure.append(column)
-            elif words <= {"left", "right"}:
-                diagnostics.append(_unused(column))
-            elif kinds != {Kind.FAILED}:
-                doubtful.append(column)
-        elif headed and any(_CENSORING.search(word) for word in words & known.keys()):
-            sure.append(column)
-        elif censoring or words & own.keys():
-            doubtful.append(column)
-        elif holds_numbers(column):
-            if headed and all(re.fullmatch(r"-?\d", word) for word in words):
-                doubtful.append(column)
-        elif len(words) > 1 and (headed or _FLAG_HEADER.fullmatch(column.key) or words & _FAILED):
-            doubtful.append(column)
-        elif headed:
-            diagnostics.append(_unused(column))
-    censored = [c for c in sure if any(known.get(word_of(cell)) for cell in set(c.cells))]
+    known = {**USUAL_WORDS, **user_words}
+    ratings = {column: _rate_as_status(column, user_words) for column in columns}
+    sure = [column for column in columns if ratings[column] == "sure"]
+    ambiguous = [column for column in columns if ratings[column] == "ambiguous"]
+    censored = [c for c in sure if any(known.get(to_word(cell)) for cell in set(c.cells))]
     if len(censored) > 1:
         raise table.error(
             f"columns {', '.join(c.label for c in censored)} could each be the status. "
             "Name one as the status."
         )
-    if doubtful and not censored:
+    if ambiguous and not censored:
         raise table.error(
-            f"it holds {_examples(doubtful[0])}, and may say which units failed. Name it as the "
-            'status, or give the status as "none" if every value is a failure.',
-            column=doubtful[0],
+            f"it holds {_show_examples(ambiguous[0])}, and may say which units failed. Name it as "
+            'the status, or give the status as "none" if every value is a failure.',
+            column=ambiguous[0],
         )
-    found = next(iter(censored or sure), None)
-    return found, () if found else tuple(diagnostics)
+    if sure:
+        return (censored or sure)[0], ()
+    return None, tuple(_warn_unused(column) for column in columns if ratings[column] == "unused")
+
+
+def _rate_as_status(
+    column: Column, user_words: StatusWords
+) -> Literal["sure", "ambiguous", "unused", "no"]:
+    """An "unused" column has a status's header or words, but cannot be one."""
+    distinct = set(column.cells) - {None}
+    headed = _STATUS_HEADER.fullmatch(column.key) or says_censored(column)
+    flagged = may_flag_failures(column)
+    if not distinct:
+        return "unused" if headed else "no"
+    if len(distinct) > 12 and holds_numbers(column):
+        return "no"
+    if len(distinct) > 200:  # only the likely words of free text are worth looking up
+        distinct = {c for c in distinct if re.search("cens|susp|run|surv|fail", str(c), re.I)}
+        distinct.add("")
+    known = {**USUAL_WORDS, **user_words}
+    words = set(map(to_word, distinct))
+    censoring = {word for word in words if _CENSORING.search(word)}
+    if words <= FLAGS:
+        if column.name and not flagged:
+            return "no"
+        if words <= user_words.keys():
+            return "sure"
+        return "ambiguous" if words != {"1"} or says_censored(column) else "no"
+    if words <= known.keys():
+        kinds = {known[word] for word in words}
+        spelled = Status.FAILED in kinds and all(len(word) > 1 for word in words)
+        if headed or censoring or spelled or "interval" in words or words & user_words.keys():
+            return "sure"
+        if words <= {"left", "right"}:
+            return "unused"
+        return "no" if kinds == {Status.FAILED} else "ambiguous"
+    if censoring or words & user_words.keys():
+        return "sure" if headed and censoring & known.keys() else "ambiguous"
+    if holds_numbers(column):
+        return "ambiguous" if headed and all(re.fullmatch(r"-?\d", w) for w in words) else "no"
+    if len(words) > 1 and (flagged or words & _FAILED):
+        return "ambiguous"
+    return "unused" if headed else "no"
 
 
 def may_flag_failures(column: Column) -> bool:
@@ -161,7 +178,7 @@ def may_flag_failures(column: Column) -> bool:
     return says_censored(column) or any(pattern.fullmatch(column.key) for pattern in patterns)
 
 
-def find_count(table: Table, columns: Sequence[Column]) -> Column | None:
+def _find_count(table: DataTable, columns: Sequence[Column]) -> Column | None:
     """The column headed Count. One that only may hold counts is an error."""
     headed = [c for c in columns if c.key in ("count", "counts") and any(map(is_number, c.cells))]
     if len(headed) == 1:
@@ -177,7 +194,7 @@ def find_count(table: Table, columns: Sequence[Column]) -> Column | None:
 
 
 def _may_count(column: Column) -> bool:
-    words = {word_of(cell) for cell in set(column.cells) - {None}}
+    words = {to_word(cell) for cell in set(column.cells) - {None}}
     if column.unit and fold(column.unit).endswith(("hz", "rpm", "cycles")):
         return False
     if column.key in ("n", "number") and _numbers_rows(column):
@@ -188,12 +205,10 @@ def _may_count(column: Column) -> bool:
 def _numbers_rows(column: Column) -> bool:
     named = names_identifier(column.name) or column.key in ("n", "number")
     pandas_index = column.position == 1 and not column.name and "0" in column.cells[:1]
-    return (named or pandas_index) and counts_up(
-        [cell for cell in column.cells if cell is not None]
-    )
+    return (named or pandas_index) and counts_up([c for c in column.cells if c is not None])
 
 
-def _find_values(table: Table, columns: list[Column], role: str) -> Column:
+def _find_values(table: DataTable, columns: list[Column], role: str) -> Column:
     if not table.rows:
         raise table.error("there are no values. Give one result in each row.")
     if len(table.columns) == 1 and columns:
@@ -208,21 +223,21 @@ def _find_values(table: Table, columns: list[Column], role: str) -> Column:
             "Put one result in each row, or name the column."
         )
     refuse_summary_rows(table, numeric[-1])
-    listed = ", ".join(f"{c.label} ({_examples(c)})" for c in numeric[:12])
+    listed = ", ".join(f"{c.label} ({_show_examples(c)})" for c in numeric[:12])
     mend = f"Name one as the {role}." if len(table.rows) > 1 else "Put one result in each row."
     raise table.error(
         f"several columns hold numbers: {listed}{', ...' if len(numeric) > 12 else ''}. {mend}"
     )
 
 
-def _examples(column: Column) -> str:
+def _show_examples(column: Column) -> str:
     distinct = [cell for cell in dict.fromkeys(column.cells) if cell is not None]
-    return ", ".join(map(quoted, distinct[:3])) + (", ..." if len(distinct) > 3 else "")
+    return ", ".join(map(quote, distinct[:3])) + (", ..." if len(distinct) > 3 else "")
 
 
-def _unused(column: Column) -> Diagnostic:
+def _warn_unused(column: Column) -> Diagnostic:
     message = (
-        f"Column {column.label} holds {_examples(column) or 'nothing'} and was not used: "
+        f"Column {column.label} holds {_show_examples(column) or 'nothing'} and was not used: "
         "every value counts as a failure. If it gives the status, name it as the status."
     )
     return Diagnostic("unused_status", message, serious=False)

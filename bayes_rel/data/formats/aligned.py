@@ -5,12 +5,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from bayes_rel.data.cells import Cell, is_number, is_unit, resembles_number
-from bayes_rel.data.grid import Row
+from bayes_rel.data.table import Row
 from bayes_rel.errors import InputError
 
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
-_NAME = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?')
-_PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
+_NAME = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?')  # a word with its unit in brackets
+_PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")  # words with single spaces between them
 
 
 class Word(NamedTuple):
@@ -19,20 +19,19 @@ class Word(NamedTuple):
     end: int
 
 
-def words(line: str, pattern: re.Pattern[str] = _WORD) -> list[Word]:
+def split_words(line: str, pattern: re.Pattern[str] = _WORD) -> list[Word]:
     return [Word(m[0].strip('"').strip(), *m.span()) for m in pattern.finditer(line.expandtabs())]
 
 
 def split_aligned(lines: list[tuple[int, str]], file: str) -> list[Row]:
     """The cells of each numbered line. A line with gaps is read by where its words stand."""
     sample = [line for _, line in lines[:300]]
-    first, pattern, shape = _shape(sample)
-    top, width = _header_index(sample, first, pattern, shape), len(shape)
-    names = _names(sample[top], width) if top < first else []
-    width = max(width, len(names))
-    full = [row for line in sample[first:] if len(row := words(line, pattern)) == width]
-    if len(names) == width:
-        full.append(names)
+    first, pattern, shape = _find_shape(sample)
+    top = _find_header(sample, first, pattern, shape)
+    names = _split_names(sample[top], len(shape)) if top < first else []
+    width = max(len(shape), len(names))
+    full = [*(split_words(line, pattern) for line in sample[first:]), names]
+    full = [row for row in full if len(row) == width]
     spans = [(min(w.start for w in c), max(w.end for w in c)) for c in zip(*full, strict=True)]
     rows = [Row(number, [line.strip()]) for number, line in lines[:top]]
     for index, (number, line) in enumerate(lines[top:], top):
@@ -41,8 +40,8 @@ def split_aligned(lines: list[tuple[int, str]], file: str) -> list[Row]:
             if len(quick) == width and line.isascii():
                 rows.append(Row(number, quick))
                 continue
-        found = _names(line, width) if index < first else words(line, pattern)
-        cells = _fit(found, width, spans)
+        found = _split_names(line, width) if index < first else split_words(line, pattern)
+        cells = _fit_to_columns(found, width, spans)
         if cells is None and any(resembles_number(word.text) for word in found):
             raise InputError(
                 f"it has {len(found)} cells where the table has {width}, and they do not line up "
@@ -53,33 +52,34 @@ def split_aligned(lines: list[tuple[int, str]], file: str) -> list[Row]:
     return rows
 
 
-def _shape(lines: list[str]) -> tuple[int, re.Pattern[str], tuple[bool, ...]]:
+def _find_shape(lines: list[str]) -> tuple[int, re.Pattern[str], tuple[bool, ...]]:
     """The first full line of data, what a cell looks like, and which cells are numbers."""
 
-    def marks(line: str, pattern: re.Pattern[str]) -> tuple[bool, ...]:
-        return tuple(is_number(word.text) for word in words(line, pattern))
+    def mark_numbers(line: str, pattern: re.Pattern[str]) -> tuple[bool, ...]:
+        return tuple(is_number(word.text) for word in split_words(line, pattern))
 
-    def usual(pattern: re.Pattern[str]) -> tuple[tuple[bool, ...], int]:
-        shapes = Counter(s for line in reversed(lines) if any(s := marks(line, pattern)))
+    def find_usual(pattern: re.Pattern[str]) -> tuple[tuple[bool, ...], int]:
+        shapes = Counter(filter(any, (mark_numbers(line, pattern) for line in reversed(lines))))
         return shapes.most_common(1)[0] if shapes else ((), 0)
 
-    (narrow, fitting), (wide, fitting_wide) = usual(_WORD), usual(_PHRASE)
+    narrow, fitting = find_usual(_WORD)
+    wide, fitting_wide = find_usual(_PHRASE)
     pattern, shape = _WORD, narrow
     if len(wide) > 1 and wide != narrow and fitting_wide >= fitting:
         pattern, shape = _PHRASE, wide
-    first = next((i for i, line in enumerate(lines) if marks(line, pattern) == shape), 0)
+    first = next((i for i, line in enumerate(lines) if mark_numbers(line, pattern) == shape), 0)
     return first, pattern, shape
 
 
-def _header_index(
+def _find_header(
     lines: list[str], first: int, pattern: re.Pattern[str], shape: tuple[bool, ...]
 ) -> int:
     """The first line that is not a title: the header, or else the first line of data."""
     top, width = first, len(shape)
     while top > 0:
-        found = _names(lines[top - 1], width)
+        found = _split_names(lines[top - 1], width)
         numbers = sum(resembles_number(word.text) for word in found)
-        leading = words(lines[top - 1], pattern)[:width]
+        leading = split_words(lines[top - 1], pattern)[:width]
         annotated = tuple(resembles_number(word.text) for word in leading) == shape
         if numbers and len(found) > width and 2 * numbers < len(found) and not annotated:
             break
@@ -89,14 +89,16 @@ def _header_index(
     return top
 
 
-def _names(line: str, width: int) -> list[Word]:
+def _split_names(line: str, width: int) -> list[Word]:
     """A header's words, joined into as many names as there are columns if that can be."""
-    ways = [words(line, pattern) for pattern in (_WORD, _NAME, _PHRASE)]
+    ways = [split_words(line, pattern) for pattern in (_WORD, _NAME, _PHRASE)]
     exact = next((way for way in ways if len(way) == width), None)
     return exact or (ways[2] if len(ways[2]) > 1 else ways[1])
 
 
-def _fit(found: list[Word], width: int, spans: list[tuple[int, int]]) -> list[Cell] | None:
+def _fit_to_columns(
+    found: list[Word], width: int, spans: list[tuple[int, int]]
+) -> list[Cell] | None:
     texts = [word.text for word in found]
     if len(found) == width:
         return [text or None for text in texts]

@@ -1,4 +1,4 @@
-"""Status words to kinds of observation."""
+"""Status words to kinds of observation: failed, or right-, left- or interval-censored."""
 
 import math
 import re
@@ -8,32 +8,35 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rel.data.cells import Cell, fold, quoted, spell
-from bayes_rel.data.table import Column, Table
+from bayes_rel.data.cells import Cell, fold, quote, spell
+from bayes_rel.data.table import Column, DataTable
 from bayes_rel.errors import InputError, nearest
 
 
-class Kind(IntEnum):
+class Status(IntEnum):
     FAILED = 0
     RIGHT = 1
     LEFT = 2
     INTERVAL = 3
 
 
+StatusWords = Mapping[str, Status]
+
 _SPELLINGS = {
-    Kind.FAILED: "failed fail failure failures exact uncensored f 1",
-    Kind.RIGHT: "censored suspended suspension suspensions runout runouts survived "
+    Status.FAILED: "failed fail failure failures exact uncensored f 1",
+    Status.RIGHT: "censored suspended suspension suspensions runout runouts survived "
     "rightcensored right s 0",
-    Kind.LEFT: "left leftcensored",
-    Kind.INTERVAL: "interval intervalcensored",
+    Status.LEFT: "left leftcensored",
+    Status.INTERVAL: "interval intervalcensored",
 }
 USUAL_WORDS = {word: kind for kind, words in _SPELLINGS.items() for word in words.split()}
 FLAGS = frozenset("01")
+NO_STATUS = -1  # in an array of kinds
 _CENSORING_HEADER = re.compile(r"(?<!un)(?:cens|susp|run[ _-]?out|surviv)")
 _HOW = "--status-word WORD=KIND or status_words; the kinds are failed, right, left and interval"
 
 
-def word_of(cell: Cell) -> str:
+def to_word(cell: Cell) -> str:
     """A status cell in the form that is looked up: Run-out is "runout"; True and 1.0 are "1"."""
     text = fold(spell(cell))
     if whole := re.fullmatch(r"(-?\d+)(?:[.,]0+)?", text):
@@ -41,7 +44,7 @@ def word_of(cell: Cell) -> str:
     return {"true": "1", "false": "0"}.get(text) or re.sub(r"(?<=\w)[ _-](?=\w)", "", text)
 
 
-def own_words(status_words: object) -> dict[str, Kind]:
+def check_status_words(status_words: object) -> dict[str, Status]:
     """The user's `status_words`, checked."""
     if status_words is None:
         return {}
@@ -50,15 +53,15 @@ def own_words(status_words: object) -> dict[str, Kind]:
             f"status_words is {status_words!r:.60}. "
             'Give a table of words and kinds, such as { broke = "failed", intact = "right" }.'
         )
-    kinds = {kind.name.lower(): kind for kind in Kind}
-    words: dict[str, Kind] = {}
+    kinds = {kind.name.lower(): kind for kind in Status}
+    words: dict[str, Status] = {}
     for word, name in status_words.items():
         kind = kinds.get(fold(name)) if isinstance(name, str) else None
         if kind is None:
             raise InputError(
                 f'status_words gives "{word}" the unknown kind "{name}". {nearest(name, kinds)}'
             )
-        if words.setdefault(word_of(str(word)), kind) != kind:
+        if words.setdefault(to_word(str(word)), kind) != kind:
             raise InputError(f'status_words gives "{word}" two kinds. Keep one.')
     return words
 
@@ -68,15 +71,15 @@ def says_censored(column: Column) -> bool:
 
 
 def read_kinds(
-    table: Table, column: Column, own: Mapping[str, Kind], used: NDArray[np.bool_]
+    table: DataTable, column: Column, user_words: StatusWords, used: NDArray[np.bool_]
 ) -> NDArray[np.int64]:
-    """The `Kind` of each row. Rows that are not `used` are not looked at, and get -1."""
+    """The `Status` of each row. Rows that are not `used` get `NO_STATUS`."""
     indexes = np.flatnonzero(used).tolist()
     first = {column.cells[index]: index for index in reversed(indexes)}
-    words = {cell: word_of(cell) for cell in sorted(first, key=first.__getitem__)}
-    if (FLAGS & set(words.values())) - own.keys():
-        _refuse_doubtful_flags(table, column, own)
-    known = {**USUAL_WORDS, **own}
+    words = {cell: to_word(cell) for cell in sorted(first, key=first.__getitem__)}
+    if (FLAGS & set(words.values())) - user_words.keys():
+        _refuse_ambiguous_flags(table, column, user_words)
+    known = {**USUAL_WORDS, **user_words}
     for cell, word in words.items():
         if word in known:
             continue
@@ -86,20 +89,20 @@ def read_kinds(
             guess = nearest(word, (w for w in known if len(w) > 1))
             guess = f" {guess}" if guess.startswith("Did you mean") else ""
             message = (
-                f"{quoted(cell)} is not a known status word.{guess} "
+                f"{quote(cell)} is not a known status word.{guess} "
                 f"Correct it, or say what it means with {_HOW}."
             )
         raise table.error(message, first[cell], column)
     kind_of = {cell: int(known[word]) for cell, word in words.items()}
-    kinds = np.full(len(used), -1, dtype=np.int64)
+    kinds = np.full(len(used), NO_STATUS, dtype=np.int64)
     kinds[used] = [kind_of[column.cells[index]] for index in indexes]
     return kinds
 
 
-def _refuse_doubtful_flags(table: Table, column: Column, own: Mapping[str, Kind]) -> None:
+def _refuse_ambiguous_flags(table: DataTable, column: Column, user_words: StatusWords) -> None:
     if says_censored(column):
         cause = f"1 or True usually means failed, but the name {column.label} suggests the opposite"
-    elif any(own[flag] != USUAL_WORDS[flag] for flag in FLAGS & own.keys()):
+    elif any(user_words[flag] != USUAL_WORDS[flag] for flag in FLAGS & user_words.keys()):
         cause = "status_words changes the meaning of one of 0 and 1, but not of the other"
     else:
         return

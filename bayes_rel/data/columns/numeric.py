@@ -14,14 +14,14 @@ from bayes_rel.data.cells import (
     is_dash,
     is_date,
     marks_no_result,
-    quoted,
-    readings,
+    parse_number,
+    quote,
     resembles_number,
 )
-from bayes_rel.data.table import Column, Table
+from bayes_rel.data.table import Column, DataTable
 from bayes_rel.errors import Diagnostic, InputError
 
-POINT, COMMA = 0, 1
+POINT, COMMA = 0, 1  # the decimal marks, as indexes into the pair from `parse_number`
 _MARKS = ("point", "comma")
 _PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
@@ -43,7 +43,7 @@ def holds_numbers(column: Column) -> bool:
     return numbers > 0 and 4 * numbers >= len(sample)
 
 
-def read_numbers(table: Table, column: Column, *, open_ended: bool = False) -> Numbers:
+def read_numbers(table: DataTable, column: Column, *, open_ended: bool = False) -> Numbers:
     """Every cell as a finite number, or an error at the first that is none.
 
     An `open_ended` column, which holds the ends of intervals, may also have NaN and infinity.
@@ -52,10 +52,11 @@ def read_numbers(table: Table, column: Column, *, open_ended: bool = False) -> N
     if open_ended:
         cells = [_open_end(cell) for cell in cells]
     texts = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
-    plain = _plain(texts)
-    value_of, reading, diagnostics = (
-        _marked(table, column, texts) if plain is None else (plain, (), ())
-    )
+    reading: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+    value_of = _parse_plain(texts)
+    if value_of is None:
+        value_of, reading, diagnostics = _parse_marked(table, column, texts)
     values = np.array([value_of[c] if isinstance(c, str) else c for c in cells], dtype=np.float64)
     for index in np.flatnonzero(~np.isfinite(values)).tolist():
         if cells[index] is not None and not (open_ended and values[index] > 0):
@@ -71,7 +72,7 @@ def _open_end(cell: Cell) -> Cell:
     return None if isinstance(cell, float) and math.isnan(cell) else cell
 
 
-def _plain(texts: list[str]) -> dict[str, float] | None:
+def _parse_plain(texts: list[str]) -> dict[str, float] | None:
     """The fast path, for a column in which every number has only its usual reading."""
     if not _PLAIN.fullmatch("\n".join(texts)):
         return None
@@ -84,10 +85,11 @@ def _plain(texts: list[str]) -> dict[str, float] | None:
         return None
 
 
-def _marked(
-    table: Table, column: Column, texts: list[str]
+def _parse_marked(
+    table: DataTable, column: Column, texts: list[str]
 ) -> tuple[dict[str, float], tuple[str, ...], tuple[Diagnostic, ...]]:
-    both = {text: readings(text) for text in texts}
+    """The value of each text under the one decimal mark of the column, and how that was found."""
+    both = {text: parse_number(text) for text in texts}
     for text, pair in both.items():
         if pair == (None, None):
             raise _not_a_number(table, column, column.cells.index(text))
@@ -95,74 +97,74 @@ def _marked(
     if only[POINT] and only[COMMA]:
         rare = POINT if len(only[POINT]) < len(only[COMMA]) else COMMA
         raise table.error(
-            f"{quoted(only[rare][0])} needs a decimal {_MARKS[rare]}, but "
-            f"{quoted(only[1 - rare][0])} needs a decimal {_MARKS[1 - rare]}. "
+            f"{quote(only[rare][0])} needs a decimal {_MARKS[rare]}, but "
+            f"{quote(only[1 - rare][0])} needs a decimal {_MARKS[1 - rare]}. "
             "Use one decimal mark throughout the column.",
             column.cells.index(only[rare][0]),
             column,
         )
-    doubtful = next((t for t, (p, c) in both.items() if p != c and None not in (p, c)), None)
+    ambiguous = next((t for t, (p, c) in both.items() if p != c and None not in (p, c)), None)
     diagnostics: tuple[Diagnostic, ...] = ()
-    if only[POINT] or only[COMMA] or doubtful is None:
+    if only[POINT] or only[COMMA] or ambiguous is None:
         mark = COMMA if only[COMMA] else POINT
     else:
-        mark, diagnostics = _settle(table, column, both, doubtful)
+        mark, diagnostics = _infer_mark(table, column, both, ambiguous)
     value_of = {text: value for text, pair in both.items() if (value := pair[mark]) is not None}
-    example = doubtful or next(iter(only[COMMA]), None)
+    example = ambiguous or next(iter(only[COMMA]), None)
     if example is None or (mark == POINT and "," not in example):
         return value_of, (), diagnostics
     sentence = (
-        f"The decimal mark is a {_MARKS[mark]}: {quoted(example)} is {value_of[example]:.15g}."
+        f"The decimal mark is a {_MARKS[mark]}: {quote(example)} is {value_of[example]:.15g}."
     )
     return value_of, (sentence,), diagnostics
 
 
-def _settle(
-    table: Table, column: Column, both: Readings, text: str
+def _infer_mark(
+    table: DataTable, column: Column, both: Readings, text: str
 ) -> tuple[int, tuple[Diagnostic, ...]]:
     """The decimal mark of a column of numbers like 1,234, from the rest of the file."""
-    shown = _marks_shown(c for c in table.columns if c is not column and holds_numbers(c))
-    own = COMMA if "," in text else POINT
-    if len(shown) == 1 and not (table.separator == ";" and own == COMMA and POINT in shown):
+    shown = _find_marks(c for c in table.columns if c is not column and holds_numbers(c))
+    written = COMMA if "," in text else POINT
+    if len(shown) == 1 and not (table.separator == ";" and written == COMMA and POINT in shown):
         return shown.pop(), ()
-    as_decimal = [abs(p[own] or 0) for p in both.values() if p[POINT] != p[COMMA]]
-    whole = [abs(p[own] or 0) for p in both.values() if p[POINT] == p[COMMA]]
+    as_decimal = [abs(p[written] or 0) for p in both.values() if p[POINT] != p[COMMA]]
+    whole = [abs(p[written] or 0) for p in both.values() if p[POINT] == p[COMMA]]
     # 950 beside 1.200 speaks for thousands, whatever is usual in this kind of file.
     grouped = max(whole, default=0) > max(99, 5 * float(np.median(as_decimal)))
-    one_mark = not any(".,"[1 - own] in other for other in both)
+    one_mark = not any(".,"[1 - written] in other for other in both)
     usual = COMMA if table.separator == ";" else POINT
     index = column.cells.index(text)
-    if own == POINT and one_mark and table.separator == ",":
+    if written == POINT and one_mark and table.separator == ",":
         return POINT, ()
-    if own == usual and one_mark and not grouped and not shown:
-        if own == POINT:
+    if written == usual and one_mark and not grouped and not shown:
+        if written == POINT:
             return POINT, ()
         message = (
-            f"{table.place(index, column)}: {quoted(text)} was read as {both[text][COMMA]:g}, "
+            f"{table.place(index, column)}: {quote(text)} was read as {both[text][COMMA]:g}, "
             "because semicolons part the columns. If the commas mark thousands, remove them."
         )
         return COMMA, (Diagnostic("decimal_mark", message, serious=False),)
-    small, large = both[text][own], both[text][1 - own]
+    small, large = both[text][written], both[text][1 - written]
     raise table.error(
-        f"{quoted(text)} could be {small:g} or {large:g}, and nothing in the data settles it. "
-        f"If the {_MARKS[own]}s mark thousands, remove them; if decimals, write this one as "
+        f"{quote(text)} could be {small:g} or {large:g}, and nothing in the data settles it. "
+        f"If the {_MARKS[written]}s mark thousands, remove them; if decimals, write this one as "
         f"{text}0.",
         index,
         column,
     )
 
 
-def _marks_shown(columns: Iterable[Column]) -> set[int]:
+def _find_marks(columns: Iterable[Column]) -> set[int]:
     marks = set()
     for column in columns:
         for cell in set(column.cells[:2000]):
-            point, comma = readings(cell) if isinstance(cell, str) else (None, None)
+            point, comma = parse_number(cell) if isinstance(cell, str) else (None, None)
             if (point is None) != (comma is None):
                 marks.add(POINT if comma is None else COMMA)
     return marks
 
 
-def _not_a_number(table: Table, column: Column, index: int) -> InputError:
+def _not_a_number(table: DataTable, column: Column, index: int) -> InputError:
     cell = column.cells[index]
     text = fold(str(cell))
     mend = "Correct the cell, or empty it." if table.file else "Correct it, or remove it."
@@ -177,13 +179,13 @@ def _not_a_number(table: Table, column: Column, index: int) -> InputError:
             mend += " If it is a unit, put it in brackets; if the header, leave an empty row above."
         elif " " in text:
             mend += " If the row is a note, start it with #."
-    return table.error(f"{quoted(cell)} is not a number. {mend}", index, column)
+    return table.error(f"{quote(cell)} is not a number. {mend}", index, column)
 
 
-def _not_finite(table: Table, column: Column, index: int) -> InputError:
+def _not_finite(table: DataTable, column: Column, index: int) -> InputError:
     cell = column.cells[index]
     if isinstance(cell, float) and math.isnan(cell):
         return table.error("it is missing (NaN or None). Correct it, or remove it.", index, column)
     return table.error(
-        f"{quoted(cell)} is not a finite number. Correct it, or remove it.", index, column
+        f"{quote(cell)} is not a finite number. Correct it, or remove it.", index, column
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rel import limits
 from bayes_rel.data.cells import Cell, split_unit
-from bayes_rel.data.table import Column, Table
+from bayes_rel.data.table import Column, DataTable
 from bayes_rel.errors import InputError, at
 
 
@@ -24,7 +24,7 @@ def is_array(source: object) -> bool:
     )
 
 
-def table_of_columns(source: Any) -> Table:
+def tabulate_columns(source: Any) -> DataTable:
     """The table in a DataFrame or in a dict of columns."""
     if isinstance(source, Mapping):
         pairs = list(source.items())
@@ -34,29 +34,27 @@ def table_of_columns(source: Any) -> Table:
         raise InputError("the data have no columns. Give at least one column of results.")
     labelled = {f'column {n} ("{name}")': values for n, (name, values) in enumerate(pairs, 1)}
     columns = [
-        _column(position, str(name), values, f'column "{name}"')
+        _make_column(position, str(name), values, f'column "{name}"')
         for position, (name, values) in enumerate(pairs, 1)
     ]
     _check_paired(labelled, columns)
-    return Table(tuple(columns), range(1, len(columns[0].cells) + 1))
+    return DataTable(tuple(columns), range(1, len(columns[0].cells) + 1))
 
 
-def table_of_arrays(
-    values: object, status: object, count: object, until: object, cause: object = None
-) -> tuple[Table, list[Column | None]]:
-    """One table of separate arrays, and the column for each argument that is not None."""
-    arrays = {"the data": values, "status": status, "count": count, "until": until, "cause": cause}
+def tabulate_arrays(arrays: Mapping[str, object]) -> DataTable:
+    """One table of separate arrays, by their labels. One that is None leaves its position empty."""
     columns = [
-        None if array is None else _column(position, getattr(array, "name", None), array, role)
-        for position, (role, array) in enumerate(arrays.items(), 1)
+        _make_column(position, getattr(array, "name", None), array, label)
+        for position, (label, array) in enumerate(arrays.items(), 1)
+        if array is not None
     ]
-    given = [column for column in columns if column]
-    _check_paired({role: array for role, array in arrays.items() if array is not None}, given)
-    return Table(tuple(given), range(1, len(given[0].cells) + 1), from_arrays=True), columns
+    _check_paired({label: array for label, array in arrays.items() if array is not None}, columns)
+    return DataTable(tuple(columns), range(1, len(columns[0].cells) + 1), from_arrays=True)
 
 
 def _check_paired(arrays: dict[str, Any], columns: list[Column]) -> None:
-    first, size = next(iter(arrays)), len(columns[0].cells)
+    first = next(iter(arrays))
+    size = len(columns[0].cells)
     for label, column in zip(arrays, columns, strict=True):
         if len(column.cells) != size:
             raise InputError(
@@ -76,7 +74,7 @@ def _is_pandas(values: object) -> bool:
     return hasattr(values, "isna") and hasattr(values, "iloc")
 
 
-def _column(position: int, name: object, values: Any, label: str) -> Column:
+def _make_column(position: int, name: object, values: Any, label: str) -> Column:
     if not is_array(values):
         raise InputError(f"{label} is {values!r:.60}. Give a list with one entry for each value.")
     with at(label):
@@ -85,12 +83,12 @@ def _column(position: int, name: object, values: Any, label: str) -> Column:
     unit = split_unit(text or "")[1]
     if _is_pandas(values) and values.ndim == 1:
         pairs = zip(values.tolist(), values.isna().tolist(), strict=True)
-        cells = [None if missing else _cell(value) for value, missing in pairs]
+        cells = [None if missing else _to_cell(value) for value, missing in pairs]
         return Column(position, text, cells, unit, from_pandas=True)
-    return Column(position, text, [_cell(value) for value in _entries(values, label)], unit)
+    return Column(position, text, [_to_cell(value) for value in _list_entries(values, label)], unit)
 
 
-def _entries(values: Any, label: str) -> list[object]:
+def _list_entries(values: Any, label: str) -> list[object]:
     if isinstance(values, list | tuple | range):
         entries: list[Any] = list(values)
         if entries and all(isinstance(e, list | tuple) and len(e) == 1 for e in entries):
@@ -106,7 +104,7 @@ def _entries(values: Any, label: str) -> list[object]:
     return (array.astype(str) if array.dtype.kind in "mMS" else array).ravel().tolist()
 
 
-def _cell(value: Any) -> Cell:
+def _to_cell(value: Any) -> Cell:
     if type(value) is float:
         return value
     if value is None:
@@ -123,5 +121,5 @@ def _cell(value: Any) -> Cell:
         except (OverflowError, ValueError):
             return float("inf")
     if getattr(value, "shape", None) in ((), (1,)) and hasattr(value, "item"):
-        return float("nan") if np.ma.is_masked(value) else _cell(value.item())
+        return float("nan") if np.ma.is_masked(value) else _to_cell(value.item())
     return str(value)

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_rel.data.cells import quoted
-from bayes_rel.data.table import Column, Table
+from bayes_rel.data.cells import quote
+from bayes_rel.data.table import Column, DataTable
 from bayes_rel.errors import Diagnostic
 
 _SURE = (
@@ -26,7 +26,7 @@ _SHORT = re.compile(
 _MEND = "Remove the row, or start it with #."
 
 
-def refuse_summary_rows(table: Table, value: Column, *, status: Column | None = None) -> None:
+def refuse_summary_rows(table: DataTable, value: Column, *, status: Column | None = None) -> None:
     """Stop at the first row that has a value and is labelled Total, Mean, Std or the like."""
     if table.from_arrays:
         return
@@ -37,24 +37,25 @@ def refuse_summary_rows(table: Table, value: Column, *, status: Column | None = 
             continue  # a summary set beside the table leaves its rows whole
         cells = column.cells
         labels = {c for c in set(cells) if isinstance(c, str) and _SUMMARY.fullmatch(c)}
-        if column is not status and isinstance(last := cells[-1] if cells else None, str):
-            labels |= {last} if _SHORT.fullmatch(last) and cells.count(last) == 1 else set()
+        last = cells[-1] if cells and column is not status else None
+        if isinstance(last, str) and _SHORT.fullmatch(last) and cells.count(last) == 1:
+            labels.add(last)
         rows = [i for i, cell in enumerate(cells) if cell in labels] if labels else []
         if len(rows) < len(cells):
             found += [(i, cells[i]) for i in rows if value.cells[i] is not None]
     if found:
         index, label = min(found, key=lambda pair: pair[0])
-        raise table.error(f"{quoted(label)} marks a summary, not a test result. {_MEND}", index)
+        raise table.error(f"{quote(label)} marks a summary, not a test result. {_MEND}", index)
 
 
 def check_last_row(
-    table: Table, value: Column, values: NDArray[np.float64]
+    table: DataTable, value: Column, values: NDArray[np.float64]
 ) -> tuple[Diagnostic, ...]:
     """Catch a total or a mean that has no label, by its value."""
     filled = np.flatnonzero(~np.isnan(values))
     if table.file is None or len(filled) < 4:
         return ()
-    index, before = int(filled[-1]), int(filled[-2])
+    before, index = filled[-2:].tolist()
     last, rest = values[index], values[filled[:-1]]
     unlabelled = any(
         c.cells[index] is None and None not in c.cells[: before + 1] for c in table.columns
@@ -65,7 +66,7 @@ def check_last_row(
         is_mean = abs(last - rest.mean()) < 0.005 * rest.std()
     if not is_sum and not (is_mean and apart):
         return ()
-    cause = f"{quoted(value.cells[index])} is the {'sum' if is_sum else 'mean'} of the values above"
+    cause = f"{quote(value.cells[index])} is the {'sum' if is_sum else 'mean'} of the values above"
     if is_sum and apart:
         raise table.error(f"{cause}, so it is not a test result. {_MEND}", index, value)
     message = f"{table.place(index, value)}: {cause}. If it is not a test result, remove the row."

@@ -5,24 +5,21 @@ from dataclasses import replace
 from itertools import accumulate, pairwise, zip_longest
 
 from bayes_rel import limits
-from bayes_rel.data.cells import Cell, is_dash, is_unit, quoted, spell, split_unit
-from bayes_rel.data.grid import Grid, Row
-from bayes_rel.data.header import find_heading
-from bayes_rel.data.table import Column, Table, counted, name_rows, origin
+from bayes_rel.data.cells import Cell, is_dash, is_unit, quote, spell, split_unit
+from bayes_rel.data.table import Column, DataTable, Grid, Row, counted, name_rows, report_skipped
+from bayes_rel.data.tables.header import find_heading
 from bayes_rel.errors import Diagnostic, InputError, at
 
 
-def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
+def build_table(grid: Grid, wanted: frozenset[str]) -> DataTable:
     """The table in a grid. `wanted` holds the folded column names that the user gave."""
     if not grid.rows:
-        raise InputError(
-            "it holds no data. Put one result in each row.", (origin(grid.file, grid.sheet),)
-        )
-    with at(origin(grid.file, grid.sheet)):
+        raise InputError("it holds no data. Put one result in each row.", (grid.origin,))
+    with at(grid.origin):
         limits.CELLS.check(len(grid.rows) * max(len(row.cells) for row in grid.rows))
     if grid.separator == "\t":
-        grid = _without_padding(grid)
-    titles, names, units, start, doubtful = find_heading(grid, wanted)
+        grid = _drop_padding(grid)
+    titles, names, units, start, ambiguous = find_heading(grid, wanted)
     body = grid.rows[start:]
     if grid.separator:
         _refuse_long_rows(grid, names, body)
@@ -30,53 +27,51 @@ def lay_out(grid: Grid, wanted: frozenset[str]) -> Table:
     columns: list[Column] = []
     for index in range(max(len(cells), len(names.cells) if names else 0)):
         name = " ".join(spell(names.at(index)).split()) if names else ""
-        own = cells[index] if index < len(cells) else (None,) * len(body)
-        if name or own.count(None) < len(own):
-            unit = _unit(name, units.at(index) if units else None)
-            columns.append(Column(len(columns) + 1, name or None, own, unit))
+        entries = cells[index] if index < len(cells) else (None,) * len(body)
+        if name or entries.count(None) < len(entries):
+            unit = _find_unit(name, units.at(index) if units else None)
+            columns.append(Column(len(columns) + 1, name or None, entries, unit))
     reading = list(grid.reading)
     if titles:
         reading.append(
             f"Skipped {counted(len(titles), 'title row')}, from "
-            f"{quoted(titles[0].at(titles[0].filled[0]))}: {name_rows([r.number for r in titles])}."
+            f"{quote(titles[0].first)}: {name_rows([r.number for r in titles])}."
         )
     if units:
         reading.append(f"Row {units.number} gives the units.")
     comments = [number for number in grid.comments if not names or number != names.number]
-    if comments:
-        reading.append(f"Skipped {counted(len(comments), 'comment')}: {name_rows(comments)}.")
+    reading += report_skipped("comment", comments)
     numbers = [row.number for row in body]
-    known = {*numbers, *grid.comments}
-    empty = [n for n in range(numbers[0], numbers[-1]) if n not in known] if numbers else []
-    if empty:
-        reading.append(f"Skipped {counted(len(empty), 'empty row')}: {name_rows(empty)}.")
+    if numbers:
+        empty = set(range(numbers[0], numbers[-1])).difference(numbers, grid.comments)
+        reading += report_skipped("empty row", sorted(empty))
     diagnostics = grid.diagnostics
-    if names and doubtful:
+    if names and ambiguous:
         message = (
-            f"{origin(grid.file, grid.sheet)} row {names.number} "
-            f"({', '.join(quoted(names.at(index)) for index in names.filled[:4])}) was taken as "
+            f"{grid.origin} row {names.number} "
+            f"({', '.join(quote(names.at(index)) for index in names.filled[:4])}) was taken as "
             "the header. If it is a result, correct it; if not, name the column to confirm it."
         )
         diagnostics += (Diagnostic("doubtful_header", message, serious=False),)
-    return Table(
+    return DataTable(
         tuple(columns),
         numbers,
-        grid.file,
-        grid.sheet,
-        grid.separator,
+        file=grid.file,
+        sheet=grid.sheet,
+        separator=grid.separator,
         reading=tuple(reading),
         diagnostics=diagnostics,
     )
 
 
-def _unit(name: str, below: Cell) -> str | None:
+def _find_unit(name: str, below: Cell) -> str | None:
     if isinstance(below, str):
         unit = split_unit(below)[1] if below[0] in "([" else below
         return None if is_dash(unit) or unit in ("#", "1") else unit
     return split_unit(name)[1] or (name if len(name) > 1 and is_unit(name) else None)
 
 
-def _without_padding(grid: Grid) -> Grid:
+def _drop_padding(grid: Grid) -> Grid:
     """Drop tabs that only line the columns up: every row is full, but at different tab stops."""
     rows = grid.rows
     sizes = [len(row.cells) - row.cells.count(None) for row in rows]
@@ -84,15 +79,15 @@ def _without_padding(grid: Grid) -> Grid:
     if len({len(row.cells) for row in rows[top:]}) == 1:
         return grid
     if len(set(sizes[top:])) > 1:
-        return replace(grid, rows=rows[:top] + _by_tab_stop(rows[top:]))
+        return replace(grid, rows=rows[:top] + _align_to_tab_stops(rows[top:]))
     packed = [Row(row.number, [c for c in row.cells if c is not None]) for row in rows]
     return replace(grid, rows=packed)
 
 
-def _by_tab_stop(rows: list[Row]) -> list[Row]:
+def _align_to_tab_stops(rows: list[Row]) -> list[Row]:
     """Padded rows that have gaps, with each cell put under the name that it stands below."""
 
-    def placed(row: Row) -> dict[int, Cell]:
+    def place(row: Row) -> dict[int, Cell]:
         stops = accumulate((len(spell(cell)) // 8 + 1 for cell in row.cells), initial=0)
         return {stop: c for stop, c in zip(stops, row.cells, strict=False) if c is not None}
 
@@ -100,11 +95,11 @@ def _by_tab_stop(rows: list[Row]) -> list[Row]:
     padding = set(range(names[0], names[-1])) - set(names)
     if not padding or not any(padding.intersection(row.filled) for row in rows):
         return rows
-    cells = list(map(placed, rows))
-    if not all(own.keys() <= cells[0].keys() for own in cells):
+    cells = list(map(place, rows))
+    if not all(entries.keys() <= cells[0].keys() for entries in cells):
         return rows
     pairs = zip(rows, cells, strict=True)
-    return [Row(row.number, [own.get(stop) for stop in cells[0]]) for row, own in pairs]
+    return [Row(row.number, [entries.get(stop) for stop in cells[0]]) for row, entries in pairs]
 
 
 def _refuse_long_rows(grid: Grid, names: Row | None, body: list[Row]) -> None:

@@ -1,0 +1,1 @@
+"""Giving a table's columns their roles, and reading their cells as those require."""
