@@ -23,7 +23,7 @@ from bayes_rel.solvers.fault import Fault, RunOutcome
 from bayes_rel.solvers.protocols import read_tail
 
 _OWN_TIMEOUT = 60  # seconds; our own scheduler is there, however busy the machine
-_TASKS_PER_THREAD = 4  # for each thread, so that the slowest leaves the others idle only briefly
+_TASKS_PER_THREAD = 4  # so that the slowest leaves the others idle only briefly
 
 
 class _Cluster(WorkerPool, ABC):

@@ -31,7 +31,7 @@ class CommandJob(Job):
             found = shutil.which(word, path=self._make_environment().get("PATH"))
         if found:
             return os.path.abspath(found)  # noqa: PTH100 (a link may lead out of a virtual environment)
-        where = f" of the worker on {self.host}" if self.host else ""
+        where = f" of the worker on {self.machine}" if self.machine else ""
         mend = "Make each word an entry of the list" if " " in word else "Install it"
         raise InputError(
             f'there is no program "{word}" beside the study or on the PATH{where}. '

@@ -1,4 +1,4 @@
-"""Running a solver that is a Python function, in processes of `function_server` or in this one."""
+"""Running a solver that is a Python function, in processes of `host` or in this one."""
 
 import base64
 import json
@@ -16,7 +16,7 @@ from typing import Any
 
 from bayes_rel.errors import InputError
 from bayes_rel.solvers.dependencies.pickling import PicklingFailed, dumps
-from bayes_rel.solvers.execution import function_server, processes
+from bayes_rel.solvers.execution import host, processes
 from bayes_rel.solvers.execution.job import Job
 from bayes_rel.solvers.fault import Fault, RunFailed, RunOutcome, parse_outputs
 from bayes_rel.solvers.protocols import STDERR, STDOUT, take_tail
@@ -27,8 +27,8 @@ class FunctionJob(Job):
     """It keeps a process for each call under way. One that has failed is never used again."""
 
     outputs: Sequence[str]
-    source: Mapping[str, Any]  # where the server finds the function; empty until it is pickled
-    _idle: list["_Server"] = field(default_factory=list, init=False)
+    source: Mapping[str, Any]  # where the process finds the function; empty until it is pickled
+    _idle: list["_HostProcess"] = field(default_factory=list, init=False)
 
     def with_callable(self, function: Callable[..., Any]) -> "FunctionJob":
         try:
@@ -44,7 +44,7 @@ class FunctionJob(Job):
     def call_here(self, function: Callable[..., Any], inputs: dict[str, float]) -> RunOutcome:
         """Like `run`, for a callable that may hold a live session, or not be safe in threads."""
         for _ in range(2):
-            reply = function_server.call(function, inputs)
+            reply = host.call(function, inputs)
             try:
                 return self._read_reply(reply)
             except RunFailed as failure:
@@ -54,27 +54,27 @@ class FunctionJob(Job):
     def _evaluate(
         self, inputs: dict[str, float], number: int, folder: Path, stopped: processes.Stopped
     ) -> list[float]:
-        server = self._take_server()
+        process = self._take_process()
         reply: dict[str, Any] = {}
         try:
-            server.send({"inputs": inputs, "folder": str(folder), "logs": [STDOUT, STDERR]})
-            processes.wait(server.has_replied, self.timeout, stopped)
-            reply = server.take_reply()
+            process.send({"inputs": inputs, "folder": str(folder), "logs": [STDOUT, STDERR]})
+            processes.wait(process.has_replied, self.timeout, stopped)
+            reply = process.take_reply()
         finally:
             if "answer" in reply:
-                self._idle.append(server)
+                self._idle.append(process)
             else:
-                server.end()
+                process.end()
         return self._read_reply(reply)
 
-    def _take_server(self) -> "_Server":
+    def _take_process(self) -> "_HostProcess":
         with suppress(IndexError):
             return self._idle.pop()
         source = dict(self.source)
         if "file" in source:
             file = self.files.home / source["file"]
             source |= {"file": str(file), "path": [str(file.parent), str(self.files.home)]}
-        return _Server(source, self._make_environment())
+        return _HostProcess(source, self._make_environment())
 
     def _read_reply(self, reply: Mapping[str, Any]) -> list[float]:
         if reply.get("unloaded"):
@@ -88,11 +88,11 @@ class FunctionJob(Job):
         return parse_outputs(reply["answer"], self.outputs)
 
 
-class _Server:
-    """A process of `function_server`, which ends with this object."""
+class _HostProcess:
+    """A process of `host`, which ends with this object."""
 
     def __init__(self, source: Mapping[str, Any], environment: Mapping[str, str]) -> None:
-        command = [sys.executable, "-P", "-u", function_server.__file__]
+        command = [sys.executable, "-P", "-u", host.__file__]
         self._process = processes.start_piped(command, env=environment, stderr=subprocess.DEVNULL)
         self._lines = queue.SimpleQueue[bytes]()
         self._line = b""
@@ -101,7 +101,7 @@ class _Server:
         self.send(source)
 
     def send(self, message: Mapping[str, Any]) -> None:
-        with suppress(OSError):  # a server that has died is found out by its reply
+        with suppress(OSError):  # a process that has died is found out by its reply
             processes.send(self._process, json.dumps(message))
 
     def has_replied(self, seconds: float) -> bool:

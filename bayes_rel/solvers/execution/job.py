@@ -24,7 +24,7 @@ class Job(ABC):
     files: SolverFiles
     environment: Mapping[str, str]
     timeout: float | None
-    host: str = ""  # the machine's name, on a cluster that we joined
+    machine: str = ""  # its name, on a cluster that we joined
     key: str = field(default_factory=lambda: uuid.uuid4().hex)  # by which workers know it again
 
     def run(self, inputs: dict[str, float], number: int, stopped: processes.Stopped) -> RunOutcome:
@@ -35,7 +35,7 @@ class Job(ABC):
 
     def unpack(self, contents: dict[str, bytes]) -> "Job":
         """This job on another machine, with a copy of the solver's files unless it has them."""
-        job = replace(self, host=socket.gethostname())
+        job = replace(self, machine=socket.gethostname())
         if not self.files.are_present():
             folder = processes.new_folder("files-")
             job = replace(job, files=self.files.unpack(contents, folder))
@@ -60,7 +60,7 @@ class Job(ABC):
             if is_last:
                 release = processes.keep_folder
             output = read_tail(folder / STDERR) or read_tail(folder / STDOUT)
-            place = f"{folder} on {self.host}" if self.host else str(folder)
+            place = f"{folder} on {self.machine}" if self.machine else str(folder)
             mend = self._suggest_file(f"{failure} {output}", folder)
             return Fault(inputs, str(failure), error_output=output, folder=place, mend=mend)
         finally:
