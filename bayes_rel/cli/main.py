@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from bayes_rel.cli.campaigns import calibrate, plan
+from bayes_rel.cli.calibrate import calibrate
 from bayes_rel.cli.console import BAD_INPUT
 from bayes_rel.cli.design import design
 from bayes_rel.cli.export import export
 from bayes_rel.cli.fit import fit
 from bayes_rel.cli.life import life
 from bayes_rel.cli.models import models
+from bayes_rel.cli.plan import plan
 from bayes_rel.cli.process import tune_memory
 from bayes_rel.cli.report import report
 from bayes_rel.cli.run import run

@@ -54,7 +54,8 @@ def provenance_blocks(saved: Saved) -> Iterator[Block]:
 
     hashes = [["the study file", inputs["study"], inputs["sha256"]]] if "study" in inputs else []
     for name, variable in inputs.get("variables", {"": inputs}).items():
-        if isinstance(data := variable.get("data"), dict):
+        data = variable.get("data")
+        if isinstance(data, dict):
             what = f"the numbers read for {name}" if name else "the numbers read"
             hashes.append([what, data.get("file") or "", data.get("sha256", "")])
     for name, solver in document.get("solvers", {}).items():

@@ -26,11 +26,11 @@ def plotting_positions(
     # Tied values each get a part of the step, so that the paper shows as many as were tested.
     ties = np.bincount(last[exact], count[exact], len(ends)).astype(int)
     parts = np.maximum(ties, 1) if ties.sum() <= _MAX_UNTIED else np.ones_like(ties)
-    own = np.arange(len(ends)).repeat(parts)
-    above = (parts.cumsum()[own] - np.arange(len(own)) - 0.5) / parts[own] * (ties[own] > 0)
-    share = mass.cumsum()[own] - mass[own] * above
-    shown = np.isfinite(ends[own]) & (mass[own] * count.sum() > _MIN_UNITS) & (share < 1 - 1e-7)
-    return ends[own][shown], share[shown]
+    step = np.arange(len(ends)).repeat(parts)
+    above = (parts.cumsum()[step] - np.arange(len(step)) - 0.5) / parts[step] * (ties[step] > 0)
+    share = mass.cumsum()[step] - mass[step] * above
+    shown = np.isfinite(ends[step]) & (mass[step] * count.sum() > _MIN_UNITS) & (share < 1 - 1e-7)
+    return ends[step][shown], share[shown]
 
 
 def _product_limit(

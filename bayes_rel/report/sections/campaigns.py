@@ -1,13 +1,13 @@
 """What simulated test campaigns found: the coverage of `calibrate`, and the forecasts of `plan`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 from bayes_rel.report.blocks import Block, Paragraph, Prose, ResultTable
 from bayes_rel.report.formats import number, percent
 from bayes_rel.results.document import Document
 
 
-def coverage_blocks(document: Document) -> list[Block]:
+def coverage_blocks(document: Document) -> Iterable[Block]:
     def held(name: str, side: str) -> str:
         share, error = (document[key][name][side] for key in ("coverage", "coverage_error"))
         return f"{share:.1%} ± {error:.1%}"
@@ -29,7 +29,7 @@ def coverage_blocks(document: Document) -> list[Block]:
     return [ResultTable("coverage", headings, rows, caption=Prose(caption))]
 
 
-def plan_blocks(document: Document) -> Iterator[Block]:
+def plan_blocks(document: Document) -> Iterable[Block]:
     advice = document["plan"]
     headings = ["variable", "tests", "share of doubt", "expected", "likely range", "if alike"]
     for name, plans in document["plans"].items():

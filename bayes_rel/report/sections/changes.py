@@ -19,7 +19,9 @@ def derivative_tables(document: Document) -> Iterator[ResultTable]:
 
 
 def sweep_tables(document: Document) -> Iterator[ResultTable]:
-    constant, points = document["sweep"]["constant"], document["sweep"]["points"]
+    if not (sweep := document.get("sweep")):
+        return
+    constant, points = sweep["constant"], sweep["points"]
     bound = f"{percent(document['confidence'])} bound"
     for name, first in outcomes_in(points[0]).items():
         columns = {("pf", "nominal"): "Pf", ("pf", "upper"): bound, ("beta", "nominal"): "beta"}

@@ -1,11 +1,13 @@
 """A design: its Pareto front, its optimum, its constraints, and what more tests would save."""
 
-from bayes_rel.report.blocks import ResultTable
+from collections.abc import Iterable
+
+from bayes_rel.report.blocks import Block, ResultTable
 from bayes_rel.report.formats import number, percent
 from bayes_rel.results.document import Document, is_uncertain, objective_names
 
 
-def design_tables(document: Document) -> list[ResultTable]:
+def design_tables(document: Document) -> Iterable[Block]:
     design = document["design"]
     bound = f"{percent(document['confidence'])} bound" if is_uncertain(document) else "nominal"
     tables = [_front(design), _optimum(design), _constraints(design, bound), _conditions(design)]

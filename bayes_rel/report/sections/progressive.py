@@ -8,7 +8,8 @@ _MAX_SEQUENCES = 8
 
 
 def progressive_blocks(document: Document) -> list[Block]:
-    search = document["progressive"]
+    if not (search := document.get("progressive")):
+        return []
     if "at_bound" not in search:
         return [_sequences("sequences", search, "")]
     bound = f" at the {percent(document['confidence'])} bound"

@@ -8,7 +8,7 @@ from bayes_rel.results.document import Document
 
 
 def sensitivity_tables(document: Document) -> Iterator[ResultTable]:
-    for name, methods in document["sensitivity"].items():
+    for name, methods in document.get("sensitivity", {}).items():
         yield _table(name, methods, document["confidence"])
 
 

@@ -1,6 +1,6 @@
 """The result of a study, whether from `run` or from a command that builds on one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from bayes_rel.report.blocks import Block, Paragraph, Prose, ResultTable
 from bayes_rel.report.formats import number, sampler_summary
@@ -14,8 +14,6 @@ from bayes_rel.report.sections.responses import response_tables
 from bayes_rel.report.sections.sensitivity import sensitivity_tables
 from bayes_rel.report.sections.statements import statement_tables
 from bayes_rel.results.document import Document, every_outcome, is_uncertain
-
-Section = Callable[[Document], Iterable[Block]]
 
 SOLVER_COUNTS = {
     "calls": "runs",
@@ -38,30 +36,23 @@ def study_blocks(document: Document) -> list[Block]:
 
 
 def detail_blocks(document: Document) -> list[Block]:
-    """What the options and the further sections of a study asked for."""
-    by_key: dict[str, Section] = {
-        "solvers": _solver_tables,
-        "progressive": progressive_blocks,
-        "responses": response_tables,
-        "sensitivity": sensitivity_tables,
-        "sweep": sweep_tables,
-    }
-    blocks: list[Block] = [*family_tables(document), *detail_tables(document)]
-    blocks += derivative_tables(document)
-    for key, section in by_key.items():
-        if key in document:
-            blocks += section(document)
-    return blocks
+    """What the options and the further sections of a study asked for. Each may be empty."""
+    return [
+        *family_tables(document),
+        *detail_tables(document),
+        *derivative_tables(document),
+        _solvers_table(document),
+        *progressive_blocks(document),
+        *response_tables(document),
+        *sensitivity_tables(document),
+        *sweep_tables(document),
+    ]
 
 
 def command_blocks(document: Document) -> Iterable[Block]:
     """What a command adds to the run that it builds on."""
-    by_command: dict[str, Section] = {
-        "design": design_tables,
-        "plan": plan_blocks,
-        "calibrate": coverage_blocks,
-    }
-    section = by_command.get(document["command"])
+    sections = {"design": design_tables, "plan": plan_blocks, "calibrate": coverage_blocks}
+    section = sections.get(document["command"])
     return section(document) if section else []
 
 
@@ -101,7 +92,7 @@ def solver_rows(document: Document) -> list[list[str]]:
     return [[name, *(number(own.get(key), ",d") for key in SOLVER_COUNTS)] for name, own in solvers]
 
 
-def _solver_tables(document: Document) -> list[ResultTable]:
+def _solvers_table(document: Document) -> ResultTable:
     headings = ["solver", *SOLVER_COUNTS.values()]
     note = "The methods ran on stand-ins for these runs, whose error is part of the one above."
-    return [ResultTable("solvers", headings, solver_rows(document), notes=[note])]
+    return ResultTable("solvers", headings, solver_rows(document), notes=[note])
