@@ -11,11 +11,13 @@ import sys
 import numpy as np
 
 from bayes_rel.data.lives import read_lives
-from bayes_rel.inference.life import bootstrap, maximum
+from bayes_rel.distributions.namespace import NUMPY
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.evidence import life_evidence
-from bayes_rel.inference.life.layout import from_theta
-from bayes_rel.inference.life.posterior import life_posterior
+from bayes_rel.inference.life.fit_spec import specify_life_fit
+from bayes_rel.inference.life.maximum import expectation_maximization, maximize_life
+from bayes_rel.inference.models.competing_causes.layout import from_theta
+from bayes_rel.inference.samplers import nuts
+from bayes_rel.inference.samplers.bootstrap import bootstrap, studentize
 
 UNITS, MASKED, RESAMPLES = 200, 0.3, 250
 RATE, SHAPES = 1.0, np.array([2.0, 1.5])
@@ -33,30 +35,30 @@ def simulate(run: int, masked: float) -> tuple[np.ndarray, np.ndarray]:
 def one_run(run: int, masked: float) -> dict[str, np.ndarray]:
     times, causes = simulate(run, masked)
     lives = read_lives(times, cause=causes)
-    evidence = life_evidence(lives, Choices.read(lives.causes, "generalized_exponential", "rate"))
-    layout = evidence.layout
+    choices = Choices.read(lives.causes, "generalized_exponential", "rate")
+    spec, peak, _ = maximize_life(specify_life_fit(lives, choices))
+    layout, log_unit = choices.layout, spec.anchors["log_unit"]
 
     def natural(thetas: list[np.ndarray]) -> np.ndarray:
         pairs = zip(layout.slots, thetas, strict=True)
-        return np.array([from_theta(np, s.name, theta, evidence.log_unit) for s, theta in pairs])
+        return np.array([from_theta(NUMPY, s.name, theta, log_unit) for s, theta in pairs])
 
     def by_slot(theta: np.ndarray) -> np.ndarray:
         return natural([theta[..., *layout.index(slot)] for slot in layout.slots])
 
-    peak = maximum.newton(evidence)
-    em = maximum.expectation_maximization(evidence, peak)[0]
-    refits = bootstrap.refits(evidence, peak, RESAMPLES, [run])
-    chains = life_posterior(evidence, 1, run, retry=False)
+    em = expectation_maximization(spec, peak)[0]
+    refits = bootstrap(spec, peak, RESAMPLES, [run])
+    chains = nuts.sample(spec, 1, run, retry=False).chains
     draws = natural([theta.ravel() for theta in chains.values.values()])
     return {
         "posterior mean": draws.mean(axis=1),
-        "maximum likelihood": by_slot(peak.theta),
+        "maximum likelihood": by_slot(peak.parameters),
         "credible": np.quantile(draws, ENDS, axis=1),
-        "percentile": np.quantile(by_slot(refits.theta), ENDS, axis=1),
-        "bootstrap-t": np.quantile(by_slot(bootstrap.studentized(peak, refits)), ENDS, axis=1),
-        "em": np.abs(em.theta - peak.theta).max(),
+        "percentile": np.quantile(by_slot(refits.parameters), ENDS, axis=1),
+        "bootstrap-t": np.quantile(by_slot(studentize(peak, refits)), ENDS, axis=1),
+        "em": np.abs(em.parameters - peak.parameters).max(),
         "lost": (~refits.found).sum(),
-        **{key: chains.diagnostics[key] for key in ("r_hat", "ess_bulk", "divergences")},
+        **{key: chains.convergence[key] for key in ("r_hat", "ess_bulk", "divergences")},
     }
 
 

@@ -1,16 +1,15 @@
 """Fitting test results: bounds on a family's parameters, and a variable for a problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes_rel import checks
-from bayes_rel.data.observations import Observations
+from bayes_rel.analyses.fit_result import FitResult
 from bayes_rel.data.read import read_observations
-from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.distributions.variable import DrawRequest, Draws
 from bayes_rel.errors import at
 from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.from_data import from_data
@@ -19,21 +18,20 @@ from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.specified import Parameter, no_constants
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.conclusion import fit_conclusion
-from bayes_rel.results.remembered import remembered
 from bayes_rel.results.result import Result
 from bayes_rel.serialization import plain
 
 
-class Fit(Result, Variable):
+class Fit(FitResult):
     """A result to read, and a variable to put in a `Problem`."""
 
+    _variable: Fitted | ModelAveraged
+
     def __init__(
-        self, tested: Fitted | ModelAveraged, settings: Settings, shares: Sequence[float], key: str
+        self, variable: Fitted | ModelAveraged, settings: Settings, shares: Sequence[float]
     ) -> None:
-        """`key` says how the data were read. A fit that was made before needs no JAX."""
-        self._tested, self._settings = tested, settings
-        key = repr((key, tested.describe(), settings, shares))
-        super().__init__(*remembered(key, lambda: self._compute(shares)), self._for_plots)
+        self._shares = shares
+        super().__init__(variable, settings, shares)
 
     def _for_plots(self) -> Mapping[str, np.ndarray]:
         from bayes_rel.analyses.plot_data.variables import variable_data
@@ -41,18 +39,18 @@ class Fit(Result, Variable):
         marginal, least = self._draws.marginal, self._document["basis"]["a"]
         return variable_data("", marginal, self.observations, self._settings.confidence, least)
 
-    def _compute(self, shares: Sequence[float]) -> Result:
+    def _compute(self) -> Result:
         from bayes_rel.analyses.record import Record
         from bayes_rel.propagation.bounds import enough_draws
 
         draws, settings = self._draws, self._settings
-        record = Record(1 + settings.draws * draws.uncertain, list(draws.diagnostics))
+        record = Record(1 + settings.draws if draws.uncertain else 1, list(draws.diagnostics))
         if draws.uncertain:
             record.diagnostics += enough_draws(settings.draws, settings.confidence)
         body = record.add_variable("", draws, settings.confidence)
-        body["quantiles"] = [{"share": p, "value": self.quantile(p)} for p in shares]
+        body["quantiles"] = [{"share": p, "value": self.quantile(p)} for p in self._shares]
         body["conclusion"] = fit_conclusion(body, record.trusted)
-        inputs = self._tested.describe() | {"draws": settings.draws}
+        inputs = self._variable.describe() | {"draws": settings.draws}
         return record.result("fit", body, settings, inputs)
 
     @cached_property
@@ -60,42 +58,23 @@ class Fit(Result, Variable):
         from bayes_rel.propagation.drawing import normal_scores
 
         count, seed = self._settings.draws, self._settings.seed
-        return self._tested.draw(DrawRequest(normal_scores(self.dimension, count, seed), seed))
+        return self._variable.draw(DrawRequest(normal_scores(self.dimension, count, seed), seed))
 
     @cached_property
     def model(self) -> Any:
         """The `pymc.Model` behind the draws; where families were compared, the best one's."""
-        if isinstance(self._tested, Fitted):
-            return self._tested.model
+        if isinstance(self._variable, Fitted):
+            return self._variable.model
         weights = self._document["weights"]
-        return self._tested.member(max(weights, key=weights.get)).model
+        return self._variable.member(max(weights, key=weights.get)).model
 
     def quantile(self, share: float) -> dict[str, float | None]:
         """The value that this share of the population lies below, with its bounds."""
         from bayes_rel.inference.assessment import quantile_rows
         from bayes_rel.propagation.bounds import estimate
 
-        rows = quantile_rows(self._draws.marginal, _share(share))
+        rows = quantile_rows(self._draws.marginal, _read_share(share))
         return dict(plain(estimate(rows, self._settings.confidence)))
-
-    @property
-    def dimension(self) -> int:
-        return self._tested.dimension
-
-    @property
-    def source(self) -> Variable:
-        return self._tested
-
-    @property
-    def observations(self) -> Observations:
-        return self._tested.observations
-
-    def describe(self) -> dict[str, Any]:
-        return self._tested.describe() | {"seed": self._settings.seed}
-
-    def draw(self, request: DrawRequest) -> Draws:
-        # A problem gets the very chains whose diagnostics the user has seen.
-        return self._tested.draw(replace(request, seed=self._settings.seed))
 
 
 def fit(
@@ -133,13 +112,13 @@ def fit(
     observations = read_observations(data, sheet=sheet, status_words=status_words, **columns)
     how = {"uncertainty": uncertainty, "estimator": estimator, "bootstrap": bootstrap}
     options = FitOptions.read(how | {"families": families})
-    tested = from_data(observations, family, parameters, options)
-    if isinstance(tested, Fitted):
-        tested = tested.resolved(no_constants)
-    shares = [_share(share) for share in np.atleast_1d(quantiles)]
-    return Fit(tested, settings, shares, observations.how_read)
+    variable = from_data(observations, family, parameters, options)
+    if isinstance(variable, Fitted):
+        variable = variable.resolved(no_constants)
+    shares = [_read_share(share) for share in np.atleast_1d(quantiles)]
+    return Fit(variable, settings, shares)
 
 
-def _share(value: Any) -> float:
+def _read_share(value: Any) -> float:
     with at("quantile"):
         return checks.between(value, 0, 1, 0.05)

@@ -1,1 +1,1 @@
-"""The families as pure JAX functions, one a file. `catalog` and `variable` need no JAX."""
+"""The families, one a file, and the marginals built from them. `catalog` lists the families."""

@@ -6,13 +6,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import field, replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import Family, Marginal
-from bayes_rel.distributions.inverted import InvertedFamily, Searched, Tabulated
+from bayes_rel.distributions.inverted import InvertedFamily, Tabulated
+from bayes_rel.distributions.namespace import JAX
+from bayes_rel.distributions.roles import Role
 from bayes_rel.runtime import pytree
+
+_NO_MARGINAL = "a conditional variable has no marginal until its parents' values are `given`"
+_SHAPE_STEP = 3e-4  # the relative step of differences by a shape
 
 
 @pytree
@@ -36,26 +43,22 @@ class Conditional(Marginal):
         if isinstance(member, InvertedFamily):
             # The search would run to its limit on a shape that makes no sense.
             shapes = {key: jnp.where(possible, getattr(member, key), 1) for key in member.shapes}
-            return _Checked(Searched(type(member)(**vars(member) | shapes)), possible)
+            return _Checked(_Searched(type(member)(**vars(member) | shapes)), possible)
         return _Checked(member, possible)
 
     def from_reduced(self, t: Array) -> Array:
-        raise TypeError(
-            "a conditional variable has no marginal: use `given`, or `StandardLimitState.to_x`"
-        )
+        raise TypeError(_NO_MARGINAL)
 
     def to_normal(self, x: Array) -> Array:
-        raise TypeError(
-            "a conditional variable has no marginal: use `given`, or `StandardLimitState.to_u`"
-        )
+        raise TypeError(_NO_MARGINAL)
 
     def log_pdf(self, x: Array) -> Array:
-        raise TypeError("a conditional variable has no marginal: use `given`")
+        raise TypeError(_NO_MARGINAL)
 
     @property
     def costly(self) -> bool:
         """A table serves only where the parents leave the shape as it is."""
-        family = FAMILIES[self.family].load()
+        family = FAMILIES[self.family]
         return issubclass(family, InvertedFamily) and (
             self._only_scaled or set(family.shapes) <= set(self.stated)
         )
@@ -66,19 +69,20 @@ class Conditional(Marginal):
 
     @property
     def _only_scaled(self) -> bool:
-        return "cov" in self.stated and FAMILIES[self.family].parameters == ("shape", "scale")
+        roles = FAMILIES[self.family].roles
+        return "cov" in self.stated and roles == {"shape": Role.SHAPE, "scale": Role.SCALE}
 
     def _member(self, values: Mapping[str, Any]) -> Family:
-        spec = FAMILIES[self.family]
-        family, values = spec.load(), spec.completed(values)
+        family = FAMILIES[self.family]
+        values = family.complete(values)
         if self._only_scaled:
             # The shape is then found once, and not again for every sample.
             unit: Any = family.from_moments(jnp.ones(()), values["cov"])
             scaled: Family = replace(unit, scale=unit.scale * values["mean"])
             return scaled
-        if set(spec.parameters) <= set(values):
-            return family(**{key: values[key] for key in spec.parameters})
-        return family.from_moments(*(values[key] for key in spec.moments))
+        if set(family.parameters) <= set(values):
+            return family(**{key: values[key] for key in family.parameters})
+        return family.from_moments(*(values[key] for key in family.moments))
 
 
 @pytree
@@ -96,3 +100,46 @@ class _Checked(Marginal):
 
     def log_pdf(self, x: Array) -> Array:
         return jnp.where(self.possible, self.member.log_pdf(x), -jnp.inf)
+
+
+@pytree
+class _Searched(Marginal):
+    """A root search for every sample, with derivatives by the shapes too. No table can serve."""
+
+    family: InvertedFamily
+
+    def from_reduced(self, t: Array) -> Array:
+        return self.family.from_link(_link_quantile(self.family, t))
+
+    def to_normal(self, x: Array) -> Array:
+        return self.family.to_normal(x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.family.log_pdf(x)
+
+
+@jax.custom_jvp
+def _link_quantile(family: InvertedFamily, u: Array) -> Array:
+    return family.link_quantile(u)
+
+
+@_link_quantile.defjvp
+def _link_quantile_slope(
+    point: tuple[InvertedFamily, Array], change: tuple[InvertedFamily, Array]
+) -> tuple[Array, Array]:
+    """Central differences of the quantile itself, so that this can be differentiated again."""
+    (family, u), (moved, du) = point, change
+    count = len(family.shapes)
+
+    def with_shapes_scaled(factors: Any) -> Array:
+        shapes = {key: getattr(family, key) * factors[i] for i, key in enumerate(family.shapes)}
+        return _link_quantile(type(family)(**vars(family) | shapes), u)
+
+    stencil = np.vstack([np.eye(count), -np.eye(count), np.zeros(count)])
+    y = jax.vmap(with_shapes_scaled)(1 + _SHAPE_STEP * stencil)
+    slope = du * jnp.exp(JAX.log_normal_pdf(u) - family.link_log_pdf(y[-1]))
+    for i, key in enumerate(family.shapes):
+        slope += getattr(moved, key) * (
+            (y[i] - y[count + i]) / (2 * _SHAPE_STEP * getattr(family, key))
+        )
+    return y[-1], slope

@@ -1,13 +1,37 @@
-"""What every family provides."""
+"""What every marginal distribution provides, and what a family adds to that.
 
+A family is a subclass of `Family` in a file of its own; weibull.py is the pattern. Its fields are
+its parameters, which broadcast against x and u. Importing one loads no JAX, since input is checked
+first.
+"""
+
+import functools
+import math
+import sys
+import threading
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, fields
+from types import ModuleType
+from typing import Any, ClassVar, Self, dataclass_transform, get_args
 
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import log_ndtr, ndtri
+import numpy as np
 
-from bayes_rel.runtime import compiled
+from bayes_rel.distributions.cause import Cause
+from bayes_rel.distributions.namespace import JAX, Array, Namespace
+from bayes_rel.distributions.paper import NORMAL_PAPER, Paper
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.distributions.roles import MOMENT_ROLES, Role
+from bayes_rel.errors import InputError, nearest
+
+SMALLEST = sys.float_info.min  # compiled code takes anything smaller for 0
+
+Values = Mapping[str, Array]
+Rules = Iterator[tuple[Array, str]]  # for each rule: where it holds, and what it asks
+BuiltIn = tuple[Any, dict[str, Array]]  # one of PyMC's distributions, and its arguments
+
+_registered: set[type] = set()
+_registering = threading.Lock()
 
 
 class Marginal(ABC):
@@ -41,13 +65,10 @@ class Marginal(ABC):
         return self
 
 
-class Family(Marginal):
-    """A distribution whose fields are its parameters."""
+class Distribution(Marginal):
+    """A marginal that gives the logarithms of both its tails."""
 
-    @classmethod
-    def from_moments(cls, *moments: Array) -> Self:
-        """The member with the values that the catalog lists as this family's `moments`."""
-        raise TypeError(f"{cls.__name__} is not fixed by its mean and standard deviation")
+    xp: ClassVar[Namespace] = JAX
 
     @abstractmethod
     def log_cdf(self, x: Array) -> Array: ...
@@ -56,8 +77,190 @@ class Family(Marginal):
     def log_sf(self, x: Array) -> Array: ...
 
     def to_normal(self, x: Array) -> Array:
+        xp = self.xp
         below, above = self.log_cdf(x), self.log_sf(x)
-        return jnp.where(below < above, 1, -1) * ndtri(jnp.exp(jnp.minimum(below, above)))
+        return xp.where(below < above, 1, -1) * xp.ndtri(xp.exp(xp.minimum(below, above)))
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class LazyPytree:
+    """Subclasses are frozen dataclasses, which JAX learns of when the first instance is made."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        # Unpickling on a worker calls this too, but not `__init__`.
+        return super().__new__(cls if cls in _registered else cls.load())
+
+    @classmethod
+    def load(cls) -> type[Self]:
+        """Register the class with JAX, so that instances can be arguments of compiled code."""
+        import jax
+
+        names = [field.name for field in fields(cls)]  # type: ignore[arg-type]
+
+        def flatten(instance: Self) -> tuple[list[Array], Any]:
+            # The class is part of the structure, or a gamma could get a Weibull's code.
+            return [getattr(instance, name) for name in names], cls
+
+        with _registering:
+            if cls not in _registered:
+                jax.tree_util.register_pytree_node(cls, flatten, lambda _, leaves: cls(*leaves))
+                _registered.add(cls)
+        return cls
+
+
+class Family(Distribution, LazyPytree):
+    """The class is the family, and an instance is a member of it."""
+
+    name: ClassVar[str]
+    moments: ClassVar[tuple[str, ...]] = ("mean", "std")  # may be given in place of `parameters`
+    defaults: ClassVar[Mapping[str, float]] = {}  # of parameters; a fit holds these unless told
+    starts_at_zero: ClassVar[bool] = False
+    includes_ends: ClassVar[bool] = False  # whether a value may lie on an end of the support
+    location_scale: ClassVar[bool] = False  # members differ only so, in x or in log x
+    logarithmic: ClassVar[bool] = False  # it is in log x that they do
+    conjugate: ClassVar[bool] = False  # normal in x or log x, so its posterior is known exactly
+    fitted_by_extremes: ClassVar[bool] = False  # the likeliest parameters are the data's two ends
+    mirrored_by: ClassVar[str | None] = None  # a fit holds this parameter at ±1, by the data's skew
+    candidate_place: ClassVar[int | None] = None  # among the default candidates of "average"
+    paper: ClassVar[Paper] = NORMAL_PAPER
+    cause: ClassVar[Cause | None] = None  # where it can be a cause of failure in `life`
+
+    # These follow from the class's name and fields, and from `moments`.
+    class_name: ClassVar[str]
+    parameters: ClassVar[tuple[str, ...]]
+    roles: ClassVar[Mapping[str, Role]]
+    forms: ClassVar[list[tuple[str, ...]]]  # each set of keys that fixes a member
+    keys: ClassVar[list[str]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.class_name = cls.__name__
+        cls.roles = {field.name: get_args(field.type)[1] for field in fields(cls)}
+        cls.parameters = tuple(cls.roles)
+        with_cov = tuple("cov" if key == "std" else key for key in cls.moments)
+        cls.forms = list(dict.fromkeys(filter(None, [cls.parameters, cls.moments, with_cov])))
+        cls.keys = list(dict.fromkeys(key for form in cls.forms for key in form))
+
+    @classmethod
+    @abstractmethod
+    def parameterize(cls, p: Parameterization) -> None:
+        """Define each parameter from unconstrained coordinates, under the default prior."""
+
+    @classmethod
+    def from_moments(cls, *moments: Array) -> Self:
+        """The member with these values of `moments`."""
+        raise TypeError(f"{cls.__name__} is not fixed by its mean and standard deviation")
+
+    @classmethod
+    def support(cls, known: Mapping[str, float]) -> tuple[float, float]:
+        """The ends of the support, as far as the parameters that are known settle them."""
+        return 0.0 if cls.starts_at_zero else -math.inf, math.inf
+
+    @classmethod
+    def is_positive(cls, key: str) -> bool:
+        if key == "mean":
+            return cls.starts_at_zero
+        return (cls.roles.get(key) or MOMENT_ROLES.get(key)) in (Role.SCALE, Role.RATE, Role.SHAPE)
+
+    @classmethod
+    def parameter_rules(cls, v: Values) -> Rules:
+        """What the parameters present must meet, beside their signs."""
+        yield from ()
+
+    @classmethod
+    def moment_rules(cls, v: Values) -> Rules:
+        """The same where `mean` is present. A `cov` has been turned into `std`."""
+        yield from ()
+
+    @classmethod
+    def is_candidate(cls, positive_data: bool) -> bool:
+        return cls.candidate_place is not None
+
+    @classmethod
+    def check_candidate(cls, ends: np.ndarray, units: float, censored: bool) -> None:
+        """Raise why "average" should not try it on so many failures, with these upper ends."""
+
+    def pymc_distribution(self, pm: ModuleType) -> BuiltIn | None:
+        """PyMC's own form of it, if any, which keeps `fit.model` an ordinary model."""
+        return None
+
+    def pymc_log_pdf(self, pm: ModuleType, x: Array) -> Array:
+        if (built_in := self.pymc_distribution(pm)) is None:
+            return self.log_pdf(x)
+        distribution, arguments = built_in
+        return pm.logp(distribution.dist(**arguments), x)
+
+    def pymc_log_tails(self, x: Array) -> tuple[Array, Array]:
+        """The log CDF and log survival function. Override this only if they need JAX itself."""
+        return self.log_cdf(x), self.log_sf(x)
+
+    @classmethod
+    @functools.cache
+    def over(cls, xp: Namespace) -> type[Self]:
+        """The family with its formulas computed by another library than JAX."""
+        return type(cls.__name__, (cls,), {"xp": xp})
+
+    @classmethod
+    def check_keys(cls, given: Collection[str]) -> None:
+        if any({*given, *cls.defaults} == set(form) for form in cls.forms):
+            return
+        for key in given:
+            if key not in cls.keys:
+                hint = nearest(key, cls.keys)
+                raise InputError(f'"{key}" is no parameter of the {cls.name} family. {hint}')
+        closest = max(cls.forms, key=lambda form: len({*form} & {*given}))
+        spare = [key for key in given if key not in closest]
+        missing = [key for key in closest if key not in given and key not in cls.defaults]
+        if spare:
+            cause = f"{', '.join(spare)} cannot be given beside the others"
+        else:
+            cause = f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing"
+        ways = (", ".join(key for key in form if key not in cls.defaults) for form in cls.forms)
+        raise InputError(f"{cause}. For the {cls.name} family give {'; or '.join(ways)}.")
+
+    @classmethod
+    def rules(cls, values: Values, given: Collection[str] = ()) -> Rules:
+        """Every rule on the keys present. Those `given` but not yet known take no default."""
+        v = {key: value for key, value in cls.defaults.items() if key not in given} | dict(values)
+        for key in values:
+            yield abs(v[key]) < math.inf, f"{key} must be finite"
+            if cls.is_positive(key):
+                yield v[key] >= SMALLEST, f"{key} must be above 0"
+        yield from cls.parameter_rules(v)
+        if "mean" not in v:
+            return
+        if "cov" in v:
+            v.setdefault("std", v["cov"] * abs(v["mean"]))
+            yield v["mean"] != 0, "cov needs a mean other than 0 (give std instead)"
+            yield v["std"] < math.inf, "cov × mean must be finite"
+        yield from cls.moment_rules(v)
+
+    @classmethod
+    def check_values(cls, values: Mapping[str, float], given: Collection[str] = ()) -> None:
+        for holds, rule in cls.rules({key: float(v) for key, v in values.items()}, given):
+            if not holds:
+                shown = ", ".join(f"{key} = {value:g}" for key, value in values.items())
+                raise InputError(f"{rule} for the {cls.name} family, but {shown}. Correct it.")
+
+    @classmethod
+    def complete(cls, values: Values) -> dict[str, Array]:
+        """With the defaults, and with std where cov stands for it."""
+        v = {**cls.defaults, **values}
+        if "cov" in v:
+            v.setdefault("std", v["cov"] * abs(v["mean"]))
+        return v
+
+    @classmethod
+    def natural(cls, values: Values) -> dict[str, Array]:
+        """The family's own parameters, from any of its forms."""
+        v = cls.complete(values)
+        if not set(cls.parameters) <= set(v):
+            arrays = np.broadcast_arrays(*(np.asarray(v[key], float) for key in cls.moments))
+            v = vars(_compile(_match_moments, "family")(cls, *arrays))
+        return {key: v[key] for key in cls.parameters}
 
 
 class TransformedNormal(Family):
@@ -67,20 +270,27 @@ class TransformedNormal(Family):
     def to_normal(self, x: Array) -> Array: ...
 
     def log_cdf(self, x: Array) -> Array:
-        return log_ndtr(self.to_normal(x))
+        return self.xp.log_ndtr(self.to_normal(x))
 
     def log_sf(self, x: Array) -> Array:
-        return log_ndtr(-self.to_normal(x))
+        return self.xp.log_ndtr(-self.to_normal(x))
+
+
+def evaluate(marginal: Marginal, method: str, at: Array) -> Array:
+    """`evaluate(member, "log_pdf", x)`: one of a marginal's functions, from ordinary Python."""
+    return _compile(_apply, "method")(marginal, method, at)
+
+
+def _apply(marginal: Marginal, method: str, at: Array) -> Array:
+    return getattr(marginal, method)(at)
 
 
 def _match_moments(family: type[Family], *moments: Array) -> Family:
     return family.from_moments(*moments)
 
 
-def _apply(marginal: Marginal, method: str, at: Array) -> Any:
-    return getattr(marginal, method)(at)
+@functools.cache
+def _compile(function: Callable[..., Any], static: str) -> Callable[..., Any]:
+    from bayes_rel.runtime import compiled
 
-
-match_moments = compiled(_match_moments, static=["family"])
-evaluate = compiled(_apply, static=["method"])
-"""`evaluate(family, "log_pdf", x)`: one of a family's functions, from ordinary Python."""
+    return compiled(function, static=[static])

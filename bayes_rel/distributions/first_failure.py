@@ -1,44 +1,78 @@
-"""The life of a unit that fails by whichever of several independent causes comes first."""
+"""The life of a unit that fails by whichever of several independent causes comes first.
+
+Its quantiles are found in log time, by Newton steps kept within a bracket.
+"""
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from bayes_rel.distributions.family import Family
-from bayes_rel.distributions.hazards import JAX, LAWS, Theta, hazards
-from bayes_rel.distributions.tails import log1m_exp, log_phi
+from bayes_rel.distributions.catalog import CAUSES
+from bayes_rel.distributions.cause import Theta
+from bayes_rel.distributions.family import Distribution
+from bayes_rel.distributions.namespace import JAX, Namespace
 from bayes_rel.runtime import pytree
 
-_MOST_STEPS = 80
+_MAX_STEPS = 80
+
+
+class _Search(NamedTuple):
+    y: Array
+    low: Array
+    high: Array
+    miss: Array
+    steps: Array
+
+
+def log_hazards_by_cause(
+    xp: Namespace, families: Sequence[str], thetas: Sequence[Theta], y: Any
+) -> tuple[Any, Any]:
+    """log(t·h(t)) and log H(t), each of shape (causes, *y.shape).
+
+    The causes of a family go through it together, so more causes take no longer to compile.
+    """
+    parts, order = [], []
+    for family in dict.fromkeys(families):
+        own = [j for j, name in enumerate(families) if name == family]
+        columns = [xp.stack([thetas[j][i] for j in own]) for i in (0, -1)]
+        along_y = (slice(None), *[None] * max(y.ndim - columns[0].ndim + 1, 0))
+        parts.append(CAUSES[family].log_hazards(xp, [column[along_y] for column in columns], y))
+        order += own
+    if len(parts) == 1:
+        return parts[0]
+    log_hazards, log_cumulatives = (
+        xp.concatenate(list(terms))[np.argsort(order)] for terms in zip(*parts, strict=True)
+    )
+    return log_hazards, log_cumulatives
 
 
 @pytree
-class FirstFailure(Family):
+class FirstFailure(Distribution):
     """F(x) = 1 - exp(-ΣH(x)), where each cause has its own cumulative hazard H."""
 
     families: tuple[str, ...] = field(metadata={"static": True})
-    theta: (
-        Any  # by cause and parameter, as `hazards` takes them, for time in units of exp(log_unit)
-    )
+    theta: Any  # (causes, 2), for time in units of exp(log_unit); a lone parameter is repeated
     log_unit: Any
 
     @property
     def thetas(self) -> list[Theta]:
         return [(self.theta[..., j, 0], self.theta[..., j, 1]) for j in range(len(self.families))]
 
-    def hazards(self, y: Array) -> tuple[Array, Array]:
+    def log_hazards(self, y: Array) -> tuple[Array, Array]:
         shape = jnp.broadcast_shapes(jnp.shape(y), self.theta.shape[:-2])
-        return hazards(JAX, self.families, self.thetas, jnp.broadcast_to(y, shape))
+        return log_hazards_by_cause(JAX, self.families, self.thetas, jnp.broadcast_to(y, shape))
 
     def own_log_times(self, log_cumulative: Array) -> list[Array]:
         """Where each cause's own log H reaches a value."""
         pairs = zip(self.families, self.thetas, strict=True)
-        return [LAWS[family].log_time(theta, log_cumulative) for family, theta in pairs]
+        return [CAUSES[family].log_time(JAX, theta, log_cumulative) for family, theta in pairs]
 
     def log_time(self, log_cumulative: Array, acting: Any = None) -> Array:
         """Where the causes together reach that log H. `acting` is false for a cause removed."""
@@ -52,25 +86,25 @@ class FirstFailure(Family):
             # Within the bracket no cause is above the target, so these ratios cannot overflow.
             rates, totals = (
                 over_causes(jnp.add, list(jnp.exp(terms - log_cumulative)), 0.0)
-                for terms in self.hazards(y)
+                for terms in self.log_hazards(y)
             )
             return jnp.log(totals), rates / totals
 
-        def step(state: Any) -> Any:
-            y, low, high, _, count = state
+        def step(search: _Search) -> _Search:
+            y, low, high, _, count = search
             miss, slope = miss_and_slope(y)
             low, high = jnp.where(miss < 0, y, low), jnp.where(miss > 0, y, high)
             newton = y - miss / slope
             inside = (newton >= low - 1e-9) & (newton <= high + 1e-9)
             left = jnp.where(inside, jnp.abs(miss), high - low)
             worst = jnp.max(jnp.where(jnp.isfinite(left), left, 0.0))
-            return jnp.where(inside, newton, (low + high) / 2), low, high, worst, count + 1
+            y = jnp.where(inside, newton, (low + high) / 2)
+            return _Search(y, low, high, worst, count + 1)
 
         def solve(_: Any, high: Array) -> Array:
             # Convergence is quadratic: the step taken after a miss of 1e-7 leaves about 1e-13.
-            first = (high, low, high, jnp.ones(()), jnp.zeros((), int))
-            last = lax.while_loop(lambda s: (s[3] > 1e-7) & (s[4] < _MOST_STEPS), step, first)
-            return jnp.asarray(last[0])
+            first = _Search(high, low, high, miss=jnp.ones(()), steps=jnp.zeros((), int))
+            return lax.while_loop(lambda s: (s.miss > 1e-7) & (s.steps < _MAX_STEPS), step, first).y
 
         high, low = (
             lax.stop_gradient(over_causes(jnp.minimum, self.own_log_times(level), jnp.inf))
@@ -82,21 +116,23 @@ class FirstFailure(Family):
         return root
 
     def reduce(self, u: Array) -> Array:
-        return jnp.log(-log_phi(-u))
+        return jnp.log(-JAX.log_phi(-u))
 
     def from_reduced(self, t: Array) -> Array:
         return jnp.exp(self.log_unit + self.log_time(t))
 
-    def _log_of(self, x: Array) -> Array:
+    def _to_log_time(self, x: Array) -> Array:
         return jnp.asarray(jnp.log(jnp.where(x > 0, x, 1.0)) - self.log_unit)
 
     def log_sf(self, x: Array) -> Array:
-        return jnp.where(x > 0, -jnp.exp(self.hazards(self._log_of(x))[1]).sum(axis=0), 0.0)
+        return jnp.where(
+            x > 0, -jnp.exp(self.log_hazards(self._to_log_time(x))[1]).sum(axis=0), 0.0
+        )
 
     def log_cdf(self, x: Array) -> Array:
-        return log1m_exp(self.log_sf(x))
+        return JAX.log1m_exp(self.log_sf(x))
 
     def log_pdf(self, x: Array) -> Array:
-        y = self._log_of(x)
-        log_rate = logsumexp(self.hazards(y)[0], axis=0) - y - self.log_unit
+        y = self._to_log_time(x)
+        log_rate = logsumexp(self.log_hazards(y)[0], axis=0) - y - self.log_unit
         return jnp.where(x > 0, log_rate + self.log_sf(x), -jnp.inf)

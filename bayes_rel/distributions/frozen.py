@@ -1,7 +1,6 @@
 """A frozen SciPy distribution as a variable that is known exactly."""
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
@@ -14,38 +13,41 @@ from bayes_rel.errors import InputError, at
 
 
 def is_from_scipy(value: Any) -> bool:
-    kinds = type(value).__mro__
-    return any(kind.__module__.startswith("scipy.stats") for kind in kinds)
+    return any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
 
 
 class Frozen(Variable):
     def __init__(self, frozen: Any) -> None:
-        self.name, self._given = _read(frozen)
-        *shapes, loc, scale = self._given.values()
+        self.name, self._arguments = _read(frozen)
+        *shapes, loc, scale = self._arguments.values()
         with at(f"scipy.stats.{self.name}"):
-            self.form = FORMS[self.name](*shapes).placed(loc, scale)
+            self.form = FORMS[self.name](*shapes).shift_and_scale(loc, scale)
             family = "beta" if self.form.family == LOG_ODDS else self.form.family
             FAMILIES[family].check_values(self.form.parameters)
 
     def describe(self) -> dict[str, Any]:
-        return {"family": f"scipy.stats.{self.name}", **self._given}
+        return {"family": f"scipy.stats.{self.name}", **self._arguments}
 
     def draw(self, request: DrawRequest) -> Draws:
         from bayes_rel.distributions.mapped import LogOdds, Mapped
 
         family, values, maps = self.form
-        rows: dict[str, Any] = {key: np.full(1, value, float) for key, value in values.items()}
-        marginal: Any = (LogOdds if family == LOG_ODDS else FAMILIES[family].load())(**rows)
+        parameters: dict[str, Any] = {
+            key: np.full(1, value, float) for key, value in values.items()
+        }
+        marginal: Any = (LogOdds if family == LOG_ODDS else FAMILIES[family])(**parameters)
         if maps:
             numbers: Any = tuple(tuple(np.full(1, n, float) for n in own) for _, *own in maps)
             marginal = Mapped(marginal, tuple(name for name, *_ in maps), numbers, self.form.sign)
             return Draws(marginal, {}, False, {"family": self.describe()["family"]})
-        return Draws(marginal, rows, False, {"family": family})
+        return Draws(marginal, parameters, False, {"family": family})
 
 
 def _read(frozen: Any) -> tuple[str, dict[str, float]]:
     """SciPy's name for the family, and its shapes, loc and scale in that order."""
-    stats, family = sys.modules["scipy.stats"], getattr(frozen, "dist", None)
+    from scipy import stats
+
+    family = getattr(frozen, "dist", None)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(
             "of SciPy's objects, only a frozen continuous distribution of one variable will do. "
@@ -53,8 +55,9 @@ def _read(frozen: Any) -> tuple[str, dict[str, float]]:
         )
     name = "loguniform" if family.name == "reciprocal" else family.name
     # A subclass may keep a family's name and change its functions, and `a=` its support.
-    same = name in FORMS and type(family) is type(original := getattr(stats, name))
-    if not same or (family.a, family.b) != (original.a, original.b):
+    original = getattr(stats, name, None)
+    same = name in FORMS and type(family) is type(original)
+    if original is None or not same or (family.a, family.b) != (original.a, original.b):
         raise InputError(
             f'"{name}" is not among the SciPy families that can be computed exactly here. '
             f"Fit a family to values drawn from it, or choose from: {', '.join(FORMS)}."

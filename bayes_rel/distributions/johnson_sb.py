@@ -1,33 +1,39 @@
 """Johnson's bounded family."""
 
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import expit, logit
+import math
+from collections.abc import Mapping
 
-from bayes_rel.distributions.family import TransformedNormal
-from bayes_rel.distributions.tails import log_normal_pdf
-from bayes_rel.runtime import pytree
+from bayes_rel.distributions.johnson_system import JohnsonFamily
+from bayes_rel.distributions.namespace import Array
+from bayes_rel.distributions.parameterization import Parameterization
 
 
-@pytree
-class JohnsonSB(TransformedNormal):
+class JohnsonSB(JohnsonFamily):
     """F(x) = Φ(gamma + delta·ln(y / (1 - y))), where y = (x - loc) / scale lies in (0, 1)."""
 
-    gamma: Array
-    delta: Array
-    loc: Array
-    scale: Array
+    name = "johnson_sb"
+
+    def link(self, y: Array) -> Array:
+        return self.xp.log_or_minus_inf(y) - self.xp.log_or_minus_inf(1 - y)
+
+    def log_link_slope(self, y: Array) -> Array:
+        return self.xp.where(y * (1 - y) > 0, -self.xp.log_or_minus_inf(y * (1 - y)), -math.inf)
 
     def from_reduced(self, t: Array) -> Array:
-        return self.loc + self.scale * expit((t - self.gamma) / self.delta)
+        return self.loc + self.scale * self.xp.expit((t - self.gamma) / self.delta)
 
-    def to_normal(self, x: Array) -> Array:
-        y = (x - self.loc) / self.scale
-        inside = (y > 0) & (y < 1)
-        score = self.gamma + self.delta * logit(jnp.where(inside, y, 0.5))
-        return jnp.where(inside, score, jnp.where(y > 0, jnp.inf, -jnp.inf))
+    @classmethod
+    def support(cls, known: Mapping[str, float]) -> tuple[float, float]:
+        upper = known.get("loc", math.inf) + known.get("scale", math.inf)
+        return known.get("loc", -math.inf), upper
 
-    def log_pdf(self, x: Array) -> Array:
-        y = (x - self.loc) / self.scale
-        inside = log_normal_pdf(self.to_normal(x)) + jnp.log(self.delta / self.scale / y / (1 - y))
-        return jnp.where((y > 0) & (y < 1), inside, -jnp.inf)
+    @classmethod
+    def parameterize(cls, p: Parameterization) -> None:
+        """Each free end lies outside the data."""
+        if "scale" in p.stated:
+            room = p.require("scale") - (p["most"] - p["least"])
+            p.define("loc", lambda: p["least"] - room / (1 + p.positive("log_position", 1.5)))
+        loc = p.define("loc", lambda: p["least"] - p.gap("lower"))
+        scale = p.define("scale", lambda: p["most"] + p.gap("upper") - loc)
+        odds, spread = p.odds_within(loc, loc + scale)
+        cls.parameterize_shapes(p, p.xp.log(odds), spread)

@@ -10,7 +10,7 @@ from jax.scipy.special import ndtri
 
 from bayes_rel.distributions.beta import Beta
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.distributions.tails import log1m_exp, log_or_minus_inf, log_phi
+from bayes_rel.distributions.namespace import JAX
 from bayes_rel.runtime import pytree
 
 
@@ -21,7 +21,7 @@ def _score(below: Array, above: Array) -> Array:
 
 
 def _phi(u: Array) -> Array:
-    return jnp.exp(log_phi(u))
+    return jnp.exp(JAX.log_phi(u))
 
 
 def _truncated(u: Array, a: Array, b: Array) -> Array:
@@ -29,7 +29,7 @@ def _truncated(u: Array, a: Array, b: Array) -> Array:
     return _score(_phi(a) * q + _phi(b) * p, _phi(-a) * q + _phi(-b) * p)
 
 
-def _untruncated(x: Array, a: Array, b: Array) -> Array:
+def _from_truncated(x: Array, a: Array, b: Array) -> Array:
     def mass(low: Array, high: Array) -> Array:
         return jnp.where(low > 0, _phi(-low) - _phi(-high), _phi(high) - _phi(low))
 
@@ -37,11 +37,11 @@ def _untruncated(x: Array, a: Array, b: Array) -> Array:
 
 
 def _triangle(u: Array, c: Array) -> Array:
-    rising = jnp.sqrt(c) * jnp.exp(log_phi(u) / 2)
-    return jnp.where(rising < c, rising, -jnp.expm1((jnp.log1p(-c) + log_phi(-u)) / 2))
+    rising = jnp.sqrt(c) * jnp.exp(JAX.log_phi(u) / 2)
+    return jnp.where(rising < c, rising, -jnp.expm1((jnp.log1p(-c) + JAX.log_phi(-u)) / 2))
 
 
-def _untriangle(x: Array, c: Array) -> Array:
+def _from_triangle(x: Array, c: Array) -> Array:
     x = jnp.clip(x, 0, 1)
     rising = (x < c) | (c == 1)
     below = jnp.where(rising, x**2 / c, (x * (2 - x) - c) / (1 - c))
@@ -49,33 +49,35 @@ def _untriangle(x: Array, c: Array) -> Array:
 
 
 def _laplace(u: Array) -> Array:
-    return jnp.where(u < 0, jnp.log(2) + log_phi(u), -jnp.log(2) - log_phi(-u))
+    return jnp.where(u < 0, jnp.log(2) + JAX.log_phi(u), -jnp.log(2) - JAX.log_phi(-u))
 
 
 def _power(y: Array, p: Array) -> Array:
-    return jnp.exp(p * log_or_minus_inf(y))
+    return jnp.exp(p * JAX.log_or_minus_inf(y))
 
 
 # Each function, and its inverse. Beyond a function's range the inverse gives its domain's end.
 _MAPS: dict[str, tuple[Any, Any]] = {
     "affine": (lambda y, a, b: a + b * y, lambda x, a, b: (x - a) / b),
     "power": (_power, lambda x, p: _power(x, 1 / p)),
-    "exp": (jnp.exp, log_or_minus_inf),
+    "exp": (jnp.exp, JAX.log_or_minus_inf),
     "log": (jnp.log, jnp.exp),
     "expm1": (jnp.expm1, lambda x: jnp.log1p(jnp.maximum(x, -1))),
     "log1p": (jnp.log1p, jnp.expm1),
     "sinh": (jnp.sinh, jnp.arcsinh),
     "asinh": (jnp.arcsinh, jnp.sinh),
-    "log_expm1": (lambda y: y + log1m_exp(-y), jax.nn.softplus),
+    "log_expm1": (lambda y: y + JAX.log1m_exp(-y), jax.nn.softplus),
     # These take a standard normal.
-    "truncate": (_truncated, _untruncated),
-    "triangle": (_triangle, _untriangle),
+    "truncate": (_truncated, _from_truncated),
+    "triangle": (_triangle, _from_triangle),
     "laplace": (_laplace, lambda x: _score(jnp.exp(x) / 2, jnp.exp(-x) / 2)),
 }
 
 
 @pytree
 class Mapped(Marginal):
+    """`base`, with each of `maps` applied in turn."""
+
     base: Marginal
     maps: tuple[str, ...] = field(metadata={"static": True})
     numbers: tuple[tuple[Array, ...], ...]  # each map's parameters
@@ -111,7 +113,6 @@ class Mapped(Marginal):
         return replace(self, base=self.base.fast())
 
 
-@pytree
 class LogOdds(Beta):
     """ln(B / (1 - B)) of a beta variable B. Unlike B, it keeps its digits in both tails."""
 

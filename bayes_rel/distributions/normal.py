@@ -1,19 +1,22 @@
 """The normal family."""
 
-import jax.numpy as jnp
-from jax import Array
+from types import ModuleType
 
-from bayes_rel.distributions.family import TransformedNormal
-from bayes_rel.distributions.tails import log_normal_pdf
-from bayes_rel.runtime import pytree
+from bayes_rel.distributions.family import BuiltIn, TransformedNormal
+from bayes_rel.distributions.namespace import Array
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.distributions.roles import Location, Scale
 
 
-@pytree
 class Normal(TransformedNormal):
     """F(x) = Φ((x - mean) / std)."""
 
-    mean: Array
-    std: Array
+    mean: Location
+    std: Scale
+
+    name = "normal"
+    location_scale = conjugate = True
+    candidate_place = 1
 
     def from_reduced(self, t: Array) -> Array:
         return self.mean + self.std * t
@@ -22,4 +25,11 @@ class Normal(TransformedNormal):
         return (x - self.mean) / self.std
 
     def log_pdf(self, x: Array) -> Array:
-        return log_normal_pdf(self.to_normal(x)) - jnp.log(self.std)
+        return self.xp.log_normal_pdf(self.to_normal(x)) - self.xp.log(self.std)
+
+    @classmethod
+    def parameterize(cls, p: Parameterization) -> None:
+        p.location_and_scale("mean", "std", p["centre"], p["spread"])
+
+    def pymc_distribution(self, pm: ModuleType) -> BuiltIn:
+        return pm.Normal, {"mu": self.mean, "sigma": self.std}

@@ -1,25 +1,32 @@
-"""The root searches behind families with no closed form."""
+"""The root searches, in JAX, behind families with no closed form. Each is elementwise."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from bayes_rel.distributions.namespace import JAX, Array
 
 
 def falling_root(f: Callable[[Array], Array], target: Array, low: float, high: float) -> Array:
     """Where a decreasing `f` meets `target`; NaN if that is outside [low, high]."""
+    import jax
 
     def halve(step: Array, left: Array) -> Array:
         middle = left + (high - low) * 0.5 ** (step + 1.0)
-        return jnp.where(f(middle) > target, middle, left)
+        return JAX.where(f(middle) > target, middle, left)
 
-    root = lax.stop_gradient(lax.fori_loop(0, 24, halve, jnp.full(jnp.shape(target), low)))
+    root = jax.lax.stop_gradient(jax.lax.fori_loop(0, 24, halve, JAX.full(JAX.shape(target), low)))
     # Newton's steps polish the root, and two of them carry its first two derivatives by `target`.
     for _ in range(2):
-        value, slope = jax.jvp(f, (root,), (jnp.ones_like(root),))
+        value, slope = jax.jvp(f, (root,), (JAX.ones_like(root),))
         root += (target - value) / slope
-    return jnp.where((root > low) & (root < high), root, jnp.nan)
+    return JAX.where((root > low) & (root < high), root, JAX.nan)
+
+
+class _Search(NamedTuple):
+    y: Array
+    last_good: Array
+    miss: Array
+    steps: Array
 
 
 def tail_root(
@@ -35,17 +42,18 @@ def tail_root(
     The tails of a log-concave density are log-concave, so Newton's method converges from
     anywhere that they do not underflow. From there it falls back towards the last good point.
     """
+    import jax
 
-    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        y, good, _, count = state
+    def step(search: _Search) -> _Search:
+        y, good, _, count = search
         tail = log_tail(y)
-        move = side * (target - tail) * jnp.exp(tail - log_density(y))
-        usable = jnp.isfinite(move)
-        miss = jnp.where(usable, jnp.abs(target - tail), 1.0)
-        worst = jnp.max(jnp.where(jnp.isfinite(start), miss, 0.0))
-        new = jnp.where(usable, y + move, (y + good) / 2)
-        return new, jnp.where(usable, y, good), worst, count + 1
+        move = side * (target - tail) * JAX.exp(tail - log_density(y))
+        usable = JAX.isfinite(move)
+        miss = JAX.where(usable, JAX.abs(target - tail), 1.0)
+        worst = JAX.max(JAX.where(JAX.isfinite(start), miss, 0.0))
+        new = JAX.where(usable, y + move, (y + good) / 2)
+        return _Search(new, JAX.where(usable, y, good), worst, count + 1)
 
     # Convergence is quadratic: the step taken after a miss of 1e-7 leaves 1e-14.
-    first = (start, jnp.broadcast_to(mode, start.shape), jnp.ones(()), jnp.zeros((), int))
-    return lax.while_loop(lambda state: (state[2] > 1e-7) & (state[3] < 100), step, first)[0]
+    first = _Search(start, JAX.broadcast_to(mode, start.shape), JAX.ones(()), JAX.zeros((), int))
+    return jax.lax.while_loop(lambda s: (s.miss > 1e-7) & (s.steps < 100), step, first).y

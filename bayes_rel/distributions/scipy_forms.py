@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from bayes_rel.distributions.catalog import ROLES
+from bayes_rel.distributions.roles import Role
 from bayes_rel.errors import InputError
 
 Map = tuple[Any, ...]  # its name in `mapped.py`, then its numbers
@@ -18,17 +20,20 @@ class Form(NamedTuple):
     def then(self, *maps: Map) -> "Form":
         return self._replace(maps=(*self.maps, *maps))
 
-    def placed(self, loc: float, scale: float) -> "Form":
+    def shift_and_scale(self, loc: float, scale: float) -> "Form":
         """loc + scale·X, within the family where its own parameters can say that."""
-        own, places = dict(self.parameters), {"mean", "loc", "lower", "upper"}
-        if self.maps or self.family == LOG_ODDS or (loc and not places & set(own)):
+        own = dict(self.parameters)
+        has_location = any(ROLES[key] is Role.LOCATION for key in own)
+        if self.maps or self.family == LOG_ODDS or (loc and not has_location):
             return self.then(("affine", loc, scale))
         for key, value in own.items():
-            if key in places:
+            if ROLES[key] is Role.LOCATION:
                 own[key] = loc + scale * value
-            elif key in ("std", "scale", "rate"):
-                own[key] = value / scale if key == "rate" else value * scale
-            elif key == "log_mean":
+            elif ROLES[key] is Role.SCALE:
+                own[key] = value * scale
+            elif ROLES[key] is Role.RATE:
+                own[key] = value / scale
+            elif ROLES[key] is Role.LOG_LOCATION:
                 own[key] = value + math.log(scale)
         return self._replace(parameters=own)
 
@@ -65,7 +70,7 @@ def _johnson(member: str) -> Callable[[float, float], Form]:
     return lambda a, b: Form(f"johnson_{member}", {"gamma": a, "delta": b, "loc": 0, "scale": 1})
 
 
-def _bent(form: Form, c: float) -> Form:
+def _box_cox_inverse(form: Form, c: float) -> Form:
     """(exp(c·X) - 1) / c, which is X at c = 0."""
     return form.then(_times(c), _EXPM1, _times(1 / c)) if abs(c) > 1e-100 else form
 
@@ -97,9 +102,9 @@ FORMS: dict[str, Callable[..., Form]] = {
     "fatiguelife": lambda c: _NORMAL.then(_times(c / 2), ("asinh",), _times(2), _EXP),
     "fisk": lambda c: _EXPONENTIAL.then(_EXPM1, ("power", 1 / c)),
     "gamma": _gamma,
-    "genextreme": lambda c: _bent(_GUMBEL, -c),
+    "genextreme": lambda c: _box_cox_inverse(_GUMBEL, -c),
     "gengamma": lambda a, c: _gamma(a).then(("power", 1 / c)),
-    "genpareto": lambda c: _bent(_EXPONENTIAL, c),
+    "genpareto": lambda c: _box_cox_inverse(_EXPONENTIAL, c),
     "gompertz": lambda c: _EXPONENTIAL.then(_times(1 / c), ("log1p",)),
     "gumbel_l": lambda: Form("gumbel_min", {"loc": 0, "scale": 1}),
     "gumbel_r": lambda: _GUMBEL,

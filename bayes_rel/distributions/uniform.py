@@ -1,41 +1,72 @@
 """The uniform family."""
 
 import math
+from collections.abc import Mapping
+from types import ModuleType
 from typing import Self
 
-import jax.numpy as jnp
-from jax import Array
-
-from bayes_rel.distributions.family import Family
-from bayes_rel.distributions.tails import log_or_minus_inf, small_tail
-from bayes_rel.runtime import pytree
+from bayes_rel.distributions.family import BuiltIn, Family, Rules, Values
+from bayes_rel.distributions.namespace import Array
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.distributions.roles import Location
 
 
-@pytree
 class Uniform(Family):
     """F(x) = (x - lower) / (upper - lower), between the two ends."""
 
-    lower: Array
-    upper: Array
+    lower: Location
+    upper: Location
 
-    @classmethod
-    def from_moments(cls, *moments: Array) -> Self:
-        mean, std = moments
-        return cls(mean - math.sqrt(3) * std, mean + math.sqrt(3) * std)
+    name = "uniform"
+    includes_ends = location_scale = fitted_by_extremes = True
 
     def reduce(self, u: Array) -> Array:
-        # The signed share of the width from the nearer end, which keeps the digits at both.
-        return jnp.where(u > 0, -1, 1) * small_tail(u)
+        # This is the signed share of the width from the nearer end, which keeps the digits at both.
+        return self.xp.where(u > 0, -1, 1) * self.xp.small_tail(u)
 
     def from_reduced(self, t: Array) -> Array:
-        return jnp.where(t < 0, self.upper, self.lower) + (self.upper - self.lower) * t
+        return self.xp.where(t < 0, self.upper, self.lower) + (self.upper - self.lower) * t
 
     def log_cdf(self, x: Array) -> Array:
-        return jnp.minimum(log_or_minus_inf((x - self.lower) / (self.upper - self.lower)), 0)
+        return self._log_share(x - self.lower)
 
     def log_sf(self, x: Array) -> Array:
-        return jnp.minimum(log_or_minus_inf((self.upper - x) / (self.upper - self.lower)), 0)
+        return self._log_share(self.upper - x)
+
+    def _log_share(self, length: Array) -> Array:
+        return self.xp.log_or_minus_inf(self.xp.minimum(length / (self.upper - self.lower), 1))
 
     def log_pdf(self, x: Array) -> Array:
         inside = (x >= self.lower) & (x <= self.upper)
-        return jnp.where(inside, -jnp.log(self.upper - self.lower), -jnp.inf)
+        return self.xp.where(inside, -self.xp.log(self.upper - self.lower), -math.inf)
+
+    @classmethod
+    def from_moments(cls, mean: Array, std: Array) -> Self:
+        return cls(mean - math.sqrt(3) * std, mean + math.sqrt(3) * std)
+
+    @classmethod
+    def support(cls, known: Mapping[str, float]) -> tuple[float, float]:
+        return known.get("lower", -math.inf), known.get("upper", math.inf)
+
+    @classmethod
+    def parameter_rules(cls, v: Values) -> Rules:
+        if "lower" in v and "upper" in v:
+            yield v["lower"] < v["upper"], "lower must be below upper"
+            yield v["upper"] - v["lower"] < math.inf, "upper - lower must be finite"
+
+    @classmethod
+    def parameterize(cls, p: Parameterization) -> None:
+        """The prior 1/width, with each end placed by its gap from the data."""
+
+        def flat_gap(name: str) -> Array:
+            coordinate = p.coordinate(f"log_gap_{name}")
+            p.add_log_prior(f"flat_{name}", coordinate)
+            return p["spread"] * p.xp.exp(coordinate)
+
+        lower = p.define("lower", lambda: p["least"] - flat_gap("lower"))
+        upper = p.define("upper", lambda: p["most"] + flat_gap("upper"))
+        if not {"lower", "upper"} <= set(p.stated):
+            p.add_log_prior("one_over_width", -p.xp.log((upper - lower) / p["spread"]))
+
+    def pymc_distribution(self, pm: ModuleType) -> BuiltIn:
+        return pm.Uniform, {"lower": self.lower, "upper": self.upper}

@@ -1,51 +1,92 @@
 """The two-parameter Weibull family."""
 
 import math
-from typing import Self
+from types import ModuleType
+from typing import ClassVar, Self
 
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import gammaln
-
-from bayes_rel.distributions.family import Family
+from bayes_rel.distributions.cause import Cause, Theta
+from bayes_rel.distributions.family import BuiltIn, Family
+from bayes_rel.distributions.namespace import NUMPY, Array, Namespace
+from bayes_rel.distributions.paper import WEIBULL_PAPER
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.distributions.roles import Scale, Shape
 from bayes_rel.distributions.roots import falling_root
-from bayes_rel.distributions.tails import log1m_exp, log_or_minus_inf, log_phi
-from bayes_rel.runtime import pytree
 
 
-@pytree
+class _WeibullCause(Cause):
+    """H(t) = (t / scale) ** shape. Its level is log H."""
+
+    replaceable = ("scale",)
+    ranges: ClassVar = {"shape": (math.log(0.05), math.log(1000))}
+
+    def log_hazards(self, xp: Namespace, theta: Theta, y: Array) -> tuple[Array, Array]:
+        log_cumulative = xp.exp(theta[0]) * (y - theta[1])
+        return theta[0] + log_cumulative, log_cumulative
+
+    def log_time(self, xp: Namespace, theta: Theta, log_cumulative: Array) -> Array:
+        return theta[1] + log_cumulative * xp.exp(-theta[0])
+
+    def log_mean(self, xp: Namespace, theta: Theta) -> Array:
+        return theta[1] + xp.gammaln(1 + xp.exp(-theta[0]))
+
+    def guess(self, centre: float, spread: float, log_cumulative: float) -> tuple[float, Theta]:
+        log_shape = -math.log(spread)
+        log_scale, _ = self.from_level(NUMPY, "scale", log_shape, centre, log_cumulative)
+        return log_cumulative, [log_shape, log_scale]
+
+    def from_level(
+        self, xp: Namespace, name: str, other: Array, centre: Array, level: Array
+    ) -> tuple[Array, Array]:
+        return centre - level * xp.exp(-other), -other
+
+
 class Weibull(Family):
     """F(x) = 1 - exp(-(x / scale) ** shape), for x > 0. The mean is scale·Γ(1 + 1/shape)."""
 
-    shape: Array
-    scale: Array
+    shape: Shape
+    scale: Scale
 
-    @classmethod
-    def from_moments(cls, *moments: Array) -> Self:
-        mean, std = moments
-
-        def log_spread(log_shape: Array) -> Array:
-            r = jnp.exp(-log_shape)
-            # The two log-gammas cancel for a large shape, where their series does not.
-            series = r**2 * (math.pi**2 / 6 - 2.404113806319189 * r + 7 * math.pi**4 / 180 * r**2)
-            return jnp.log(jnp.where(r < 5e-4, series, gammaln(1 + 2 * r) - 2 * gammaln(1 + r)))
-
-        target = jnp.log(jnp.log1p((std / mean) ** 2))
-        shape = jnp.exp(falling_root(log_spread, target, -4.0, 30.0))
-        return cls(shape, mean * jnp.exp(-gammaln(1 + 1 / shape)))
+    name = "weibull"
+    starts_at_zero = location_scale = logarithmic = True
+    candidate_place = 3
+    paper = WEIBULL_PAPER
+    cause = _WeibullCause()
 
     def reduce(self, u: Array) -> Array:
-        return jnp.log(-log_phi(-u))
+        # log_phi keeps the upper tail, where 1 - Φ(u) would round to 0.
+        return self.xp.log(-self.xp.log_phi(-u))
 
     def from_reduced(self, t: Array) -> Array:
-        return self.scale * jnp.exp(t / self.shape)
+        return self.scale * self.xp.exp(t / self.shape)
 
     def log_sf(self, x: Array) -> Array:
-        return -jnp.exp(self.shape * log_or_minus_inf(x / self.scale))
+        return -self.xp.exp(self.shape * self.xp.log_or_minus_inf(x / self.scale))
 
     def log_cdf(self, x: Array) -> Array:
-        return log1m_exp(self.log_sf(x))
+        return self.xp.log1m_exp(self.log_sf(x))
 
     def log_pdf(self, x: Array) -> Array:
-        t = self.shape * jnp.log(x / self.scale)
-        return jnp.where(x > 0, jnp.log(self.shape / x) + t - jnp.exp(t), -jnp.inf)
+        xp = self.xp
+        t = self.shape * xp.log(x / self.scale)
+        return xp.where(x > 0, xp.log(self.shape / x) + t - xp.exp(t), -math.inf)
+
+    @classmethod
+    def from_moments(cls, mean: Array, std: Array) -> Self:
+        xp = cls.xp
+
+        def log_spread(log_shape: Array) -> Array:
+            r = xp.exp(-log_shape)
+            # The two log-gammas cancel for a large shape, where their series does not.
+            series = r**2 * (math.pi**2 / 6 - 2.404113806319189 * r + 7 * math.pi**4 / 180 * r**2)
+            return xp.log(xp.where(r < 5e-4, series, xp.gammaln(1 + 2 * r) - 2 * xp.gammaln(1 + r)))
+
+        target = xp.log(xp.log1p((std / mean) ** 2))
+        shape = xp.exp(falling_root(log_spread, target, -4.0, 30.0))
+        return cls(shape, mean * xp.exp(-xp.gammaln(1 + 1 / shape)))
+
+    @classmethod
+    def parameterize(cls, p: Parameterization) -> None:
+        p.shape_and_scale()
+
+    def pymc_distribution(self, pm: ModuleType) -> BuiltIn:
+        return pm.Weibull, {"alpha": self.shape, "beta": self.scale}

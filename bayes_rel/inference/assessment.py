@@ -1,4 +1,7 @@
-"""How well a fitted family describes its data."""
+"""How well a fitted family describes its data, and the quantiles that follow from its draws.
+
+The posterior predictive checks are those of Gelman and others, "Bayesian Data Analysis".
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,25 +10,26 @@ import jax
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_rel.distributions.catalog import FamilySpec
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
-from bayes_rel.inference.sample import Groups, padded
+from bayes_rel.inference.models.groups import Groups, pad_groups
 from bayes_rel.runtime import block_of, compiled
 
 _DRAWS = 200
-_MOST_UNITS = 20_000
-_SURPRISING = 0.005
+_BLOCK = 4096  # parameter sets in one call
+_MAX_UNITS = 20_000
+_MIN_P_VALUE = 0.005
 
 
-def distances(spec: FamilySpec, nominal: Mapping[str, float], groups: Groups) -> dict[str, Any]:
+def distances(family: type[Family], nominal: Mapping[str, float], groups: Groups) -> dict[str, Any]:
     """The Kolmogorov-Smirnov and Anderson-Darling statistics, for data without censoring."""
     if set(groups) != {"exact"}:
         return {"ks": None, "anderson_darling": None}
     x, _, count = groups["exact"]
-    log_cdf, log_sf = _tails_at(spec.load()(**{k: np.array([v]) for k, v in nominal.items()}), x)
-    n, after, cdf = count.sum(), count.cumsum(), np.exp(log_cdf[0])
+    log_cdf, log_sf = _tails_at(family(**{k: np.array([v]) for k, v in nominal.items()}), x)
+    n, after = count.sum(), count.cumsum()
+    cdf = np.exp(log_cdf[0])
     ranks = count * (2 * after - count)  # the sum of 2i - 1 over a row's units
     return {
         "ks": float(np.maximum(after / n - cdf, cdf - (after - count) / n).max()),
@@ -36,7 +40,7 @@ def distances(spec: FamilySpec, nominal: Mapping[str, float], groups: Groups) ->
 
 
 def posterior_predictive(
-    spec: FamilySpec, values: Mapping[str, Floats], groups: Groups
+    family: type[Family], values: Mapping[str, Floats], groups: Groups
 ) -> tuple[dict[str, float], list[Diagnostic]]:
     """The chance that new data would be more extreme than these, in three ways.
 
@@ -46,39 +50,40 @@ def posterior_predictive(
     rng = np.random.default_rng(0)
     kinds = np.concatenate([[kind] * group.shape[1] for kind, group in groups.items()])
     lower, upper, count = np.hstack(list(groups.values()))
-    if count.sum() > _MOST_UNITS:
-        rows = rng.choice(len(count), _MOST_UNITS, p=count / count.sum())
+    if count.sum() > _MAX_UNITS:
+        rows = rng.choice(len(count), _MAX_UNITS, p=count / count.sum())
     else:
         rows = np.arange(len(count)).repeat(count.astype(int))
     picked = np.linspace(0, len(next(iter(values.values()))) - 1, _DRAWS).astype(int)
-    family = spec.load()(**{key: values[key][picked] for key in spec.parameters})
-    start = np.where(kinds[rows] == "left", 0, np.exp(_tails_at(family, lower[rows])[0]))
-    end = np.where(kinds[rows] == "right", 1, np.exp(_tails_at(family, upper[rows])[0]))
+    members = family(**{key: values[key][picked] for key in family.parameters})
+    start = np.where(kinds[rows] == "left", 0, np.exp(_tails_at(members, lower[rows])[0]))
+    end = np.where(kinds[rows] == "right", 1, np.exp(_tails_at(members, upper[rows])[0]))
     u = np.sort(start + (end - start) * rng.random(start.shape)).clip(1e-300, 1 - 1e-16)
-    n, replicas = len(rows), np.sort(rng.random(u.shape))
+    n = len(rows)
+    replicas = np.sort(rng.random(u.shape))
     checks = {
         "minimum": float(np.mean(-np.expm1(n * np.log1p(-u[:, 0])))),
         "maximum": float(np.mean(-np.expm1(n * np.log(u[:, -1])))),
         "shape": float(np.mean(_anderson_darling(replicas)[:, None] > _anderson_darling(u))),
     }
     worst = min(checks, key=checks.__getitem__)
-    if checks[worst] >= _SURPRISING:
+    if checks[worst] >= _MIN_P_VALUE:
         return checks, []
     message = (
-        f"The {spec.name} family fits poorly: it would give data with such a {worst} "
+        f"The {family.name} family fits poorly: it would give data with such a {worst} "
         f"{checks[worst]:.1%} of the time. Look for an outlier, or try another family."
     )
     return checks, [Diagnostic("poor_fit", message, serious=False)]
 
 
 def quantile_rows(marginal: Marginal, share: float) -> Floats:
-    """A quantile of the variable in every row."""
-    rows, block = len(jax.tree.leaves(marginal)[0]), 4096
+    """A quantile of the variable in every parameter set."""
+    rows = len(jax.tree.leaves(marginal)[0])
     parts = [
         _quantiles(
-            jax.tree.map(lambda leaf, s=start: block_of(leaf, s, block), marginal), ndtri(share)
+            jax.tree.map(lambda leaf, s=start: block_of(leaf, s, _BLOCK), marginal), ndtri(share)
         )
-        for start in range(0, rows, block)
+        for start in range(0, rows, _BLOCK)
     ]
     return np.concatenate(parts)[:rows]
 
@@ -96,7 +101,7 @@ def _anderson_darling(u: Floats) -> Floats:
 
 def _tails_at(family: Family, x: Floats) -> tuple[Floats, Floats]:
     """The log CDF and log survival function, by member and point."""
-    below, above = _tails(family, padded({"": np.tile(x, (3, 1))})[""][0])
+    below, above = _tails(family, pad_groups({"": np.tile(x, (3, 1))})[""][0])
     return below[:, : len(x)], above[:, : len(x)]
 
 

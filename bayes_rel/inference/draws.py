@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.distributions.catalog import SMALLEST, FamilySpec
+from bayes_rel.distributions.family import SMALLEST, Family
 from bayes_rel.distributions.variable import Draws, Floats
 from bayes_rel.errors import Diagnostic, InputError
 
 
 def draws_from(
-    spec: FamilySpec,
+    family: type[Family],
     values: Mapping[str, Floats],
     facts: Mapping[str, Any] | None = None,
     diagnostics: Iterable[Diagnostic] = (),
@@ -19,22 +19,22 @@ def draws_from(
     diverging: np.ndarray | None = None,
 ) -> Draws:
     """`values` is any of the family's forms, with the nominal value first in each array."""
-    natural = spec.natural(values)
+    natural = family.natural(values)
     arrays = np.broadcast_arrays(*(np.atleast_1d(rows) for rows in natural.values()))
     parameters = {key: np.asarray(rows, float) for key, rows in zip(natural, arrays, strict=True)}
     with np.errstate(over="ignore", invalid="ignore"):
         width = parameters.get("upper", 0) - parameters.get("lower", 0)
-    vanished = any((parameters[key][0] < SMALLEST) for key in spec.positive if key in parameters)
+    vanished = any(family.is_positive(key) and v[0] < SMALLEST for key, v in parameters.items())
     if vanished or not all(np.isfinite(rows).all() for rows in (*arrays, width)):
         raise InputError(
-            f"no member of the {spec.name} family has these values within the range of float64. "
+            f"no member of the {family.name} family has these values within the range of float64. "
             "Check them, or choose another family."
         )
     return Draws(
-        marginal=spec.load()(**parameters),
+        marginal=family(**parameters),
         parameters={**parameters, **(also_report or {})},
         uncertain=len(arrays[0]) > 1,
-        facts={"family": spec.name, **(facts or {})},
+        facts={"family": family.name, **(facts or {})},
         diagnostics=tuple(diagnostics),
         diverging=diverging,
     )

@@ -13,30 +13,34 @@ from jax import Array
 from scipy.optimize import least_squares, minimize
 
 from bayes_rel.distributions import johnson_system
+from bayes_rel.distributions.family import Family
+from bayes_rel.distributions.johnson_sl import JohnsonSL
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.inference.fit_spec import FitSpec
 from bayes_rel.inference.johnson import sample_moments, sample_percentiles
-from bayes_rel.inference.likelihood import free_count, member
+from bayes_rel.inference.models.single_family import FamilyFitSpec, SingleFamily
 from bayes_rel.runtime import compiled
 
-_REACH = 8.0  # of each coordinate: there the member is a limiting one to plotting accuracy
+_MAX_COORDINATE = 8.0  # there the member is a limiting one to plotting accuracy
 
 
-def estimate(evidence: FitSpec, values: Floats, estimator: str) -> dict[str, float]:
+def estimate(spec: FamilyFitSpec, values: Floats, estimator: str) -> dict[str, float]:
     """`values` holds every unit, in order."""
     if estimator in ("moments", "percentiles"):
-        return _by_matching(evidence.spec.name, values, estimator)
-    family, anchors, n = evidence.spec.name, dict(evidence.anchors), len(values)
+        return _match_statistics(spec.model.family, values, estimator)
+    model, anchors = spec.model, dict(spec.anchors)
+    n = len(values)
     rank = np.arange(1, n + 1)
     expected = rank / (n + 1)
 
     def cdf(q: Floats) -> Floats:
-        return np.asarray(_cdf(family, anchors, q, values)[1])
+        return np.asarray(_cdf(model, anchors, q, values)[1])
 
     weights = (expected * (1 - expected)) ** -0.5 if estimator == "dwls" else 1.0
-    start = np.zeros(free_count(family, anchors))
-    q = least_squares(lambda q: weights * (cdf(q) - expected), start, bounds=(-_REACH, _REACH)).x
+    start = np.zeros(model.size)
+    q = least_squares(
+        lambda q: weights * (cdf(q) - expected), start, bounds=(-_MAX_COORDINATE, _MAX_COORDINATE)
+    ).x
 
     def distance(q: Floats) -> float:
         if estimator == "l1":
@@ -47,28 +51,28 @@ def estimate(evidence: FitSpec, values: Floats, estimator: str) -> dict[str, flo
     for _ in range(5 if estimator in ("l1", "linf") else 0):
         simplex = q + 0.2 * np.vstack([start, np.eye(len(q))])
         options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-9}
-        bounds = [(-_REACH - 1, _REACH + 1)] * len(q)
+        bounds = [(-_MAX_COORDINATE - 1, _MAX_COORDINATE + 1)] * len(q)
         q = minimize(distance, q, method="Nelder-Mead", bounds=bounds, options=options).x
-    return {key: float(v) for key, v in vars(_cdf(family, anchors, q, values)[0]).items()}
+    return {key: float(v) for key, v in vars(_cdf(model, anchors, q, values)[0]).items()}
 
 
-def _by_matching(family: str, values: Floats, estimator: str) -> dict[str, float]:
-    wanted = family if family == "johnson_sl" else None
+def _match_statistics(family: type[Family], values: Floats, estimator: str) -> dict[str, float]:
+    wanted = family.name if family is JohnsonSL else None  # which matches one number fewer
     if estimator == "moments":
         found, parameters = johnson_system.from_moments(*sample_moments(values), wanted)
     else:
         found, parameters = johnson_system.from_percentiles(sample_percentiles(values), wanted)
-    if found != family:
+    if found != family.name:
         raise InputError(
-            f"no {family} distribution has the {estimator} of these data, which call for {found}. "
-            'Use family = "johnson", or another estimator.'
+            f"no {family.name} distribution has the {estimator} of these data, which call for "
+            f'{found}. Use family = "johnson", or another estimator.'
         )
     return parameters
 
 
-def _member_and_cdf(family: str, anchors: Mapping[str, Any], q: Array, x: Array) -> Any:
-    found = member(family, anchors, q)
+def _member_and_cdf(model: SingleFamily, anchors: Mapping[str, Any], q: Array, x: Array) -> Any:
+    found = model.parameters(anchors, q)
     return found, jnp.exp(found.log_cdf(x))
 
 
-_cdf = compiled(_member_and_cdf, static=["family"])
+_cdf = compiled(_member_and_cdf, static=["model"])

@@ -1,4 +1,7 @@
-"""Comparing families by how well each predicts a unit left out."""
+"""Comparing families by how well each predicts a unit left out, by Pareto-smoothed importance
+sampling: Vehtari, Gelman and Gabry, "Practical Bayesian model evaluation using leave-one-out
+cross-validation and WAIC".
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -12,27 +15,25 @@ from bayes_rel.arviz_lines import pointwise_loo
 from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.inference.fit_spec import FitSpec
-from bayes_rel.inference.likelihood import pointwise
+from bayes_rel.inference.models.single_family import FamilyFitSpec, pointwise
 from bayes_rel.runtime import block_of, compiled
 
 DRAWS = 4000
-_MOST_SMOOTHED = (
-    1000  # rows. With more, no one row sways the fit, and its weights need no smoothing
-)
+# With more rows, no one of them sways the fit, and its weights need no smoothing.
+_MAX_SMOOTHED = 1000
 _BLOCK = 32
-_HELD = 2**20  # numbers in one group of replicates
+_MAX_NUMBERS = 2**20  # numbers in one group of replicates
 
 
-def left_out(evidence: FitSpec, values: Mapping[str, Floats], seed: int) -> Floats:
+def left_out(spec: FamilyFitSpec, values: Mapping[str, Floats], seed: int) -> Floats:
     """For one unit of each row: its log predictive density when left out, and the Pareto k."""
-    key = f"{evidence.digest()} {seed}"
+    key = f"{spec.digest()} {seed}"
     if stored := recall_arrays("loo", key):
         return stored[1]["rows"]
-    smooth = sum(group.shape[1] for group in evidence.groups.values()) <= _MOST_SMOOTHED
-    family = evidence.spec.load()(**{k: v[:: 1 if smooth else 8] for k, v in values.items()})
+    smooth = sum(group.shape[1] for group in spec.groups.values()) <= _MAX_SMOOTHED
+    family = spec.model.family(**{k: v[:: 1 if smooth else 8] for k, v in values.items()})
     parts = []
-    for kind, group in evidence.groups.items():
+    for kind, group in spec.groups.items():
         for start in range(0, group.shape[1], _BLOCK):
             terms = _log_likelihoods(family, {kind: block_of(group.T, start, _BLOCK).T})[kind]
             terms = terms[:, : group.shape[1] - start].clip(-700)
@@ -56,14 +57,14 @@ def weights(densities: Floats, count: Floats, replicates: int = 1000) -> Floats:
     """
     rng = np.random.default_rng(0)
 
-    def summed(size: int) -> Floats:
+    def sum_weights(size: int) -> Floats:
         shares = rng.standard_gamma(count, (size, len(count))).T
         scores = count.sum() * densities @ shares / shares.sum(axis=0)
         return np.asarray(softmax(scores, axis=0).sum(axis=1))
 
-    size = max(1, _HELD // len(count))
+    size = max(1, _MAX_NUMBERS // len(count))
     sizes = [min(size, replicates - start) for start in range(0, replicates, size)]
-    return np.asarray(np.sum([summed(size) for size in sizes], axis=0) / replicates)
+    return np.asarray(np.sum([sum_weights(size) for size in sizes], axis=0) / replicates)
 
 
 @compiled

@@ -1,23 +1,23 @@
 """A variable whose family is left to the data: the best of several, or their mixture."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.options import FitOptions
 from bayes_rel.progress import working_on
 
-# For positive data the Weibull stands for the Gumbel of smallest values, its logarithm.
-_POSITIVE = ("normal", "lognormal", "weibull", "gamma", "gumbel", "johnson_su")
-_SIGNED = ("normal", "lognormal", "weibull", "gamma", "gumbel", "gumbel_min", "johnson_su")
-_FEWEST_FOR_JOHNSON, _FEWEST_DISTINCT = 10, 6
+if TYPE_CHECKING:
+    from bayes_rel.inference.campaigns.refits import Testable
+
 _MATTERS = 0.02  # a family with less weight cannot make the result untrusted
-_MOST_PARETO_K = 0.7
+_MAX_PARETO_K = 0.7
 
 
 class ModelAveraged(Variable):
@@ -25,10 +25,12 @@ class ModelAveraged(Variable):
         self._data, self._how, self._options = data, how, options
         self._candidates: dict[str, Fitted] = {}
         refusals: dict[str, InputError] = {}
-        for family in options.families or (_POSITIVE if (data.upper > 0).all() else _SIGNED):
+        failed = np.isfinite(data.upper)
+        ends, units = data.upper[failed], data.count[failed].sum()
+        for family in options.families or _default_candidates(data):
             try:
                 if not options.families:
-                    _check_worth_trying(family, data)
+                    FAMILIES[family].check_candidate(ends, units, data.censored)
                 self._candidates[family] = Fitted(data, family, {}, replace(options, families=None))
             except InputError as error:
                 refusals[family] = error
@@ -48,6 +50,15 @@ class ModelAveraged(Variable):
 
     def member(self, family: str) -> Fitted:
         return self._candidates[family]
+
+    def testable(self) -> "Testable":
+        from bayes_rel.inference.campaigns.of_data import OfData
+
+        return OfData(
+            tuple(self._candidates.values()),
+            bootstraps=self._options.uncertainty == "bootstrap",
+            mixes=self._how == "average",
+        )
 
     def describe(self) -> dict[str, Any]:
         first = next(iter(self._candidates.values()))
@@ -96,7 +107,7 @@ class ModelAveraged(Variable):
             for family, reason in self._left_out.items()
         ]
         rough = [
-            f for f, row in table.items() if row["pareto_k"] > _MOST_PARETO_K and weights[f] > 0.1
+            f for f, row in table.items() if row["pareto_k"] > _MAX_PARETO_K and weights[f] > 0.1
         ]
         if rough:
             message = (
@@ -107,14 +118,10 @@ class ModelAveraged(Variable):
         return weights, table, diagnostics
 
 
-def _check_worth_trying(family: str, data: Observations) -> None:
-    ends = data.upper[np.isfinite(data.upper)]
-    if family == "johnson_su" and data.count[np.isfinite(data.upper)].sum() < _FEWEST_FOR_JOHNSON:
-        raise InputError(f"it needs {_FEWEST_FOR_JOHNSON} results that are not runouts.")
-    if family == "johnson_su" and len(np.unique(ends)) < _FEWEST_DISTINCT:
-        raise InputError(f"it needs {_FEWEST_DISTINCT} different values, or it fits the rounding.")
-    if family == "gamma" and 0 < np.ptp(ends) < 1e-3 * ends.min() and not data.censored:
-        raise InputError("with so little scatter it is the normal again.")
+def _default_candidates(data: Observations) -> list[str]:
+    positive = bool((data.upper > 0).all())
+    names = [name for name, family in FAMILIES.items() if family.is_candidate(positive)]
+    return sorted(names, key=lambda name: FAMILIES[name].candidate_place or 0)
 
 
 def _mixed(

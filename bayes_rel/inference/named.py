@@ -13,85 +13,62 @@ from bayes_rel.inference.specified import Parameter, Specified
 
 
 class _Named(Specified):
-    _family: ClassVar[str]
+    _name: ClassVar[str]
+
+    def __init_subclass__(cls, family: str | None = None) -> None:
+        cls._name = family or cls._name
 
     def __init__(self, **parameters: Parameter) -> None:
-        super().__init__(self._family, parameters)
+        super().__init__(self._name, parameters)
 
 
-class Normal(_Named):
+class Normal(_Named, family="normal"):
     """`mean` and `std`."""
 
-    _family = "normal"
 
-
-class Lognormal(_Named):
+class Lognormal(_Named, family="lognormal"):
     """`log_mean` and `log_std`, or `mean` and `std`."""
 
-    _family = "lognormal"
 
-
-class Weibull(_Named):
+class Weibull(_Named, family="weibull"):
     """`shape` and `scale`, or `mean` and `std`."""
 
-    _family = "weibull"
 
-
-class Gumbel(_Named):
+class Gumbel(_Named, family="gumbel"):
     """Largest values: `loc` and `scale`, or `mean` and `std`."""
 
-    _family = "gumbel"
 
-
-class GumbelMin(_Named):
+class GumbelMin(_Named, family="gumbel_min"):
     """Smallest values: `loc` and `scale`, or `mean` and `std`."""
 
-    _family = "gumbel_min"
 
-
-class Gamma(_Named):
+class Gamma(_Named, family="gamma"):
     """`shape` and `scale`, or `mean` and `std`."""
 
-    _family = "gamma"
 
-
-class Exponential(_Named):
+class Exponential(_Named, family="exponential"):
     """`rate`, or `mean`."""
 
-    _family = "exponential"
 
-
-class Uniform(_Named):
+class Uniform(_Named, family="uniform"):
     """`lower` and `upper`, or `mean` and `std`."""
 
-    _family = "uniform"
 
-
-class Beta(_Named):
+class Beta(_Named, family="beta"):
     """`lower` and `upper`, with `a` and `b` or with `mean` and `std`."""
 
-    _family = "beta"
 
-
-class JohnsonSU(_Named):
+class JohnsonSU(_Named, family="johnson_su"):
     """Unbounded: `gamma`, `delta`, `loc` and `scale`."""
 
-    _family = "johnson_su"
 
-
-class JohnsonSB(_Named):
+class JohnsonSB(_Named, family="johnson_sb"):
     """Bounded by `loc` and `loc + scale`, with shapes `gamma` and `delta`."""
 
-    _family = "johnson_sb"
 
-
-class JohnsonSL(_Named):
+class JohnsonSL(_Named, family="johnson_sl"):
     """Bounded by `loc` on one side: `gamma`, `delta`, `loc` and `scale`."""
 
-    _family = "johnson_sl"
 
-
-class GeneralizedExponential(_Named):
+class GeneralizedExponential(_Named, family="generalized_exponential"):
     """`shape` and `rate`, or `mean` and `std`; `loc` is 0 unless given."""
-
-    _family = "generalized_exponential"

@@ -9,7 +9,7 @@ from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at
 
 LIKELIHOOD = "maximum_likelihood"
-_CHOICES = {
+CHOICES = {
     "uncertainty": ("posterior", "bootstrap", "sampling", "none"),
     "estimator": (LIKELIHOOD, "moments", "percentiles", "ols", "dwls", "l1", "linf"),
     "bootstrap": ("parametric", "nonparametric"),
@@ -31,25 +31,25 @@ class FitOptions:
     def read(cls, given: Mapping[str, Any]) -> "FitOptions":
         values: dict[str, Any] = {}
         for key in cls.names():
-            if (value := given.get(key)) is not None:
-                with at(key):
-                    values[key] = (
-                        checks.choice(value, _CHOICES[key]) if key in _CHOICES else _names(value)
-                    )
+            if given.get(key) is None:
+                continue
+            with at(key):
+                if key in CHOICES:
+                    values[key] = checks.choice(given[key], CHOICES[key])
+                else:
+                    values[key] = _read_families(given[key])
         if "bootstrap" in values and values.setdefault("uncertainty", "bootstrap") != "bootstrap":
             raise InputError('bootstrap goes with uncertainty = "bootstrap". Remove one of them.')
-        if (
-            values.get("uncertainty") == "bootstrap"
-            and values.get("estimator", LIKELIHOOD) != LIKELIHOOD
-        ):
+        options = cls(**values)
+        if options.uncertainty == "bootstrap" and options.estimator != LIKELIHOOD:
             raise InputError("the bootstrap refits by maximum likelihood. Remove estimator.")
-        return cls(**values)
+        return options
 
     def describe(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _read_families(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list | tuple) or not value:
         raise InputError('this is not a list of families. Write, say, ["normal", "weibull"].')
     return tuple(dict.fromkeys(checks.choice(name, FAMILIES) for name in value))

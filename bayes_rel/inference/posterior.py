@@ -10,14 +10,14 @@ from bayes_rel.arviz_lines import group_of
 from bayes_rel.distributions.catalog import family_spec
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.inference.chains import Chains
 from bayes_rel.inference.draws import draws_from
+from bayes_rel.inference.samplers.chains import Chains
 
 
 class FromPosterior(Variable):
     def __init__(self, idata: Any, family: str, parameters: dict[str, Any]) -> None:
-        self._idata, self._spec, self._parameters = idata, family_spec(family), parameters
-        self._spec.check_keys(parameters)
+        self._idata, self._family, self._parameters = idata, family_spec(family), parameters
+        self._family.check_keys(parameters)
         if not (posterior := group_of(idata, "posterior")):
             raise InputError("this has no posterior group. Pass what pymc.sample returns.")
         values: dict[str, Any] = {}
@@ -30,7 +30,7 @@ class FromPosterior(Variable):
         if not shape:
             raise InputError('every parameter is a number. Name a posterior variable: shape="k".')
         values = {key: np.broadcast_to(v, shape) for key, v in values.items()}
-        for holds, rule in self._spec.rules(values):
+        for holds, rule in self._family.rules(values):
             if not np.all(holds):
                 raise InputError(
                     f"{rule}, but {np.size(holds) - np.count_nonzero(holds)} draws break that. "
@@ -40,21 +40,21 @@ class FromPosterior(Variable):
         diverging = (
             _array(stats, "diverging") > 0 if "diverging" in stats else np.zeros(shape, bool)
         )
-        self._chains = Chains.diagnosed(values, np.broadcast_to(diverging, shape), "user")
+        self._chains = Chains.diagnose(values, np.broadcast_to(diverging, shape), "user")
 
     @property
     def partner(self) -> object:
         return self._idata
 
     def describe(self) -> dict[str, Any]:
-        return {"family": self._spec.name, "from_posterior": dict(self._parameters)}
+        return {"family": self._family.name, "from_posterior": dict(self._parameters)}
 
     def draw(self, request: DrawRequest) -> Draws:
         chains = self._chains
         picked, diverging = chains.pick(request)
         values = {key: np.r_[np.median(chains.values[key]), v] for key, v in picked.items()}
         return draws_from(
-            self._spec,
+            self._family,
             values,
             {"uncertainty": "posterior", "diagnostics": chains.convergence},
             chains.diagnostics("Sample your model for longer, or reparameterize it."),

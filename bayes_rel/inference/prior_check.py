@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.distributions.family import evaluate
+from bayes_rel.distributions.namespace import NUMPY
+from bayes_rel.distributions.parameterization import Parameterization
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
-from bayes_rel.inference.fit_spec import FitSpec
-from bayes_rel.inference.parameterization import CHARTS, Parameterization
+from bayes_rel.inference.models.single_family import FamilyFitSpec
 
-_UNMOVED = 0.7  # a posterior this wide, beside its prior, owes it half its information
-_CONFLICT = 3.0  # prior standard deviations
+_MAX_WIDTH = 0.7  # a posterior this wide, beside its prior, owes it half its information
+_MAX_SHIFT = 3.0  # prior standard deviations
 _DRAWS = 4000
 
 
@@ -23,17 +24,18 @@ class _Coordinate(NamedTuple):
     moments: tuple[float, float] | None
 
 
-class _Simulating(Parameterization):
-    """A chart that draws from the prior, and lists its coordinates as it goes."""
+class _FromPrior(Parameterization):
+    """It draws from the prior, and lists its coordinates as it goes."""
 
-    def __init__(self, evidence: FitSpec, rng: np.random.Generator) -> None:
-        super().__init__(np, evidence.anchors, [*evidence.fixed, *evidence.priors])
-        self._priors, self._rng = evidence.priors, rng
+    def __init__(self, spec: FamilyFitSpec, rng: np.random.Generator) -> None:
+        super().__init__(NUMPY, spec.anchors, [*spec.model.fixed, *spec.priors])
+        self._priors = spec.priors
+        self._rng = rng
         self.coordinates: list[_Coordinate] = []
 
-    def given(self, name: str) -> Any:
+    def read_stated(self, name: str) -> Any:
         if (prior := self._priors.get(name)) is None:
-            return super().given(name)
+            return super().read_stated(name)
         self.coordinates.append(_Coordinate(name, True, (0.0, 1.0)))
         return evaluate(prior.member(), "from_normal", self._rng.standard_normal(_DRAWS))
 
@@ -47,53 +49,55 @@ class _Simulating(Parameterization):
         draws = std * self._rng.standard_normal(_DRAWS)
         return np.abs(draws) if half else draws
 
-    def weigh(self, name: str, log_density: Any) -> None:
-        """Only flat priors are weighed, and nothing is simulated from those."""
+    def add_log_prior(self, name: str, term: Any) -> None:
+        """Only flat priors have such terms, and nothing is simulated from those."""
 
 
 def prior_draws(
-    evidence: FitSpec, rng: np.random.Generator
+    spec: FamilyFitSpec, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], list[_Coordinate]]:
     """Parameters drawn from the prior, with any flat coordinate at 0; and the coordinates."""
-    chart = _Simulating(evidence, rng)
+    simulation = _FromPrior(spec, rng)
     with np.errstate(all="ignore"):
-        CHARTS[evidence.spec.name](chart)
-    arrays = np.broadcast_arrays(*chart.parameters.values())
-    return dict(zip(chart.parameters, arrays, strict=True)), chart.coordinates
+        spec.model.family.parameterize(simulation)
+    arrays = np.broadcast_arrays(*simulation.parameters.values())
+    return dict(zip(simulation.parameters, arrays, strict=True)), simulation.coordinates
 
 
 def check_prior(
-    evidence: FitSpec, coordinates: Floats
+    spec: FamilyFitSpec, coordinates: Floats
 ) -> tuple[dict[str, float] | None, list[Diagnostic]]:
     """The prior predictive distribution, where the prior is proper, and any warnings.
 
     `coordinates` holds the sampler's draws, one row for each coordinate.
     """
     rng = np.random.default_rng(0)
-    arrays, listed = prior_draws(evidence, rng)
-    diagnostics = _influence(evidence.spec.name, dict(zip(listed, coordinates, strict=True)))
+    arrays, listed = prior_draws(spec, rng)
+    diagnostics = _check_influence(
+        spec.model.family.name, dict(zip(listed, coordinates, strict=True))
+    )
     if any(coordinate.moments is None for coordinate in listed):
         return None, diagnostics
-    x = evaluate(evidence.spec.load()(**arrays), "from_normal", rng.standard_normal(_DRAWS))
+    x = evaluate(spec.model.family(**arrays), "from_normal", rng.standard_normal(_DRAWS))
     x = x[np.isfinite(x)]
     low, median, high = np.quantile(x, [0.05, 0.5, 0.95])
-    below = float(np.mean(x < evidence.anchors["centre"]))
-    if evidence.priors and set(evidence.groups) == {"exact"} and not 0.005 < below < 0.995:
+    below = float(np.mean(x < spec.anchors["centre"]))
+    if spec.priors and set(spec.groups) == {"exact"} and not 0.005 < below < 0.995:
         message = (
             f"The priors expect values from {low:.4g} to {high:.4g}, and the data average "
-            f"{evidence.anchors['centre']:.4g}. Check the priors and their units."
+            f"{spec.anchors['centre']:.4g}. Check the priors and their units."
         )
         diagnostics.append(Diagnostic("prior_conflict", message, serious=False))
     return {"lower": low, "median": median, "upper": high, "below_data_mean": below}, diagnostics
 
 
-def stated_influence(name: str, shift: float, width: float) -> list[Diagnostic]:
+def check_stated_prior(name: str, shift: float, width: float) -> list[Diagnostic]:
     """`shift` and `width` are the posterior's, in standard deviations of the user's prior."""
     diagnostics = []
-    if abs(shift) > _CONFLICT:
+    if abs(shift) > _MAX_SHIFT:
         message = f"The data pull {name} far out of its prior. Check the prior and its units."
         diagnostics.append(Diagnostic("prior_conflict", message, serious=False))
-    if width > _UNMOVED:
+    if width > _MAX_WIDTH:
         message = (
             f"The prior, more than the data, decides {name}: the posterior is still "
             f"{width:.0%} as wide. The bounds are only as good as that prior."
@@ -102,15 +106,16 @@ def stated_influence(name: str, shift: float, width: float) -> list[Diagnostic]:
     return diagnostics
 
 
-def _influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Diagnostic]:
-    diagnostics, shapes = [], []
+def _check_influence(family: str, draws: Mapping[_Coordinate, Floats]) -> list[Diagnostic]:
+    diagnostics = []
+    shapes = []
     for (name, stated, moments), q in draws.items():
         if moments is None:
             continue
         shift, width = (q.mean() - moments[0]) / moments[1], q.std() / moments[1]
         if stated:
-            diagnostics += stated_influence(name, shift, width)
-        elif width > _UNMOVED:
+            diagnostics += check_stated_prior(name, shift, width)
+        elif width > _MAX_WIDTH:
             shapes.append(name.removeprefix("log_").replace("_", " "))
     if shapes:
         message = (

@@ -29,5 +29,5 @@ def restated(variable: Any, path: Path, value: float) -> Variable:
     changed = restated(variable._parameters[key], tuple(rest), value) if rest else value
     parameters = variable._parameters | {key: changed}
     if isinstance(variable, Summary):
-        return Summary(variable._spec.name, parameters, variable._n, variable._uncertainty)
-    return Specified(variable._spec.name, parameters)
+        return Summary(variable._family.name, parameters, variable._n, variable._uncertainty)
+    return Specified(variable._family.name, parameters)

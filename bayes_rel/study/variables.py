@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rel import checks
+from bayes_rel.data.lives import read_lives
 from bayes_rel.data.observations import Observations
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.catalog import FAMILIES
@@ -12,20 +13,26 @@ from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at
 from bayes_rel.inference.from_data import CHOSEN_BY_DATA, from_data
 from bayes_rel.inference.johnson import MOMENTS, Johnson
+from bayes_rel.inference.life.choices import NAMES, Choices
+from bayes_rel.inference.life.competing import Competing
 from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.specified import Specified
 from bayes_rel.inference.summary import Summary
-from bayes_rel.study.life_variable import is_life, read_life
 
-_DATA_KEYS = ("file", "column", "sheet", "status", "count", "until", "status_words")
-_MOST_NESTING = 4
+PARAMETER_KEYS = list(
+    dict.fromkeys([*MOMENTS, *(key for f in FAMILIES.values() for key in f.keys)])
+)
+DATA_KEYS = ("file", "column", "sheet", "status", "count", "until", "status_words")
+LIFE_KEYS = ("data", "family", "causes", "shared", "uncertainty", "estimator", *NAMES)
+LIFE_DATA_KEYS = ("file", "time", "cause", "sheet", "status", "count", "until", "status_words")
+_MAX_NESTING = 4
 
 
 def read_variable(entry: Any, folder: Path) -> Variable:
     if isinstance(entry, int | float):
         raise InputError("a plain number is not random. Move it to [constants].")
-    if is_life(checks.table(entry)):
-        return read_life(entry, folder, read_parameter)
+    if _is_life(checks.table(entry)):
+        return _read_life(entry, folder)
     if "data" in entry:
         if "n" in entry:
             raise InputError(
@@ -50,7 +57,7 @@ def read_parameter(value: Any, depth: int = 1) -> Any:
     """A table is a distribution. Anything else is left for the variable to check."""
     if not isinstance(value, Mapping):
         return value
-    if depth > _MOST_NESTING:
+    if depth > _MAX_NESTING:
         raise InputError("judgements are nested too deeply. Give a number here.")
     return Specified(*_family_and_parameters(value, (), depth))
 
@@ -58,13 +65,12 @@ def read_parameter(value: Any, depth: int = 1) -> Any:
 def _family_and_parameters(
     entry: Any, others: tuple[str, ...], depth: int
 ) -> tuple[str, dict[str, Any]]:
-    keys = [*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)]
     if "family" not in entry:
-        checks.table(entry, ["family", *others, *keys])
+        checks.table(entry, ["family", *others, *PARAMETER_KEYS])
         raise InputError('family is missing. Add one, such as family = "normal".')
     with at("family"):
         family = checks.choice(entry["family"], [*FAMILIES, *CHOSEN_BY_DATA])
-    keys = FAMILIES[family].keys if family in FAMILIES else keys
+    keys = FAMILIES[family].keys if family in FAMILIES else PARAMETER_KEYS
     checks.table(entry, ["family", *keys, *others])
     parameters = {}
     for key in (key for key in entry if key in keys):
@@ -76,8 +82,35 @@ def _family_and_parameters(
 def _read_data(data: Any, folder: Path) -> Observations:
     if not isinstance(data, Mapping):
         return read_observations(data, folder=folder)
-    with at("data"):
-        options = dict(checks.table(data, _DATA_KEYS))
-        if not isinstance(options.get("file"), str):
-            raise InputError('it needs the name of a file. Add file = "tests.csv".')
+    options = _read_file_table(data, DATA_KEYS, "tests.csv")
     return read_observations(options.pop("file"), folder=folder, **options)
+
+
+def _is_life(entry: Mapping[str, Any]) -> bool:
+    """Whether it is the life of a unit, whose data name a column of causes."""
+    data = entry.get("data")
+    return "shared" in entry or (isinstance(data, Mapping) and bool({"cause", "time"} & set(data)))
+
+
+def _read_life(entry: Mapping[str, Any], folder: Path) -> Competing:
+    given = dict(checks.table(entry, LIFE_KEYS))
+    data, causes = given.pop("data", {}), given.pop("causes", None)
+    table = {"file": data} if isinstance(data, str) else data
+    options = _read_file_table(table, LIFE_DATA_KEYS, "lives.csv")
+    lives = read_lives(options.pop("file"), folder=folder, causes=causes, **options)
+    for key in (key for key in NAMES if key in given):
+        with at(key):
+            value = given[key]
+            if isinstance(value, Mapping) and "family" not in value:
+                given[key] = {cause: read_parameter(own) for cause, own in value.items()}
+            else:
+                given[key] = read_parameter(value)
+    return Competing(lives, Choices.read(lives.causes, **given))
+
+
+def _read_file_table(data: Any, keys: tuple[str, ...], example: str) -> dict[str, Any]:
+    with at("data"):
+        options = dict(checks.table(data, keys))
+        if not isinstance(options.get("file"), str):
+            raise InputError(f'it needs the name of a file. Add file = "{example}".')
+    return options

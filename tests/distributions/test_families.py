@@ -1,11 +1,16 @@
+import pickle
+import subprocess
+import sys
+
 import jax
 import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.catalog import FAMILIES, ROLES
 from bayes_rel.distributions.family import evaluate
+from bayes_rel.distributions.namespace import NUMPY
 from bayes_rel.runtime import compiled
 
 U = np.linspace(-10, 10, 81) + 0.013
@@ -33,7 +38,7 @@ each_member = pytest.mark.parametrize(("name", "values", "peer"), MEMBERS)
 
 
 def member(name, *values):
-    return FAMILIES[name].load()(*map(np.float64, values))
+    return FAMILIES[name](*map(np.float64, values))
 
 
 def quantiles(peer, u):
@@ -91,6 +96,40 @@ def test_density_and_tails_match_scipy(name, values, peer):
     assert evaluate(family, "log_pdf", x) == pytest.approx(peer.logpdf(x), abs=1e-8)
     assert evaluate(family, "log_cdf", x) == pytest.approx(peer.logcdf(x), abs=1e-8)
     assert evaluate(family, "log_sf", x) == pytest.approx(peer.logsf(x), abs=1e-8)
+
+
+@pytest.mark.parametrize(("name", "values", "peer"), [m for m in MEMBERS if m[0] != "beta"])
+def test_the_same_formulas_serve_numpy(name, values, peer):
+    x, family = quantiles(peer, np.linspace(-4, 4, 9)), FAMILIES[name].over(NUMPY)(*values)
+    with np.errstate(all="ignore"):
+        found = np.array([family.log_pdf(x), family.log_cdf(x), family.log_sf(x)])
+    expected = np.array([peer.logpdf(x), peer.logcdf(x), peer.logsf(x)])
+    assert found == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["johnson_sb", "johnson_sl"])
+def test_a_runout_below_the_support_leaves_the_gradient_finite(name):
+    gradient = compiled(jax.grad(lambda family: family.log_sf(-1.0)))(member(name, 1, 2, 0, 3))
+    assert list(vars(gradient).values()) == [0, 0, 0, 0]
+
+
+def test_a_parameters_name_has_one_role():
+    assert all(family.roles.items() <= ROLES.items() for family in FAMILIES.values())
+
+
+def test_families_are_checked_without_jax_and_a_pickled_member_is_still_a_pytree():
+    code = """
+import pickle, sys
+from bayes_rel.distributions.catalog import FAMILIES
+FAMILIES["gamma"].check_values({"mean": 1, "cov": 0.1})
+print(sorted({"jax", "scipy", "pymc"} & set(sys.modules)))
+member = pickle.load(sys.stdin.buffer)
+import jax
+print(len(jax.tree.leaves(member)))
+"""
+    sent = pickle.dumps(member("weibull", 2, 3))
+    run = subprocess.run([sys.executable, "-c", code], input=sent, capture_output=True, check=True)
+    assert run.stdout.split() == [b"[]", b"2"]
 
 
 @each_member

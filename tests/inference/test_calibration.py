@@ -12,11 +12,11 @@ from scipy import stats
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import evaluate
-from bayes_rel.inference import nuts
-from bayes_rel.inference.admission import support
-from bayes_rel.inference.fit_spec import FitSpec
+from bayes_rel.inference.models.fit_spec import FitSpec
+from bayes_rel.inference.models.groups import group_rows
+from bayes_rel.inference.models.single_family import SingleFamily
 from bayes_rel.inference.prior_check import prior_draws
-from bayes_rel.inference.sample import grouped
+from bayes_rel.inference.samplers import nuts
 
 ANCHORS = {"centre": 10.0, "spread": 1.0, "log_centre": 2.3, "log_spread": 0.1}
 ANCHORS |= {"least": 8.0, "most": 12.0, "side": 1.0}
@@ -31,14 +31,15 @@ FIXED = {
 
 def ranks(family, campaigns, n=20):
     """The rank of the true 10% point, in each simulated campaign."""
-    spec, fixed, rng = FAMILIES[family], FIXED.get(family, {}), np.random.default_rng(0)
+    fixed, rng = FIXED.get(family, {}), np.random.default_rng(0)
+    model = SingleFamily(FAMILIES[family], tuple(sorted(fixed)))
     anchors = ANCHORS | {f"fixed_{key}": value for key, value in fixed.items()}
-    truths = prior_draws(FitSpec(spec, {}, anchors, fixed, {}), rng)[0]
+    truths = prior_draws(FitSpec(model, {}, anchors, {}), rng)[0]
     found = []
     for i in range(campaigns):
-        truth = spec.load()(**{key: values[i] for key, values in truths.items()})
+        truth = model.family(**{key: values[i] for key, values in truths.items()})
         x = evaluate(truth, "from_normal", rng.standard_normal(n))
-        low, high = support(spec, fixed)
+        low, high = model.family.support(fixed)
         # Choosing campaigns by their data leaves the ranks uniform. The generalized exponential's
         # prior reaches shapes of 1e300, far from any data that these anchors could have come from.
         alien = family == "generalized_exponential" and not 0.2 < x.std() < 5
@@ -46,8 +47,8 @@ def ranks(family, campaigns, n=20):
             continue
         # The uniform's coordinates start from the extremes, and its prior does not depend on them.
         own = anchors | ({"least": x.min(), "most": x.max()} if family == "uniform" else {})
-        chains = nuts.sample(FitSpec(spec, grouped(read_observations(x)), own, fixed, {}), 2, i)[0]
-        members = spec.load()(**{key: v.ravel()[::10] for key, v in chains.values.items()})
+        chains = nuts.sample(FitSpec(model, group_rows(read_observations(x)), own, {}), 2, i)[0]
+        members = model.family(**{key: v.ravel()[::10] for key, v in chains.values.items()})
         point = evaluate(truth, "from_normal", -1.2816)
         found.append(np.mean(evaluate(members, "to_normal", np.full(200, point)) > -1.2816))
     return found

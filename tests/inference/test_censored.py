@@ -8,8 +8,8 @@ from support.cases import draws, nominal
 import bayes_rel as br
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.catalog import FAMILIES
-from bayes_rel.inference.likelihood import log_likelihood
-from bayes_rel.inference.sample import grouped
+from bayes_rel.inference.models.groups import group_rows, row_log_likelihood
+from bayes_rel.inference.models.single_family import log_likelihood
 from bayes_rel.runtime import compiled
 
 ROWS = {
@@ -47,16 +47,15 @@ def scipy_log_likelihood(peer):
 def test_jax_and_pymc_both_give_scipys_likelihood(family):
     import pytensor.tensor as pt
 
-    from bayes_rel.inference import pymc_families
+    from bayes_rel.inference.models.pymc_families import PymcMember
 
     values, peer = MEMBERS[family]
-    groups = grouped(read_observations(ROWS, **COLUMNS))
+    groups = group_rows(read_observations(ROWS, **COLUMNS))
     given = dict(zip(FAMILIES[family].parameters, map(np.float64, values), strict=True))
-    in_jax = compiled(log_likelihood)(FAMILIES[family].load()(**given), groups)
+    in_jax = compiled(log_likelihood)(FAMILIES[family](**given), groups)
     tensors = {key: pt.as_tensor(value) for key, value in given.items()}
-    terms = [
-        pymc_families.log_likelihood(family, tensors, k, pt.as_tensor(g)) for k, g in groups.items()
-    ]
+    member = PymcMember(FAMILIES[family], tensors)
+    terms = [row_log_likelihood(member, k, pt.as_tensor(g)) @ g[2] for k, g in groups.items()]
     in_pymc = sum(terms).eval(mode="FAST_COMPILE")
     assert [in_jax, in_pymc] == pytest.approx([scipy_log_likelihood(peer)] * 2)
 

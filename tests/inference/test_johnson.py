@@ -9,7 +9,7 @@ from bayes_rel.distributions import johnson_system
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.inference.assessment import distances
 from bayes_rel.inference.johnson import sample_moments
-from bayes_rel.inference.sample import grouped
+from bayes_rel.inference.models.groups import group_rows
 
 SU = {"gamma": -4.148, "delta": 3.838, "loc": 21.4, "scale": 5.651}
 SB = {"gamma": 0.616, "delta": 1.15, "loc": 24.3, "scale": 12.2}
@@ -79,7 +79,7 @@ def test_exact_percentiles_give_back_the_member(family, parameters):
     ("family", "parameters", "ks"), [("johnson_su", SU, 0.1242), ("johnson_sb", SB, 0.129)]
 )
 def test_the_published_fits_have_the_published_distances(rescaled, family, parameters, ks):
-    found = distances(FAMILIES[family], parameters, grouped(read_observations(rescaled)))
+    found = distances(FAMILIES[family], parameters, group_rows(read_observations(rescaled)))
     assert found["ks"] == pytest.approx(ks, abs=6e-4)
 
 

@@ -6,24 +6,28 @@ from bayes_rel.analyses.life.figures import Figures
 from bayes_rel.errors import Diagnostic
 from bayes_rel.propagation.bounds import draws_of, estimate
 
-_UNSEEN = 0.5  # the share of lives beyond the longest record, above which a mean is extrapolated
+_MAX_UNSEEN = (
+    0.5  # the share of lives beyond the longest record, above which a mean is extrapolated
+)
 _FEW_DRAWS = 0.01  # a mean over the draws is not to be used if so few make up half of it
-_MOST_ERROR = 1e-4
+_MAX_ERROR = 1e-4
 
 
-def caveats(
+def check_figures(
     found: Figures, causes: tuple[str, ...], longest: float, furthest: float, confidence: float
 ) -> list[Diagnostic]:
     """The last time in `found` is that of the `longest` record. A mission ends by `furthest`."""
     diagnostics = []
-    if (alive := found.reliability[0, 0, -1]) > _UNSEEN:
+    alive = found.reliability[0, 0, -1]
+    if alive > _MAX_UNSEEN:
+        b10 = ", and the B10 life," if alive > 0.9 else ""
         message = (
             f"{alive:.0%} of units outlive the longest record ({longest:.5g}), so the mean lives "
-            "and the shares" + ", and the B10 life," * bool(alive > 0.9) + " are mostly "
-            "extrapolation: their bounds hold only if the families do out there."
+            f"and the shares{b10} are mostly extrapolation: their bounds hold only if the "
+            "families do out there."
         )
         diagnostics.append(Diagnostic("extrapolated", message, serious=False))
-    elif late := [c for j, c in enumerate(causes) if found.own_reliability[0, j, -1] > _UNSEEN]:
+    elif late := [c for j, c in enumerate(causes) if found.own_reliability[0, j, -1] > _MAX_UNSEEN]:
         message = (
             f"Acting alone, {' or '.join(late)} would spare most units beyond the longest record "
             f"({longest:.5g}), so its own mean life is mostly extrapolation."
@@ -49,7 +53,7 @@ def caveats(
             "over the draws is meaningless. Use its median and its bounds."
         )
         diagnostics.append(Diagnostic("heavy_tail", message, serious=False))
-    rough = ~(found.error < _MOST_ERROR)
+    rough = ~(found.error < _MAX_ERROR)
     if rough[0] or rough.mean() > (1 - confidence) / 10:
         message = (
             f"The shares and mean lives could not be integrated for {rough.mean():.1%} of the "
@@ -60,5 +64,6 @@ def caveats(
 
 
 def _is_heavy(draws: np.ndarray) -> bool:
-    ordered, few = np.sort(draws) / len(draws), int(_FEW_DRAWS * len(draws))
+    ordered = np.sort(draws) / len(draws)
+    few = int(_FEW_DRAWS * len(draws))
     return few > 0 and bool(ordered[-few:].sum() > ordered[:-few].sum())

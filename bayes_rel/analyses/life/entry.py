@@ -1,62 +1,50 @@
 """Fitting lifetimes with competing causes of failure: bounds on them, and a variable."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes_rel import checks, errors
+from bayes_rel.analyses.fit_result import FitResult
 from bayes_rel.data.lives import read_lives
-from bayes_rel.data.observations import Observations
-from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
-from bayes_rel.inference.life.choices import DEFAULT_FAMILY, Choices
+from bayes_rel.distributions.variable import DrawRequest
+from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.competing import Competing
+from bayes_rel.inference.models.competing_causes.layout import DEFAULT_FAMILY
 from bayes_rel.inference.specified import Parameter, no_constants
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.remembered import remembered
 from bayes_rel.results.result import Result
 
 
-class Life(Result, Variable):
+class Life(FitResult):
     """A result to read, and the unit's life as a variable to put in a `Problem`."""
+
+    _variable: Competing
 
     def __init__(
         self, competing: Competing, settings: Settings, at: Sequence[float], age: float
     ) -> None:
-        self._competing, self._settings = competing, settings
+        self._at, self._age = at, age
+        super().__init__(competing, settings, at, age)
 
-        def compute() -> Result:
-            from bayes_rel.analyses.life.document import life_result
+    def _compute(self) -> Result:
+        from bayes_rel.analyses.life.document import life_result
 
-            return life_result(competing, settings, at, age)
-
-        key = (competing.lives.times.how_read, competing.describe(), settings, at, age)
-        super().__init__(*remembered(repr(key), compute), self._for_plots)
+        return life_result(self._variable, self._settings, self._at, self._age)
 
     def _for_plots(self) -> Mapping[str, np.ndarray]:
         from bayes_rel.analyses.plot_data.variables import variable_data
 
         settings = self._settings
-        fit = self._competing.fit(DrawRequest(np.zeros((0, settings.draws)), settings.seed))
+        fit = self._variable.fit(DrawRequest(np.zeros((0, settings.draws)), settings.seed))
         return variable_data("", fit.life, self.observations, settings.confidence)
 
     @cached_property
     def model(self) -> Any:
         """The `pymc.Model` of all the causes, with each parameter as CAUSE_PARAMETER."""
-        return self._competing.model
-
-    @property
-    def observations(self) -> Observations:
-        return self._competing.observations
-
-    def describe(self) -> dict[str, Any]:
-        return self._competing.describe() | {"seed": self._settings.seed}
-
-    def draw(self, request: DrawRequest) -> Draws:
-        # A problem gets the very chains whose diagnostics the user has seen.
-        return self._competing.draw(replace(request, seed=self._settings.seed))
+        return self._variable.model
 
 
 def life(
@@ -95,20 +83,20 @@ def life(
     """
     settings = Settings().overridden({"confidence": confidence, "draws": draws, "seed": seed})
     with errors.at("at"):
-        given = at if isinstance(at, list | tuple | range) or np.ndim(at) else [at]
-        times = list(dict.fromkeys(_time(value, zero=False) for value in given))  # type: ignore[union-attr]
+        given: Any = at if isinstance(at, list | tuple | range) or np.ndim(at) else [at]
+        times = list(dict.fromkeys(_read_time(value, allow_zero=False) for value in given))
     with errors.at("age"):
-        age = _time(age, zero=True)
+        age = _read_time(age, allow_zero=True)
     columns = {"time": time, "cause": cause, "status": status, "count": count, "until": until}
     lives = read_lives(data, sheet=sheet, status_words=status_words, causes=causes, **columns)
     choices = Choices.read(lives.causes, family, shared, uncertainty, estimator, **parameters)
     return Life(Competing(lives, choices.resolved(no_constants)), settings, times, age)
 
 
-def _time(value: Any, zero: bool) -> float:
+def _read_time(value: Any, allow_zero: bool) -> float:
     time = checks.number(value)
-    if time < 0 or (time == 0 and not zero):
-        least = "0 or more" if zero else "above 0"
+    if time < 0 or (time == 0 and not allow_zero):
+        least = "0 or more" if allow_zero else "above 0"
         raise errors.InputError(
             f"{time:g} is out of range. Give a time {least}, in the data's unit."
         )

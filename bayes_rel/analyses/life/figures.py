@@ -1,4 +1,7 @@
-"""What follows from each draw of competing causes: survival, shares, mean lives and missions."""
+"""What follows from each draw of competing causes: survival, shares, mean lives and missions.
+
+Shares and mean lives are integrals over log time, by Gauss-Legendre rules on panels.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,14 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import logsumexp
 
+from bayes_rel.distributions.catalog import CAUSES
+from bayes_rel.distributions.cause import bounded_exp
 from bayes_rel.distributions.first_failure import FirstFailure
-from bayes_rel.distributions.hazards import JAX, LAWS, bounded_exp
+from bayes_rel.distributions.namespace import JAX, Array
 from bayes_rel.distributions.variable import Floats
-from bayes_rel.inference.life.evidence import FROM_ZERO
-from bayes_rel.inference.life.likelihood import by_suspect
+from bayes_rel.inference.life.fit_spec import FROM_ZERO
+from bayes_rel.inference.models.competing_causes.likelihood import by_suspect
 from bayes_rel.runtime import block_of, compiled, in_parallel
 
 # Integrals over log time are cut into panels wherever any cause's log H passes one of these
@@ -28,24 +32,24 @@ _ROWS, _TIMES = 32, 8  # blocks of these sizes share compiled code
 
 
 class Figures(NamedTuple):
-    """Each is by row first. A case is the unit as it is, and then with each cause removed."""
+    """Each is by parameter set first. The cases are the unit, then it without each cause."""
 
-    reliability: Any  # by case and time
-    mission: Any  # by case and time: the chance of failing within that time from the age
-    mean_life: Any  # by case
-    b10_life: Any  # by case
-    hazard: Any  # by cause and time
-    incidence: Any  # by cause and time
-    share: Any  # by cause
-    own_mean_life: Any  # by cause, as if it acted alone
-    own_reliability: Any  # by cause and time
-    own_mission: Any  # by cause and time
-    error: Any  # how far the shares were from summing to 1, which measures the quadrature
+    reliability: Array  # by case and time
+    mission: Array  # by case and time: the chance of failing within that time from the age
+    mean_life: Array  # by case
+    b10_life: Array  # by case
+    hazard: Array  # by cause and time
+    incidence: Array  # by cause and time
+    share: Array  # by cause
+    own_mean_life: Array  # by cause, as if it acted alone
+    own_reliability: Array  # by cause and time
+    own_mission: Array  # by cause and time
+    error: Array  # how far the shares were from summing to 1, which measures the quadrature
 
 
-def figures(life: FirstFailure, times: Floats, age: float) -> Figures:
+def compute_figures(life: FirstFailure, times: Floats, age: float) -> Figures:
     filled = block_of(times, 0, -(-len(times) // _TIMES) * _TIMES)
-    found: Figures = _by_row(_figures, life, _ROWS, filled, np.float64(age))
+    found: Figures = _in_blocks(_figures, life, _ROWS, filled, np.float64(age))
     timed = ("reliability", "mission", "hazard", "incidence", "own_reliability", "own_mission")
     return found._replace(**{key: getattr(found, key)[..., : len(times)] for key in timed})
 
@@ -54,11 +58,11 @@ def probable_causes(life: FirstFailure, kind: str, rows: Floats, rule: Floats | 
     """By draw, cause and row of data: the chance that this was the cause of that failure."""
     size = 8 if rows.shape[1] <= 8 else 64
     numbers = {kind: block_of(rows.T, 0, size).T, "rule": rule}
-    found = _by_row(lambda *args: _probable(*args, kind=kind), life, 512, numbers)
+    found = _in_blocks(lambda *args: _probable(*args, kind=kind), life, 512, numbers)
     return np.asarray(found[..., : rows.shape[1]])
 
 
-def _by_row(kernel: Callable[..., Any], life: FirstFailure, block: int, *common: Any) -> Any:
+def _in_blocks(kernel: Callable[..., Any], life: FirstFailure, block: int, *common: Any) -> Any:
     rows = len(life.theta)
     block = 1 if rows == 1 else block
 
@@ -71,15 +75,15 @@ def _by_row(kernel: Callable[..., Any], life: FirstFailure, block: int, *common:
 
 @compiled
 def _figures(lives: FirstFailure, times: Array, age: Array) -> Figures:
-    return jax.vmap(lambda life: _of_one(life, times, age))(lives)
+    return jax.vmap(lambda life: _figures_of_one(life, times, age))(lives)
 
 
-def _of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
+def _figures_of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
     causes = len(life.families)
     acting = np.vstack([np.ones(causes), 1 - np.eye(causes)])
 
     def at(y: Array) -> tuple[Array, Array]:
-        log_hazards, log_cumulatives = life.hazards(y)
+        log_hazards, log_cumulatives = life.log_hazards(y)
         return log_hazards, bounded_exp(JAX, log_cumulatives)
 
     y = jnp.maximum(jnp.log(jnp.r_[times, age + times, age]) - life.log_unit, FROM_ZERO)
@@ -100,7 +104,8 @@ def _of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
     log_mean = logsumexp(nodes - acting @ cumulatives + jnp.log(weights), axis=1)
     log_mean = jnp.where(acting.any(axis=1), jnp.logaddexp(log_mean, cuts[0]), jnp.inf)
     log_b10 = jax.vmap(lambda on: life.log_time(jnp.asarray(_B10), on))(acting > 0)
-    log_own = [LAWS[f].log_mean(theta) for f, theta in zip(life.families, life.thetas, strict=True)]
+    pairs = zip(life.families, life.thetas, strict=True)
+    log_own = [CAUSES[family].log_mean(JAX, theta) for family, theta in pairs]
     return Figures(
         reliability=jnp.exp(-acting @ cumulative[:, now]),
         mission=-jnp.expm1(-acting @ (cumulative[:, later] - cumulative[:, before])),

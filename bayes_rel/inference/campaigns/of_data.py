@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import numpy as np
@@ -19,16 +19,29 @@ from bayes_rel.inference.campaigns.particles import PARTICLES
 from bayes_rel.inference.campaigns.posteriors import DataSets, Posteriors, posteriors
 from bayes_rel.inference.campaigns.recording import Recording
 from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulated
-from bayes_rel.inference.fit_spec import FitSpec
-from bayes_rel.inference.fitted import Fitted
-from bayes_rel.inference.sample import grouped
+from bayes_rel.inference.models.groups import group_rows
+from bayes_rel.inference.models.single_family import FamilyFitSpec, fixed_values
 
 _REPLICATES = 100  # behind each campaign's family weights
 
 
+class Refittable(Protocol):
+    """One family, fitted to raw results."""
+
+    @property
+    def observations(self) -> Observations: ...
+
+    def fit_spec(self) -> FamilyFitSpec: ...
+
+    def with_data(self, data: Observations) -> "Refittable": ...
+
+    def bootstrap(self, request: DrawRequest) -> Draws: ...
+
+
 @dataclass(frozen=True)
 class OfData:
-    members: tuple[Fitted, ...]
+    members: tuple[Refittable, ...]
+    bootstraps: bool  # whether refits are by the bootstrap, and not posteriors
     mixes: bool = False  # where there are several: whether they are averaged, or the best is taken
 
     @property
@@ -39,7 +52,7 @@ class OfData:
         rng, draws = campaigns.rng, campaigns.scores.shape[2]
         sets = [self._recording.observed(x, rng) for x in simulated(campaigns)]
         sets = [_joined(self._data, new) for new in sets] if campaigns.added else sets
-        admitted = np.array([[_admits(model, new) for new in sets] for model in self._models])
+        admitted = np.array([[_admits(spec, new) for new in sets] for spec in self._specs])
         fitted = np.asarray(admitted.any(axis=0))
         members, found, counts = self._fit(self.members, sets, admitted, draws, rng)
         if len(members) == 1:
@@ -59,7 +72,11 @@ class OfData:
     def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         """The families keep their weights: repeated results say nothing new of the shape."""
         data = replace(self._data, count=self._data.count * (total + 1e-6) / self.n)
-        used = [m for m in self.members if draws.families or m._spec.name == draws.facts["family"]]
+        used = [
+            member
+            for member, spec in zip(self.members, self._specs, strict=True)
+            if draws.families or spec.model.family.name == draws.facts["family"]
+        ]
         rng = np.random.default_rng([int(request.lag * 2**32), request.seed])
         members = self._fit(used, [data], np.ones((len(used), 1), bool), request.count, rng)[0]
         old: Any = draws.marginal
@@ -69,25 +86,24 @@ class OfData:
 
     def _fit(
         self,
-        members: Sequence[Fitted],
+        members: Sequence[Refittable],
         sets: Sequence[Observations],
         admitted: np.ndarray,
         draws: int,
         rng: np.random.Generator,
     ) -> tuple[list[Any], list[Posteriors], np.ndarray]:
         """Each member's draws by data set; its posteriors, where needed; and the rows' counts."""
-        resampled = members[0]._options.uncertainty == "bootstrap"
-        copies = 1 if resampled else -(-draws // PARTICLES)
+        copies = 1 if self.bootstraps else -(-draws // PARTICLES)
         found, counts = [], np.zeros(0)
-        if not resampled or len(members) > 1:
-            stack = DataSets.of([grouped(new) for new in sets])
+        if not self.bootstraps or len(members) > 1:
+            stack = DataSets.of([group_rows(new) for new in sets])
             counts = stack.counts
             for member, ok in zip(members, admitted, strict=True):
                 # A data set that is refused takes another's place, to keep the arrays whole.
                 rows = np.where(ok, np.arange(len(sets)), ok.argmax()).repeat(copies)
-                model = self._models[self.members.index(member)]
-                found.append(posteriors(model, jax.tree.map(lambda a, r=rows: a[r], stack), rng))
-        if resampled:
+                spec = self._specs[self.members.index(member)]
+                found.append(posteriors(spec, jax.tree.map(lambda a, r=rows: a[r], stack), rng))
+        if self.bootstraps:
             pairs = zip(members, admitted, strict=True)
             return [_bootstraps(m, sets, ok, draws, rng) for m, ok in pairs], found, counts
         order = rng.permutation(copies * PARTICLES)[:draws]
@@ -98,15 +114,15 @@ class OfData:
 
     @property
     def _data(self) -> Observations:
-        return self.members[0]._data
+        return self.members[0].observations
 
     @cached_property
     def _recording(self) -> Recording:
         return Recording.of(self._data)
 
     @cached_property
-    def _models(self) -> list[FitSpec]:
-        return [member._evidence() for member in self.members]
+    def _specs(self) -> list[FamilyFitSpec]:
+        return [member.fit_spec() for member in self.members]
 
 
 def _joined(old: Observations, new: Observations) -> Observations:
@@ -114,30 +130,27 @@ def _joined(old: Observations, new: Observations) -> Observations:
     return Observations(*(np.r_[getattr(old, key), getattr(new, key)] for key in columns))
 
 
-def _admits(model: FitSpec, data: Observations) -> bool:
+def _admits(spec: FamilyFitSpec, data: Observations) -> bool:
     try:
-        check_support(model.spec, model.fixed, data)
-        check_amount(model.spec, {*model.fixed, *model.priors}, data)
+        check_support(spec.model.family, fixed_values(spec), data)
+        check_amount(spec.model.family, {*spec.model.fixed, *spec.priors}, data)
     except InputError:
         return False
     return bool((np.isfinite(data.lower) | np.isfinite(data.upper)).all())
 
 
 def _bootstraps(
-    member: Fitted,
+    member: Refittable,
     sets: Sequence[Observations],
     admitted: np.ndarray,
     draws: int,
     rng: np.random.Generator,
 ) -> Any:
     def one(data: Observations) -> Marginal:
-        options = member._options
-        if data.censored:
-            options = replace(options, bootstrap="nonparametric")
-        tested = Fitted(data, member._spec.name, member._parameters, options)
-        return tested.resampled(
-            DrawRequest(np.zeros((0, draws)), int(rng.integers(2**31)))
-        ).marginal
+        request = DrawRequest(np.zeros((0, draws)), int(rng.integers(2**31)))
+        return member.with_data(data).bootstrap(request).marginal
 
-    each = [one(data if ok else member._data) for data, ok in zip(sets, admitted, strict=True)]
+    each = [
+        one(data if ok else member.observations) for data, ok in zip(sets, admitted, strict=True)
+    ]
     return jax.tree.map(lambda *rows: np.stack(rows)[:, 1:], *each)

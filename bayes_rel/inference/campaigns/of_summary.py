@@ -1,51 +1,49 @@
 """Campaigns of a normal or lognormal variable, whose refits have a closed form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.variable import DrawRequest, Draws
 from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulated
-from bayes_rel.inference.summary import Summary, exact_draws, spread_ratio
+from bayes_rel.inference.models.conjugate import Conjugate, exact_draws, spread_ratio
 
 
 @dataclass(frozen=True)
 class OfSummary:
-    summary: Summary
+    summary: Conjugate
 
     @property
     def n(self) -> int:
-        return self.summary._n
+        return self.summary.n
 
     def refit(self, campaigns: Campaigns) -> Refits:
         summary, n = self.summary, campaigns.tests
         mean, squares = self._statistics(campaigns)
-        old_mean, old_std = summary._statistics().values()
+        old_mean, old_std = summary.mean, summary.std
         fitted = np.isfinite(mean + squares)
         mean, squares = np.where(fitted, mean, old_mean), np.where(fitted, squares, old_std**2)
         if campaigns.added:
             share = n / (n + self.n)
             squares += (self.n - 1) * old_std**2 + self.n * share * (mean - old_mean) ** 2
             mean, n = old_mean + share * (mean - old_mean), n + self.n
-        std, sampling = np.sqrt(squares / (n - 1)), summary._uncertainty == "sampling"
+        std, sampling = np.sqrt(squares / (n - 1)), summary.uncertainty == "sampling"
         rows = exact_draws(mean[:, None], std[:, None], n, sampling, campaigns.scores)
-        members = summary._spec.load()(**dict(zip(summary._spec.parameters, rows, strict=True)))
+        members = summary.family(*rows)
         return Refits(members, fitted, np.ones(len(mean), bool))
 
     def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
-        old = self.summary
-        more = Summary(old._spec.name, old._statistics(), total, old._uncertainty)
-        return more.draw(request).marginal
+        return replace(self.summary, n=total).draw(request).marginal
 
     def _statistics(self, campaigns: Campaigns) -> tuple[np.ndarray, np.ndarray]:
         """The new tests' mean, and their sum of squares about it."""
-        spec, n = self.summary._spec, campaigns.tests
-        if isinstance(campaigns.truth, spec.load()):
-            mean, std = (getattr(campaigns.truth, key) for key in spec.parameters)
+        family, n = self.summary.family, campaigns.tests
+        if isinstance(campaigns.truth, family):
+            mean, std = (getattr(campaigns.truth, key) for key in family.parameters)
             z = campaigns.rng.standard_normal((2, len(mean)))
             ratio = spread_ratio(n - 1, z[0]) if n > 1 else 0
             return mean + std / n**0.5 * z[1], (n - 1) * (std * ratio) ** 2
         with np.errstate(all="ignore"):
-            x = np.log(simulated(campaigns)) if spec.name == "lognormal" else simulated(campaigns)
+            x = np.log(simulated(campaigns)) if family.logarithmic else simulated(campaigns)
             return x.mean(axis=1), n * x.var(axis=1)

@@ -17,8 +17,8 @@ LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 PARTICLES = 512
 _FREEDOM = 6
 _KEPT = 0.35  # the effective share of the particles that one step may leave
-_MOST_STEPS = 80
-_RENEWED, _LEAST_RENEWED = 0.9, 0.6  # the share of particles that have left their last resampling
+_MAX_STEPS = 80
+_RENEWED, _MIN_RENEWED = 0.9, 0.6  # the share of particles that have left their last resampling
 
 
 class Particles(NamedTuple):
@@ -59,7 +59,7 @@ def sample(log_density: LogDensity, count: int, size: int, rng: np.random.Genera
     active = np.arange(count)
     q = wide.draw((count, size, PARTICLES), rng)
     gain, heat, renewal = gains(active, q), np.zeros(count), np.zeros((count, PARTICLES))
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_STEPS):
         # A posterior takes its next step only once its particles have spread out again.
         ready = active[(heat[active] < 1) & ((step == 0) | (renewal[active].mean(axis=1) > 0.4))]
         if len(ready):
@@ -81,7 +81,7 @@ def sample(log_density: LogDensity, count: int, size: int, rng: np.random.Genera
         active = active[(heat[active] < 1) | (renewal[active].mean(axis=1) < _RENEWED)]
         if not len(active):
             break
-    return Particles(q, (heat == 1) & (renewal.mean(axis=1) > _LEAST_RENEWED))
+    return Particles(q, (heat == 1) & (renewal.mean(axis=1) > _MIN_RENEWED))
 
 
 def _resampled(

@@ -1,4 +1,4 @@
-"""One family's posterior for each of many data sets. The prior is the chart's, as under NUTS."""
+"""One family's posterior for each of many data sets. The prior is the family's, as under NUTS."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,13 +9,17 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.inference.campaigns import particles
-from bayes_rel.inference.fit_spec import FitSpec
-from bayes_rel.inference.likelihood import Reading, free_count, log_likelihood, pointwise
-from bayes_rel.inference.parameterization import CHARTS
-from bayes_rel.inference.sample import Groups, anchors, padded
+from bayes_rel.inference.models.groups import Groups, find_anchors, pad_groups
+from bayes_rel.inference.models.single_family import (
+    AtCoordinates,
+    FamilyFitSpec,
+    SingleFamily,
+    fixed_values,
+    log_likelihood,
+    pointwise,
+)
 from bayes_rel.runtime import block_of, compiled
 
 _BLOCK = 4  # data sets in one call
@@ -36,12 +40,12 @@ class DataSets(NamedTuple):
         groups = {}
         for kind in sorted({kind for own in sets for kind in own}):
             longest = max((own[kind] for own in sets if kind in own), key=lambda g: g.shape[1])
-            idle = padded({kind: longest}, 8)[kind] * [[1], [1], [0]]
+            idle = pad_groups({kind: longest}, 8)[kind] * [[1], [1], [0]]
             groups[kind] = np.tile(idle, (len(sets), 1, 1))
             for filled, own in zip(groups[kind], sets, strict=True):
                 if kind in own:
                     filled[:, : own[kind].shape[1]] = own[kind]
-        each = [anchors(own, {}) for own in sets]
+        each = [find_anchors(own) for own in sets]
         return cls(groups, {key: np.array([own[key] for own in each]) for key in each[0]})
 
     @property
@@ -55,22 +59,21 @@ class Posteriors(NamedTuple):
     left_out: np.ndarray  # for each data set and row, the log predictive density of a unit left out
 
 
-def posteriors(model: FitSpec, sets: DataSets, rng: np.random.Generator) -> Posteriors:
-    """`model` gives the family, the fixed parameters and the priors. Its own data play no part."""
-    family, count = model.spec.name, len(sets.counts)
-    given = sets.anchors | {f"fixed_{k}": np.full(count, v) for k, v in model.fixed.items()}
-    priors = {key: _fast(prior.member()) for key, prior in model.priors.items()}
+def posteriors(spec: FamilyFitSpec, sets: DataSets, rng: np.random.Generator) -> Posteriors:
+    """`spec` gives the family, the fixed parameters and the priors. Its own data play no part."""
+    model, count = spec.model, len(sets.counts)
+    given = sets.anchors | {f"fixed_{k}": np.full(count, v) for k, v in fixed_values(spec).items()}
+    priors = {key: _fast(prior.member()) for key, prior in spec.priors.items()}
 
     def in_blocks(kernel: Any, which: np.ndarray, q: np.ndarray) -> Any:
         parts = []
         for start in range(0, len(which), _BLOCK):
             chosen = block_of(which, start, _BLOCK)
             own = [{key: v[chosen] for key, v in table.items()} for table in (given, sets.groups)]
-            parts.append(kernel(family, priors, *own, block_of(q, start, _BLOCK)))
+            parts.append(kernel(model, priors, *own, block_of(q, start, _BLOCK)))
         return jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(which)], *parts)
 
-    size = free_count(family, given)
-    q, settled = particles.sample(lambda *at: in_blocks(_densities, *at), count, size, rng)
+    q, settled = particles.sample(lambda *at: in_blocks(_densities, *at), count, model.size, rng)
     members, left_out = in_blocks(_members, np.arange(count), q)
     return Posteriors(members, settled, left_out)
 
@@ -92,16 +95,23 @@ def _condensed(rows: np.ndarray) -> np.ndarray:
     return np.hstack([rows[:, :_EXTREMES], middle, rows[:, -_EXTREMES:]])
 
 
-class _Weighing(Reading):
-    """A chart that also sums the log density of its prior."""
+class _WithPrior(AtCoordinates):
+    """It also sums the log density of the prior."""
 
-    def __init__(self, numbers: Mapping[str, Any], priors: Mapping[str, Marginal], q: Array):
-        super().__init__(numbers, q)
-        self.stated, self._priors, self.log_prior = [*self.stated, *priors], priors, jnp.zeros(())
+    def __init__(
+        self,
+        anchors: Mapping[str, Any],
+        fixed: Sequence[str],
+        priors: Mapping[str, Marginal],
+        q: Array,
+    ) -> None:
+        super().__init__(anchors, (*fixed, *priors), q)
+        self._priors = priors
+        self.log_prior = jnp.zeros(())
 
-    def given(self, name: str) -> Any:
+    def read_stated(self, name: str) -> Any:
         if name not in self._priors:
-            return super().given(name)
+            return super().read_stated(name)
         return self._priors[name].from_normal(self.coordinate(name, 1.0))
 
     def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Array:
@@ -110,27 +120,28 @@ class _Weighing(Reading):
             self.log_prior += (jnp.log(value) if half else 0) - (value / std) ** 2 / 2
         return value
 
-    def weigh(self, name: str, log_density: Any) -> None:
-        self.log_prior += log_density
+    def add_log_prior(self, name: str, term: Any) -> None:
+        self.log_prior += term
 
 
-def _at(family: str, priors: Any, numbers: Any, q: Array) -> tuple[Family, Array]:
-    chart = _Weighing(numbers, priors, q)
-    CHARTS[family](chart)
-    return FAMILIES[family].load()(**chart.parameters), chart.log_prior
+def _at(model: SingleFamily, priors: Any, numbers: Any, q: Array) -> tuple[Family, Array]:
+    parameterization = _WithPrior(numbers, model.fixed, priors, q)
+    return model.member(parameterization), parameterization.log_prior
 
 
-def _log_densities(family: str, priors: Any, numbers: Any, groups: Any, q: Array) -> Array:
+def _log_densities(model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array) -> Array:
     def one(numbers: Any, groups: Any, q: Array) -> Array:
-        member, log_prior = _at(family, priors, numbers, q)
+        member, log_prior = _at(model, priors, numbers, q)
         return log_prior + log_likelihood(member, groups)
 
     return jax.vmap(jax.vmap(one, (None, None, 1)))(numbers, groups, q)
 
 
-def _members_and_left_out(family: str, priors: Any, numbers: Any, groups: Any, q: Array) -> Any:
+def _members_and_left_out(
+    model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array
+) -> Any:
     def one(numbers: Any, groups: Any, q: Array) -> tuple[Family, Array]:
-        members = jax.vmap(lambda q: _at(family, priors, numbers, q)[0], 1)(q)
+        members = jax.vmap(lambda q: _at(model, priors, numbers, q)[0], 1)(q)
         terms = jnp.hstack(list(jax.vmap(lambda m: pointwise(m, groups))(members).values()))
         terms = jnp.nan_to_num(terms, nan=-700).clip(-700, 700)
         # Weights are cut off as in Ionides, "Truncated importance sampling".
@@ -145,5 +156,5 @@ def _fast(prior: Marginal) -> Marginal:
     return prior.fast()
 
 
-_densities = compiled(_log_densities, static=["family"], serial=True)
-_members = compiled(_members_and_left_out, static=["family"], serial=True)
+_densities = compiled(_log_densities, static=["model"], serial=True)
+_members = compiled(_members_and_left_out, static=["model"], serial=True)

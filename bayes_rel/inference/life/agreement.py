@@ -1,4 +1,8 @@
-"""What the records say with no family assumed, and whether the fit agrees with them."""
+"""What the records say with no family assumed, and whether the fit agrees with them.
+
+The check compares each cause's count of failures with its cumulative hazard over the units at risk.
+Under a right model their gap is a martingale, so the scaled gap is about a Brownian motion.
+"""
 
 from typing import Any
 
@@ -9,13 +13,13 @@ from bayes_rel.distributions.first_failure import FirstFailure
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.sources import LifeFit
+from bayes_rel.inference.life.draws import LifeFit
 from bayes_rel.runtime import compiled
 
-_MOST_STEPS = 1000
+_MAX_STEPS = 1000
 # What a right family passes in 99 data sets of 100: the largest size of a Brownian bridge, and
 # of a Brownian motion where the fit is not free to match the cause's count.
-_BRIDGE, _MOTION = 1.63, 2.81
+_MAX_BRIDGE, _MAX_MOTION = 1.63, 2.81
 
 
 def nonparametric(lives: Lives) -> dict[str, Any]:
@@ -33,7 +37,7 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
     reliability = np.cumprod(np.maximum(1 - hazards.sum(axis=0), 0))
     incidences = (hazards * np.r_[1, reliability[:-1]]).cumsum(axis=1)
     steps = np.flatnonzero(hazards.any(axis=0))
-    steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MOST_STEPS)).round().astype(int)]
+    steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MAX_STEPS)).round().astype(int)]
     return {
         "longest": ends[-1],
         "time": ends[steps],
@@ -43,16 +47,15 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
     }
 
 
-def poor_fit(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
+def check_agreement(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
     """Compare each cause's failures so far with what the fit expects of the units at risk."""
-    evidence = fit.evidence
-    if "interval" in evidence.groups or fit.facts["log_likelihood"] is None:
+    if "interval" in fit.spec.groups or fit.facts["log_likelihood"] is None:
         return []
-    numbers = evidence.numbers()
+    numbers = fit.spec.numbers()
     rows = np.hstack([numbers["exact"], numbers["right"]])
     rows = rows[:, np.argsort(rows[0], kind="stable")]
-    nominal = FirstFailure(evidence.layout.families, fit.theta[0], 0.0)
-    log_hazards, log_cumulatives = _hazards(nominal, rows[0])
+    nominal = FirstFailure(choices.families, fit.theta[0], 0.0)
+    log_hazards, log_cumulatives = _log_hazards(nominal, rows[0])
     count, suspects = rows[2], rows[3:] > 0
     weights = np.exp(np.maximum(log_hazards - log_hazards.max(axis=0), -700)) * suspects
     observed = (count * weights / np.maximum(weights.sum(axis=0), 1e-308)).cumsum(axis=1)
@@ -62,7 +65,7 @@ def poor_fit(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
     last = np.flatnonzero(np.r_[np.diff(rows[0]) > 0, True])
     gaps = observed[:, last] - np.diff(observed[:, last], prepend=0) / 2 - expected[:, last]
     sizes: Floats = np.abs(gaps).max(axis=1) / np.sqrt(np.maximum(observed[:, -1], 1))
-    limit = _MOTION if choices.shared or choices.layout.fixed else _BRIDGE
+    limit = _MAX_MOTION if choices.shared or choices.layout.fixed else _MAX_BRIDGE
     return [
         Diagnostic(
             "poor_fit",
@@ -77,5 +80,5 @@ def poor_fit(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
 
 
 @compiled
-def _hazards(life: FirstFailure, y: Any) -> Any:
-    return life.hazards(y)
+def _log_hazards(life: FirstFailure, y: Any) -> Any:
+    return life.log_hazards(y)

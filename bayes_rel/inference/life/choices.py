@@ -8,11 +8,17 @@ from bayes_rel import checks
 from bayes_rel.data.causes import key_of
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.inference.life.layout import PARAMETERS, Layout, Slot
+from bayes_rel.inference.models.competing_causes.layout import (
+    DEFAULT_FAMILY,
+    PARAMETERS,
+    Layout,
+    Slot,
+)
 from bayes_rel.inference.options import LIKELIHOOD
 from bayes_rel.inference.specified import Parameter, Specified, describe, read_parameters, resolve
 
-DEFAULT_FAMILY = "weibull"
+UNCERTAINTIES = ("posterior", "bootstrap", "none")
+ESTIMATORS = (LIKELIHOOD, "em")
 THE_REST = "*"
 NAMES = tuple(dict.fromkeys(name for names in PARAMETERS.values() for name in names))
 
@@ -38,16 +44,16 @@ class Choices:
     ) -> "Choices":
         with at("family"):
             given = _by_cause(family, causes)
-            families = tuple(_family(given.get(j, DEFAULT_FAMILY)) for j in range(len(causes)))
+            families = tuple(_read_family(given.get(j, DEFAULT_FAMILY)) for j in range(len(causes)))
         with at("shared"):
-            layout = Layout(families, _shared(shared, families))
+            layout = Layout(families, _read_shared(shared, families))
         with at("uncertainty"):
-            how = checks.choice(uncertainty or "posterior", ("posterior", "bootstrap", "none"))
+            how = checks.choice(uncertainty or "posterior", UNCERTAINTIES)
         with at("estimator"):
-            estimator = checks.choice(estimator or LIKELIHOOD, (LIKELIHOOD, "em"))
+            estimator = checks.choice(estimator or LIKELIHOOD, ESTIMATORS)
         stated: dict[Slot, Parameter] = {}
         for name, value in parameters.items():
-            stated |= _stated(layout, causes, name, value)
+            stated |= _read_stated(layout, causes, name, value)
         found = cls(tuple(causes), families, layout.shared, stated, how, estimator)
         if found.priors and how != "posterior":
             raise InputError(f'uncertainty = "{how}" makes no use of priors. Remove one of them.')
@@ -73,8 +79,8 @@ class Choices:
     def resolved(self, evaluate: Callable[[str], float]) -> "Choices":
         stated = {}
         for slot, value in self.stated.items():
-            spec = FAMILIES[self.families[slot.cause]]
-            stated[slot] = read_parameters(spec, resolve({slot.name: value}, evaluate))[slot.name]
+            family = FAMILIES[self.families[slot.cause]]
+            stated[slot] = read_parameters(family, resolve({slot.name: value}, evaluate))[slot.name]
         return replace(self, stated=stated)
 
     def describe(self) -> dict[str, Any]:
@@ -86,7 +92,7 @@ class Choices:
         return {"causes": causes, "shared": list(self.shared), **how}
 
 
-def _family(name: Any) -> str:
+def _read_family(name: Any) -> str:
     if isinstance(name, str) and name in FAMILIES.keys() - PARAMETERS.keys():
         raise InputError(f'a cause cannot be "{name}". Choose from: {", ".join(PARAMETERS)}.')
     return checks.choice(name, PARAMETERS)
@@ -99,7 +105,8 @@ def _by_cause(value: Any, causes: Sequence[str]) -> dict[int, Any]:
     positions = {key_of(cause): j for j, cause in enumerate(causes)}
     found = _by_cause(value[THE_REST], causes) if THE_REST in value else {}
     for name in (name for name in value if name != THE_REST):
-        if (key := key_of(str(name))) not in positions:
+        key = key_of(str(name))
+        if key not in positions:
             raise InputError(
                 f'"{name}" is not a cause in the data. {nearest(name, causes)} '
                 "To add a cause that was never seen, list all the causes."
@@ -108,8 +115,10 @@ def _by_cause(value: Any, causes: Sequence[str]) -> dict[int, Any]:
     return found
 
 
-def _shared(value: Any, families: Sequence[str]) -> tuple[str, ...]:
-    names = value if isinstance(value, list | tuple) else [] if value is None else [value]
+def _read_shared(value: Any, families: Sequence[str]) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    names = value if isinstance(value, list | tuple) else [value]
     common = [name for name in NAMES if all(name in PARAMETERS[f] for f in families)]
     for name in names:
         if name not in common:
@@ -121,7 +130,9 @@ def _shared(value: Any, families: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in common if name in names)
 
 
-def _stated(layout: Layout, causes: Sequence[str], name: str, value: Any) -> dict[Slot, Parameter]:
+def _read_stated(
+    layout: Layout, causes: Sequence[str], name: str, value: Any
+) -> dict[Slot, Parameter]:
     known = list(dict.fromkeys(slot.name for slot in layout.slots))
     if name not in known:
         raise InputError(f'"{name}" is no parameter of these causes. {nearest(name, known)}')
@@ -135,8 +146,8 @@ def _stated(layout: Layout, causes: Sequence[str], name: str, value: Any) -> dic
                 raise InputError(f"{causes[j]} is {layout.families[j]}, and has none. Remove it.")
     stated = {}
     for slot in (slot for slot in layout.slots if slot.name == name and slot.cause in given):
-        spec = FAMILIES[layout.families[slot.cause]]
-        stated[slot] = parameter = read_parameters(spec, {name: given[slot.cause]})[name]
+        family = FAMILIES[layout.families[slot.cause]]
+        stated[slot] = parameter = read_parameters(family, {name: given[slot.cause]})[name]
         if isinstance(parameter, Specified) and parameter.dimension:
             raise InputError("a prior's own parameters are numbers. Give them so.", (name,))
     return stated

@@ -9,12 +9,13 @@ import numpy as np
 
 from bayes_rel.data.lives import Lives
 from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.namespace import NUMPY
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.layout import PARAMETERS, from_theta
+from bayes_rel.inference.models.competing_causes.layout import PARAMETERS, from_theta
 
 if TYPE_CHECKING:
-    from bayes_rel.inference.life.sources import LifeFit
+    from bayes_rel.inference.life.draws import LifeFit
 
 FAMILY = "competing_causes"
 
@@ -35,12 +36,13 @@ class Competing(Variable):
 
     @property
     def model(self) -> Any:
-        from bayes_rel.inference.life.evidence import life_evidence
-        from bayes_rel.inference.life.maximum import with_enough_nodes
-        from bayes_rel.inference.life.model import life_model
+        from bayes_rel.inference.life.fit_spec import specify_life_fit
+        from bayes_rel.inference.life.maximum import maximize_life
+        from bayes_rel.inference.models.pymc_families import constant_tensors
 
-        evidence = with_enough_nodes(life_evidence(self.lives, self.choices))[0]
-        return life_model(evidence, self.labels)[0]
+        spec, _, _ = maximize_life(specify_life_fit(self.lives, self.choices))
+        numbers = constant_tensors(spec.numbers(least=0))
+        return spec.model.in_pymc(numbers, spec.priors, self.labels)[0]
 
     def resolved(self, evaluate: Callable[[str], float]) -> "Competing":
         return Competing(self.lives, self.choices.resolved(evaluate))
@@ -53,17 +55,18 @@ class Competing(Variable):
         return {"family": FAMILY, **self.choices.describe(), "data": source}
 
     def fit(self, request: DrawRequest) -> "LifeFit":
-        from bayes_rel.inference.life.sources import fitted
+        from bayes_rel.inference.life.draws import fit_causes
 
-        return fitted(self.lives, self.choices, request)
+        return fit_causes(self.lives, self.choices, request)
 
     def parameters(self, theta: Floats, log_unit: float) -> list[dict[str, Floats]]:
-        """For each cause, its parameters by row, in the data's unit of time."""
-        layout, found = self.choices.layout, []
+        """For each cause, its parameters by parameter set, in the data's unit of time."""
+        layout = self.choices.layout
+        found = []
         for j, family in enumerate(layout.families):
             with np.errstate(over="ignore"):
                 names = enumerate(PARAMETERS[family])
-                own = {name: from_theta(np, name, theta[:, j, i], log_unit) for i, name in names}
+                own = {name: from_theta(NUMPY, name, theta[:, j, i], log_unit) for i, name in names}
             for slot in set(layout.slots_of(j)) & set(layout.fixed):
                 own[slot.name] = np.full(len(theta), self.choices.stated[slot])
             found.append(own)
@@ -80,18 +83,18 @@ class Competing(Variable):
 
     def draw(self, request: DrawRequest) -> Draws:
         from bayes_rel.inference.assessment import basis
-        from bayes_rel.inference.life.agreement import poor_fit
+        from bayes_rel.inference.life.agreement import check_agreement
 
         fit = self.fit(request)
-        by_cause = zip(self.labels, self.parameters(fit.theta, fit.evidence.log_unit), strict=True)
+        by_cause = zip(self.labels, self.parameters(fit.theta, fit.log_unit), strict=True)
         parameters = {f"{label}_{key}": v for label, own in by_cause for key, v in own.items()}
         uncertain = len(fit.theta) > 1
-        facts = {"family": FAMILY, **self.facts(fit)} | (
-            {"basis": basis(fit.life)} if uncertain else {}
-        )
+        facts = {"family": FAMILY, **self.facts(fit)}
+        if uncertain:
+            facts["basis"] = basis(fit.life)
         diagnostics = (
             *self.lives.times.diagnostics,
             *fit.diagnostics,
-            *poor_fit(fit, self.choices),
+            *check_agreement(fit, self.choices),
         )
         return Draws(fit.life, parameters, uncertain, facts, diagnostics, fit.diverging)

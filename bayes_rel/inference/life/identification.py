@@ -9,16 +9,15 @@ from bayes_rel.data.table import counted
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
 
-_FEW = 2
+_FEW_FAILURES = 2
 
 
-def identification(lives: Lives, choices: Choices) -> list[Diagnostic]:
-    diagnostics = [n for j in range(len(lives.causes)) for n in _of_cause(lives, choices, j)]
-    for pair in itertools.combinations(range(len(lives.causes)), 2):
-        first, second = (lives.causes[j] for j in pair)
-        described = choices.describe()["causes"]
-        alike = np.array_equal(lives.suspects[:, pair[0]], lives.suspects[:, pair[1]])
-        if alike and lives.suspects[:, pair[0]].any() and described[first] == described[second]:
+def check_identification(lives: Lives, choices: Choices) -> list[Diagnostic]:
+    diagnostics = [n for j in range(len(lives.causes)) for n in _check_cause(lives, choices, j)]
+    described = choices.describe()["causes"]
+    for (i, first), (j, second) in itertools.combinations(enumerate(lives.causes), 2):
+        alike = np.array_equal(lives.suspects[:, i], lives.suspects[:, j])
+        if alike and lives.suspects[:, i].any() and described[first] == described[second]:
             message = (
                 f"No record tells {first} from {second}, and they have one family and the same "
                 "priors, so their labels can be swapped and neither's own figures mean anything. "
@@ -34,7 +33,7 @@ def identification(lives: Lives, choices: Choices) -> list[Diagnostic]:
     return diagnostics
 
 
-def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]:
+def _check_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]:
     name, times, known = lives.causes[cause], lives.times, lives.known[:, cause]
     failures = int(times.count[known].sum())
     # Units found failed at one inspection did not fail at one time.
@@ -45,9 +44,14 @@ def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]:
         for slot in choices.layout.slots_of(cause)
         if slot not in choices.stated and slot.name not in choices.shared
     ]
-    seen = {0: "is never the known cause of a failure", 1: "was seen once"}.get(
-        failures, f"was seen {failures} times" + ", all at one time" * (distinct == 1)
-    )
+    if failures == 0:
+        seen = "is never the known cause of a failure"
+    elif failures == 1:
+        seen = "was seen once"
+    elif distinct == 1:
+        seen = f"was seen {failures} times, all at one time"
+    else:
+        seen = f"was seen {failures} times"
     if distinct < len(own):
         message = (
             f"{name} {seen}, which cannot identify its {' and '.join(own)}: the default prior "
@@ -56,7 +60,7 @@ def _of_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]:
             "with another."
         )
         return [Diagnostic("unidentified", message)]
-    if failures <= _FEW:
+    if failures <= _FEW_FAILURES:
         message = f"{name} {seen}, so its figures rest on the model and the priors."
         return [Diagnostic("few_failures", message, serious=False)]
     return []

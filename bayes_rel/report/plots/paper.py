@@ -1,47 +1,26 @@
-"""Probability paper: axes on which a family's distribution function is straight."""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""Drawing probability paper, and observations on it."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import log_ndtr, ndtri
 
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.paper import NORMAL_PAPER, WEIBULL_PAPER, Paper
 from bayes_rel.report.plots import marks
 from bayes_rel.report.plots.canvas import GREY, INK
 from bayes_rel.report.plots.positions import plotting_positions
 
-_MOST_POINTS, _MOST_MARKS = 400, 100
+_MAX_POINTS, _MAX_MARKS = 400, 100
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, 1e-4, 0.9999, 1e-5, 1e-6, 0.3, 0.7, 0.03, 3e-3)
 
 
-class Paper(NamedTuple):
-    name: str
-    height: Callable[[np.ndarray], np.ndarray]  # of a normal score
-    logarithmic: bool
-
-    def at(self, shares: np.ndarray) -> np.ndarray:
-        return self.height(ndtri(shares))
-
-
-def _smallest(z: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.log(-log_ndtr(-z))
-
-
-_NORMAL, _WEIBULL = Paper("normal", np.asarray, False), Paper("Weibull", _smallest, True)
-_PAPERS = {
-    "lognormal": Paper("lognormal", np.asarray, True),
-    "gumbel": Paper("Gumbel", lambda z: -_smallest(-z), False),
-    "gumbel_min": Paper("Gumbel (smallest values)", _smallest, False),
-    **dict.fromkeys(("weibull", "exponential", "competing_causes"), _WEIBULL),
-    "generalized_exponential": _WEIBULL,
-}
-
-
 def paper_for(family: str, x: np.ndarray) -> Paper:
-    paper = _PAPERS.get(family, _NORMAL)
-    return _NORMAL if paper.logarithmic and x.max() <= 0 else paper
+    """`family` is as a result names it, and so may be a mixture or one of SciPy's."""
+    if family in FAMILIES:
+        paper = FAMILIES[family].paper
+    else:
+        paper = WEIBULL_PAPER if family == "competing_causes" else NORMAL_PAPER
+    return NORMAL_PAPER if paper.logarithmic and x.max() <= 0 else paper
 
 
 def rule(ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndarray | None) -> None:
@@ -52,15 +31,15 @@ def rule(ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndar
         low = min(shares.min() / 4, 0.005)
         high = max(1 - (1 - shares.max()) / 4, 0.99) if shares.max() > 0.5 else 1.9 * shares.max()
         # The tails keep all their points.
-        ranks = np.linspace(ndtri(0.5 / len(values)), -ndtri(0.5 / len(values)), _MOST_POINTS)
+        ranks = np.linspace(ndtri(0.5 / len(values)), -ndtri(0.5 / len(values)), _MAX_POINTS)
         kept = np.unique(np.round(np.exp(log_ndtr(ranks)) * len(values) - 0.5).astype(int))
-        kept = kept if len(values) > _MOST_POINTS else np.arange(len(values))
+        kept = kept if len(values) > _MAX_POINTS else np.arange(len(values))
         ax.plot(
             values[kept], paper.at(shares[kept]), "o", color=INK, ms=3.2, label="data", zorder=3
         )
     span = np.r_[values, x[(z >= ndtri(low)) & (z <= ndtri(high))]]
     if observed is not None:
-        span = np.r_[span, _censored(ax, *observed[:2])]
+        span = np.r_[span, _mark_censored(ax, *observed[:2])]
     span = span[span > 0] if paper.logarithmic else span
     ax.set(xscale="log" if paper.logarithmic else "linear", ylim=paper.at(np.array([low, high])))
     if len(span) and span.min() < span.max():
@@ -68,29 +47,29 @@ def rule(ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndar
         ends = scale([span.min(), span.max()])
         ax.set_xlim(*back(ends + np.array([-0.03, 0.03]) * np.ptp(ends)))
     (marks.log_ticks if paper.logarithmic else marks.few_ticks)(ax.xaxis)
-    _percent_ticks(ax, paper)
+    _set_percent_ticks(ax, paper)
     ax.set_ylabel("share below (%)")
 
 
-def _censored(ax: Axes, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def _mark_censored(ax: Axes, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Marks along the foot, since these rows have no probability of their own."""
-    kinds = (
-        (lower[np.isinf(upper)], ">", "right-censored"),
-        (upper[np.isinf(lower)], "<", "left-censored"),
-    )
-    for values, shape, label in (kind for kind in kinds if len(kind[0])):
+    right, left = lower[np.isinf(upper)], upper[np.isinf(lower)]
+    for values, shape, label in ((right, ">", "right-censored"), (left, "<", "left-censored")):
+        if not len(values):
+            continue
         values = np.unique(values)
-        values = values[np.unique(np.linspace(0, len(values) - 1, _MOST_MARKS).astype(int))]
+        values = values[np.unique(np.linspace(0, len(values) - 1, _MAX_MARKS).astype(int))]
         foot = ax.get_xaxis_transform()
         ax.plot(
             values, [0.025] * len(values), shape, c=GREY, mfc="none", transform=foot, label=label
         )
-    return np.r_[kinds[0][0], kinds[1][0]]
+    return np.r_[right, left]
 
 
-def _percent_ticks(ax: Axes, paper: Paper) -> None:
+def _set_percent_ticks(ax: Axes, paper: Paper) -> None:
     """As many as have room, the round ones first."""
-    (low, high), ticks = ax.get_ylim(), dict[float, float]()
+    low, high = ax.get_ylim()
+    ticks: dict[float, float] = {}
     for share, height in zip(_TICKS, paper.at(np.array(_TICKS)), strict=True):
         if low <= height <= high and all(abs(height - h) > (high - low) / 14 for h in ticks):
             ticks[height] = share

@@ -3,10 +3,8 @@
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.inference import options
 from bayes_rel.inference.from_data import CHOSEN_BY_DATA
-from bayes_rel.inference.johnson import MOMENTS
-from bayes_rel.inference.life.choices import NAMES
-from bayes_rel.inference.life.layout import PARAMETERS
-from bayes_rel.study import life_variable, variables
+from bayes_rel.inference.life.choices import ESTIMATORS, NAMES, UNCERTAINTIES
+from bayes_rel.inference.models.competing_causes.layout import PARAMETERS
 from bayes_rel.study.schema.shapes import (
     COUNT,
     FORMULA,
@@ -21,9 +19,9 @@ from bayes_rel.study.schema.shapes import (
     table,
     told,
 )
+from bayes_rel.study.variables import DATA_KEYS, LIFE_DATA_KEYS, LIFE_KEYS, PARAMETER_KEYS
 
-_KEYS = list(dict.fromkeys([*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)]))
-_PARAMETERS = dict.fromkeys(_KEYS, reference("parameter"))
+_PARAMETERS = dict.fromkeys(PARAMETER_KEYS, reference("parameter"))
 _UNIT = told(TEXT, "A label for the report. Nothing is converted.")
 _COLUMN: Shape = {"type": ["string", "integer"]}
 
@@ -41,7 +39,7 @@ def definitions() -> dict[str, Shape]:
             },
         },
     )
-    judgement = table(["family", *_KEYS], "family", family=choice(FAMILIES), **_PARAMETERS)
+    judgement = table(["family", *PARAMETER_KEYS], "family", family=choice(FAMILIES), **_PARAMETERS)
     return {
         "variable": {"if": is_life, "then": _life(), "else": _plain()},
         "parameter": told(
@@ -53,16 +51,16 @@ def definitions() -> dict[str, Shape]:
 
 def _plain() -> Shape:
     shape = table(
-        ["family", *_KEYS, "n", "data", "unit", *options.FitOptions.names()],
+        ["family", *PARAMETER_KEYS, "n", "data", "unit", *options.FitOptions.names()],
         family=told(choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."),
         n=told(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
         unit=_UNIT,
         data=told(
-            either(TEXT, listed(FORMULA), _file(variables._DATA_KEYS)),
+            either(TEXT, listed(FORMULA), _file(DATA_KEYS)),
             "Test results: a list, a file's name, or a table with file and column.",
         ),
         families=told(listed(choice(FAMILIES)), "The candidates of best and average."),
-        **{key: choice(own) for key, own in options._CHOICES.items()},
+        **{key: choice(own) for key, own in options.CHOICES.items()},
         **_PARAMETERS,
     )
     return shape | _own_parameters() | either({"required": ["family"]}, {"required": ["data"]})
@@ -73,9 +71,11 @@ def _own_parameters() -> Shape:
     rules = [
         {
             "if": {"required": ["family"], "properties": {"family": {"const": name}}},
-            "then": {"propertyNames": {"not": choice(k for k in _KEYS if k not in spec.keys)}},
+            "then": {
+                "propertyNames": {"not": choice(k for k in PARAMETER_KEYS if k not in family.keys)}
+            },
         }
-        for name, spec in FAMILIES.items()
+        for name, family in FAMILIES.items()
     ]
     return {"allOf": rules}
 
@@ -83,15 +83,15 @@ def _own_parameters() -> Shape:
 def _life() -> Shape:
     parameter = reference("parameter")
     return table(
-        [*life_variable._KEYS, "unit"],
+        [*LIFE_KEYS, "unit"],
         "data",
         unit=_UNIT,
-        data=either(TEXT, _file(life_variable._DATA_KEYS)),
+        data=either(TEXT, _file(LIFE_DATA_KEYS)),
         family=either(choice(PARAMETERS), named(choice(PARAMETERS))),
         causes=listed(FORMULA),
         shared=told(one_or_more(choice(NAMES)), "Parameters that all the causes share."),
-        uncertainty=choice(["posterior", "bootstrap", "none"]),
-        estimator=choice([options.LIKELIHOOD, "em"]),
+        uncertainty=choice(UNCERTAINTIES),
+        estimator=choice(ESTIMATORS),
         **dict.fromkeys(NAMES, either(parameter, named(parameter))),
     )
 

@@ -8,10 +8,11 @@ import pytest
 from scipy import integrate, special, stats
 from support.field_records import density, member, survival
 
-from bayes_rel.analyses.life.figures import figures
+from bayes_rel.analyses.life.figures import compute_figures
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.first_failure import FirstFailure
-from bayes_rel.inference.life.layout import PARAMETERS, to_theta
+from bayes_rel.distributions.namespace import NUMPY
+from bayes_rel.inference.models.competing_causes.layout import PARAMETERS, to_theta
 
 FAMILIES = tuple(PARAMETERS)
 CASES = [
@@ -26,7 +27,7 @@ TIMES, AGE = np.array([1e-3, 500.0, 1010.0]), 300.0
 def life_of(families, *rows):
     theta = [
         [
-            [to_theta(np, PARAMETERS[f][i], p[i], 6.0) for i in (0, -1)]
+            [to_theta(NUMPY, PARAMETERS[f][i], p[i], 6.0) for i in (0, -1)]
             for f, p in zip(families, row, strict=True)
         ]
         for row in rows
@@ -50,7 +51,7 @@ def integral(f, members, end=np.inf):
 
 @pytest.fixture(scope="module")
 def found():
-    return figures(life_of(FAMILIES, *CASES), TIMES, AGE)
+    return compute_figures(life_of(FAMILIES, *CASES), TIMES, AGE)
 
 
 @pytest.mark.parametrize("row", range(len(CASES)))

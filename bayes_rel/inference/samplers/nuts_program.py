@@ -15,33 +15,30 @@ from pytensor.compile.mode import JAX
 from pytensor.graph.fg import FunctionGraph
 from pytensor.scalar.math import BetaInc
 
-from bayes_rel.distributions.beta import incomplete_beta
-from bayes_rel.inference.likelihood import maximize
-
-Build = Callable[[Mapping[str, Any]], tuple[Any, list[Any]]]
-"""From tensors that stand for the numbers to a PyMC model, and the parameters to record."""
+from bayes_rel.distributions.incomplete_beta import incomplete_beta
+from bayes_rel.inference.models.fit_spec import FitSpec, Model
+from bayes_rel.inference.samplers.maximum_likelihood import maximize
 
 # The warm-up and the deepest tree. Once whitened, only a ridge that no run can mend needs more.
 _PLAIN, _WHITENED = (1000, 10), (400, 7)
 _STARTS = 16
-_LEAST_CURVATURE = 0.25  # where the mode is on a plateau, its curvature says little of the width
+_MIN_CURVATURE = 0.25  # where the mode is on a plateau, its curvature says little of the width
 
 
-def export_chain(
-    build: Build, numbers: Mapping[str, Any], draws: int, whiten: bool = False
-) -> bytes:
+def export_chain(spec: FitSpec[Model], draws: int) -> bytes:
     """`chain(seed, target_accept, thinning, numbers)`, serialized.
 
     It returns the parameters and the divergences by draw, the parameters at the chain's centre,
-    and the coordinates by draw. With `whiten`, a chain climbs from a random point to a mode and
+    and the coordinates by draw. A whitened chain climbs from a random point to a mode and
     takes its scale from the curvature there, so that its steps are as few for any amount of data.
     """
+    numbers = spec.numbers(spec.model.tuning.nuts_rows)
     _jax_funcify()
     with jax.enable_x64(True), warnings.catch_warnings():
         # PyTensor says that it skips PyMC's parameter checks; NUTS rejects a NaN all the same.
         warnings.filterwarnings("ignore", "Skipping")
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # JAX needs none
-        model, size = _to_jax(build, numbers)
+        model, size = _to_jax(spec, numbers)
 
         def chain(seed: Array, target: Array, thinning: Array, numbers: dict[str, Array]) -> Any:
             def at(q: Array) -> Any:
@@ -52,17 +49,17 @@ def export_chain(
 
             start_key, key = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
             starts = jax.random.normal(start_key, (_STARTS, size))
-            run = (draws, key, target, thinning)
-            if whiten:
+            sample = functools.partial(
+                _sample, draws=draws, key=key, target=target, thinning=thinning
+            )
+            if spec.model.tuning.whiten:
                 mode = maximize(lambda q: -potential(q), starts[1] / 2, in_turn=True)
-                widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _LEAST_CURVATURE))
-                z, diverged = _sample(
-                    lambda z: potential(mode.q + widths @ z), starts[0], _WHITENED, *run
-                )
+                widths = mode.axes / jnp.sqrt(jnp.maximum(mode.curvatures, _MIN_CURVATURE))
+                z, diverged = sample(lambda z: potential(mode.q + widths @ z), starts[0], _WHITENED)
                 q = mode.q + z @ widths.T
             else:
                 heights = jnp.nan_to_num(jax.vmap(potential)(starts), nan=jnp.inf)
-                q, diverged = _sample(potential, starts[heights.argmin()], _PLAIN, *run)
+                q, diverged = sample(potential, starts[heights.argmin()], _PLAIN)
             parameters = jax.vmap(lambda q: jnp.stack(at(q)[1:]))(jnp.vstack([q, jnp.median(q, 0)]))
             return parameters[:-1], diverged, parameters[-1], q
 
@@ -70,10 +67,10 @@ def export_chain(
         return bytes(jax.export.export(jax.jit(chain))(*example).serialize())
 
 
-def _to_jax(build: Build, numbers: Mapping[str, Any]) -> tuple[Callable[..., Any], int]:
+def _to_jax(spec: FitSpec[Model], numbers: Mapping[str, Any]) -> tuple[Callable[..., Any], int]:
     """The log density and then the parameters, from the free coordinates and then the numbers."""
     inputs = {k: pt.tensor(k, shape=v.shape, dtype="float64") for k, v in numbers.items()}
-    model, recorded = build(inputs)
+    model, recorded = spec.model.in_pymc(inputs, spec.priors)
     parameters = model.replace_rvs_by_values(recorded)
     graph = FunctionGraph(
         [*model.value_vars, *inputs.values()], [model.logp(), *parameters], clone=True
@@ -119,8 +116,8 @@ def _sample(
         state, kept, diverged = carry
         state = advance(state)
         slot = jnp.maximum(i - warmup, 0) // thinning
-        fault = (i >= warmup) & state.diverging
-        return state, kept.at[slot].set(state.z), diverged.at[slot].add(fault.astype(int))
+        diverging = (i >= warmup) & state.diverging
+        return state, kept.at[slot].set(state.z), diverged.at[slot].add(diverging.astype(int))
 
     empty = (state, jnp.zeros((draws, len(start))), jnp.zeros(draws, int))
     state, kept, diverged = lax.fori_loop(0, warmup + draws * thinning, step, empty)

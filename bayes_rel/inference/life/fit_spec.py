@@ -1,60 +1,29 @@
 """Lives arranged for a likelihood: in unit-free log time, with equal rows merged."""
 
-import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rel.data.lives import Lives
+from bayes_rel.distributions.catalog import CAUSES
+from bayes_rel.distributions.namespace import NUMPY
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import InputError
-from bayes_rel.inference.fit_spec import Prior
-from bayes_rel.inference.life.chart import first_guess
 from bayes_rel.inference.life.choices import Choices
-from bayes_rel.inference.life.layout import Layout, Slot, to_theta
-from bayes_rel.inference.prior import prior_from
-from bayes_rel.inference.sample import Groups, padded
+from bayes_rel.inference.models.competing_causes.layout import Layout, Slot, to_theta
+from bayes_rel.inference.models.competing_causes.model import CompetingCauses, LifeFitSpec
+from bayes_rel.inference.models.fit_spec import FitSpec
+from bayes_rel.inference.models.prior import Prior
 
 FROM_ZERO = -1e6  # stands for log 0, where a left-censored row starts
 
 # Rounding makes the numbers, and so the draws, the very same in any unit of time.
 _DIGITS = 11
-_FEWEST_NODES = 24
-_FEW_ROWS = 8
+_MIN_NODES = 24  # of the integral over an interval
 
 
-@dataclass(frozen=True)
-class LifeFitSpec:
-    layout: Layout
-    groups: Groups  # "exact", "right" and perhaps "interval"; the suspects follow the counts
-    log_unit: float
-    anchors: Mapping[str, Floats]
-    priors: Mapping[Slot, Prior]
-    nodes: int = _FEWEST_NODES  # of the integral over an interval
-
-    def numbers(self, least: int = 32) -> dict[str, Any]:
-        """What compiled code takes as arguments. With a `least` of 0, no rows are padded."""
-        groups = dict(self.groups)
-        for kind, group in self.groups.items() if least else ():
-            # An idle interval costs as much as many idle points.
-            few = kind == "interval" or not group[2].any()
-            groups |= padded({kind: group}, _FEW_ROWS if few else least)
-        numbers: dict[str, Any] = {**groups, **self.anchors, "log_unit": self.log_unit}
-        if "interval" in groups:
-            points, weights = np.polynomial.legendre.leggauss(self.nodes)
-            numbers["rule"] = [(points + 1) / 2, weights / 2]
-        return {name: np.asarray(value, float) for name, value in sorted(numbers.items())}
-
-    def digest(self) -> str:
-        values = b"".join(value.tobytes() for value in self.numbers().values())
-        described = repr((self.layout, sorted(self.priors.items())))
-        return hashlib.sha256(described.encode() + values).hexdigest()
-
-
-def life_evidence(lives: Lives, choices: Choices) -> LifeFitSpec:
+def specify_life_fit(lives: Lives, choices: Choices) -> LifeFitSpec:
     times, layout = lives.times, choices.layout
     failed = np.isfinite(times.upper)
     log_unit = float(np.average(np.log(times.upper[failed]), weights=times.count[failed]))
@@ -69,12 +38,21 @@ def life_evidence(lives: Lives, choices: Choices) -> LifeFitSpec:
         elif kind != "interval":
             # A row that counts 0 lets data with and without survivors share compiled code.
             groups[kind] = np.r_[0.0, 0.0, 0.0, np.ones(len(lives.causes))][:, None]
-    anchors = _anchors(np.hstack(list(groups.values())), layout)
+    anchors: dict[str, Any] = _find_anchors(np.hstack(list(groups.values())), layout)
     for slot in layout.fixed:
         value = cast(float, choices.stated[slot])
-        anchors["start"][layout.index(slot)] = to_theta(np, slot.name, value, log_unit)
-    priors = {slot: _prior(choices, slot) for slot in choices.priors}
-    return LifeFitSpec(layout, groups, log_unit, anchors, priors)
+        anchors["start"][layout.index(slot)] = to_theta(NUMPY, slot.name, value, log_unit)
+    priors = {slot: _read_prior(choices, slot) for slot in choices.priors}
+    anchors["log_unit"] = log_unit
+    if "interval" in groups:
+        anchors["rule"] = legendre_rule(_MIN_NODES)
+    return FitSpec(CompetingCauses(layout), groups, anchors, priors)
+
+
+def legendre_rule(nodes: int) -> Floats:
+    """Gauss and Legendre's points and weights on (0, 1), of shape (2, nodes)."""
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    return np.array([(points + 1) / 2, weights / 2])
 
 
 def log_rows(lives: Lives, log_unit: float) -> tuple[Floats, dict[str, np.ndarray]]:
@@ -88,20 +66,23 @@ def log_rows(lives: Lives, log_unit: float) -> tuple[Floats, dict[str, np.ndarra
     return np.vstack([lower, upper, times.count, lives.suspects.T]), kinds
 
 
-def _anchors(rows: Floats, layout: Layout) -> dict[str, Floats]:
+def _find_anchors(rows: Floats, layout: Layout) -> dict[str, Floats]:
     """For each cause: a typical log time of failure, and a first guess of its level and thetas."""
     rows = rows[:, rows[2] > 0]
-    (lower, upper, count), suspects = rows[:3], rows[3:]
-    y, possible = np.logaddexp(lower, upper) - np.log(2), suspects.sum(axis=0)
+    lower, upper, count = rows[:3]
+    suspects = rows[3:]
+    y = np.logaddexp(lower, upper) - np.log(2)
+    possible = suspects.sum(axis=0)
     overall = np.average((y - np.average(y, weights=count)) ** 2, weights=count) ** 0.5
     found = []
     for own, family in zip(suspects, layout.families, strict=True):
-        choices = (count * own * (possible == 1), count * own, count * (possible > 0))
-        centre = np.average(y, weights=next(w for w in choices if w.any()))
+        # Failures known to be of this cause place it best, then those it may have caused.
+        weights = (count * own * (possible == 1), count * own, count * (possible > 0))
+        centre = np.average(y, weights=next(w for w in weights if w.any()))
         spread = max(overall, np.abs(y - centre).max() / 6) or 1.0
         failures = max((count * own / np.maximum(possible, 1)).sum(), 0.5)
         level = np.log(failures) - logsumexp((y - centre) / spread, b=count)
-        found.append((centre, *first_guess(family, centre, spread, min(level, 0.0))))
+        found.append((centre, *CAUSES[family].guess(centre, spread, min(level, 0.0))))
     centres, levels, start = map(np.array, zip(*found, strict=True))
     for name in layout.shared:
         places = [layout.index(Slot(j, name)) for j in range(len(start))]
@@ -109,9 +90,9 @@ def _anchors(rows: Floats, layout: Layout) -> dict[str, Floats]:
     return {"centre": centres, "level": levels, "start": start}
 
 
-def _prior(choices: Choices, slot: Slot) -> Prior:
-    prior = prior_from(choices.priors[slot])
-    if slot.name == "log_mean" or prior.lower >= 0:
+def _read_prior(choices: Choices, slot: Slot) -> Prior:
+    prior = choices.priors[slot].as_prior()
+    if not slot.is_positive or prior.lower >= 0:
         return prior
     if prior.points[0] <= 0:
         raise InputError(

@@ -1,4 +1,8 @@
-"""A sampler's draws, and whether ArviZ finds them fit to use."""
+"""A sampler's draws, and whether ArviZ finds them fit to use.
+
+The limits are those of Vehtari and others, "Rank-normalization, folding, and localization: an
+improved R-hat for assessing convergence of MCMC".
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,18 +14,18 @@ from bayes_rel.arviz_lines import arviz
 from bayes_rel.distributions.variable import DrawRequest, Floats
 from bayes_rel.errors import Diagnostic
 
-MOST_R_HAT = 1.01
-LEAST_ESS = 400
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
 
 
 @dataclass(frozen=True)
 class Chains:
-    values: Mapping[str, Floats]  # by chain and draw
+    values: Mapping[str, Floats]  # each of shape (chains, draws)
     diverging: np.ndarray
     convergence: Mapping[str, Any]
 
     @classmethod
-    def diagnosed(
+    def diagnose(
         cls, values: Mapping[str, Floats], diverging: np.ndarray, sampler: str
     ) -> "Chains":
         az = arviz()
@@ -33,7 +37,7 @@ class Chains:
         figures = np.full((1, 3), np.nan)
         if moving and moving[0].shape[1] >= 4:
             with np.errstate(all="ignore"):
-                figures = np.array([_figures(az, v) for v in moving])
+                figures = np.array([_r_hat_and_sizes(az, v) for v in moving])
         convergence = {
             "sampler": sampler,
             "r_hat": float(figures[:, 0].max()),
@@ -44,15 +48,17 @@ class Chains:
         return cls(values, diverging, convergence)
 
     def diagnostics(self, mend: str) -> list[Diagnostic]:
-        d, faults = self.convergence, {}
-        if not d["r_hat"] <= MOST_R_HAT:
+        d = self.convergence
+        faults = {}
+        if not d["r_hat"] <= _MAX_R_HAT:
             faults["not_mixed"] = (
                 f"The chains have not mixed: R-hat is {d['r_hat']:.3f}, "
-                f"and should be at most {MOST_R_HAT}."
+                f"and should be at most {_MAX_R_HAT}."
             )
-        if not (ess := np.minimum(d["ess_bulk"], d["ess_tail"])) >= LEAST_ESS:
+        ess = np.minimum(d["ess_bulk"], d["ess_tail"])
+        if not ess >= _MIN_ESS:
             faults["low_effective_size"] = (
-                f"The chains are worth {ess:.0f} independent draws, and {LEAST_ESS} are needed."
+                f"The chains are worth {ess:.0f} independent draws, and {_MIN_ESS} are needed."
             )
         if d["divergences"]:
             faults["divergences"] = (
@@ -74,7 +80,7 @@ class Chains:
         return {key: v[chain, draw] for key, v in self.values.items()}, self.diverging[chain, draw]
 
 
-def _figures(az: Any, draws: Floats) -> list[float]:
+def _r_hat_and_sizes(az: Any, draws: Floats) -> list[float]:
     import xarray
 
     data = xarray.Dataset({"v": (("chain", "draw"), draws)})

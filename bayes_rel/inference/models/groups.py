@@ -1,19 +1,49 @@
 """Observations arranged for a likelihood: by kind of censoring, and with their scale."""
 
-from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
 from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.namespace import Array, Namespace
 from bayes_rel.distributions.variable import Floats
 
 Groups = dict[str, Floats]
-"""For each kind of row that is present, an array of (lower ends, upper ends, counts)."""
+"""For each kind of row present, an array (3 or more, rows): lower ends, upper ends, counts."""
 
+KINDS = ("exact", "right", "left", "interval")
+MIN_ROWS = 32  # of each kind, to which data are padded
 _COARSE = 4096  # beyond this many rows, idle ones cost more than compiling for a closer size
 
 
-def grouped(observations: Observations, floor: float = -np.inf) -> Groups:
+class HasTails(Protocol):
+    @property
+    def xp(self) -> Namespace: ...
+
+    def log_pdf(self, x: Array) -> Array: ...
+
+    def log_cdf(self, x: Array) -> Array: ...
+
+    def log_sf(self, x: Array) -> Array: ...
+
+
+def row_log_likelihood(member: HasTails, kind: str, rows: Array) -> Array:
+    """The log-likelihood of one unit in each row of a group."""
+    xp, lower, upper = member.xp, rows[0], rows[1]
+    if kind == "exact":
+        return member.log_pdf(lower)
+    if kind == "right":
+        return member.log_sf(lower)
+    if kind == "left":
+        return member.log_cdf(upper)
+    # The difference is taken in the nearer tail, where it keeps its digits.
+    below, above = member.log_cdf(upper), member.log_sf(lower)
+    outer = xp.minimum(below, above)
+    inner = xp.where(below < above, member.log_cdf(lower), member.log_sf(upper))
+    return outer + xp.log1m_exp(inner - outer)
+
+
+def group_rows(observations: Observations, floor: float = -np.inf) -> Groups:
     """Equal rows are merged. An interval that starts at the family's `floor` is left-censored."""
     exact, upper = observations.exact, observations.upper
     lower = np.where(~exact & (observations.lower <= floor), -np.inf, observations.lower)
@@ -36,7 +66,7 @@ def grouped(observations: Observations, floor: float = -np.inf) -> Groups:
     return groups
 
 
-def padded(groups: Groups, least: int = 32) -> Groups:
+def pad_groups(groups: Groups, least: int = MIN_ROWS) -> Groups:
     """Each group filled to one of a few sizes with rows that count 0, to share compiled code."""
 
     def fill(group: Floats) -> Floats:
@@ -50,7 +80,7 @@ def padded(groups: Groups, least: int = 32) -> Groups:
     return {kind: fill(group) for kind, group in groups.items()}
 
 
-def anchors(groups: Groups, fixed: Mapping[str, float]) -> dict[str, float]:
+def find_anchors(groups: Groups) -> dict[str, float]:
     """The numbers that standardize the data, so that default priors do not depend on units."""
     lower, upper, count = np.hstack(list(groups.values()))
     x = (lower + upper) / 2
@@ -69,11 +99,12 @@ def anchors(groups: Groups, fixed: Mapping[str, float]) -> dict[str, float]:
         "least": float(min(least, centre)),
         "most": float(max(most, centre)),
         "side": -1.0 if skew < 0 else 1.0,
-    } | {f"fixed_{key}": value for key, value in fixed.items()}
+    }
 
 
 def _mean_and_spread(x: Floats, count: Floats) -> tuple[float, float]:
-    mean, width = float(np.average(x, weights=count)), float(np.ptp(x))
-    return mean, width and width * float(
-        np.average(((x - mean) / width) ** 2, weights=count)
-    ) ** 0.5
+    mean = float(np.average(x, weights=count))
+    width = float(np.ptp(x))  # dividing by it keeps the squares from overflowing
+    if not width:
+        return mean, 0.0
+    return mean, width * float(np.average(((x - mean) / width) ** 2, weights=count)) ** 0.5

@@ -1,0 +1,1 @@
+"""The statistical models. Each meets the protocol in `fit_spec`, so any sampler can fit it."""

@@ -1,0 +1,1 @@
+"""The model of lives that end by whichever of several independent causes comes first."""

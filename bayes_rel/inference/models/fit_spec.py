@@ -1,0 +1,99 @@
+"""What samplers ask of a model, and the fit spec: a model together with its data and priors.
+
+A model holds no data. They reach it as `numbers`, named arrays of a few fixed shapes, so one
+compiled program serves many data sets. Its parameters are a function of `q`, a vector of
+unconstrained coordinates that suit the data at 0 and are of the order of 1.
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from bayes_rel.distributions.namespace import Array
+from bayes_rel.inference.models.groups import MIN_ROWS, Groups
+from bayes_rel.inference.models.prior import Prior
+
+Numbers = Mapping[str, Array]
+
+
+class Tuning(NamedTuple):
+    """How the samplers should treat a model."""
+
+    exact_hessian: bool = False  # it can be differentiated twice, which gives standard errors too
+    restarts: int = 0  # further starts, where the search for a maximum may have missed one
+    whiten: bool = False  # NUTS starts from a mode, in the scale of the curvature there
+    nuts_rows: int = MIN_ROWS  # of each kind, to which NUTS's data are padded
+    bootstrap_cells: int = 2**13  # resamples times rows in one block
+
+
+class Model(Protocol):
+    """It is frozen and hashable, and its `repr` names all that compiled code depends on."""
+
+    @property
+    def tuning(self) -> Tuning: ...
+
+    @property
+    def title(self) -> str:
+        """As in "compiling the weibull model"."""
+
+    @property
+    def subject(self) -> str:
+        """As in "the weibull family cannot produce these data"."""
+
+    @property
+    def size(self) -> int:
+        """The length of `q`."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        """Of the tensors that `in_pymc` gives to record."""
+
+    def pad(self, groups: Groups, least: int) -> Groups:
+        """The rows, filled to a size that other data sets are likely to share."""
+
+    def parameters(self, numbers: Numbers, q: Array) -> Any:
+        """A pytree of JAX arrays."""
+
+    def log_likelihood(self, numbers: Numbers, q: Array) -> Array: ...
+
+    def in_pymc(self, numbers: Numbers, priors: Mapping[Any, Prior]) -> tuple[Any, list[Array]]:
+        """The `pymc.Model` for these tensors, and the tensors to record from its draws."""
+
+    def closed_form_maximum(self, numbers: Numbers) -> tuple[Array, Array] | None:
+        """Where no search is needed: the likeliest `q`, and whether it is a maximum."""
+        return None
+
+    def adapt_to_resample(self, numbers: Numbers) -> Numbers:
+        """The numbers, with any anchors that must follow a bootstrap's rows."""
+        return numbers
+
+
+M = TypeVar("M", bound=Model, covariant=True)
+
+
+@dataclass(frozen=True)
+class FitSpec(Generic[M]):
+    """All that decides one posterior."""
+
+    model: M
+    groups: Groups
+    anchors: Mapping[str, Any]  # every number beside the rows: the data's scale, fixed parameters
+    priors: Mapping[Any, Prior]
+
+    def numbers(self, least: int = MIN_ROWS) -> dict[str, np.ndarray]:
+        """What compiled code takes as arguments. With a `least` of 0, no rows are padded."""
+        groups = self.model.pad(self.groups, least) if least else self.groups
+        numbers: dict[str, Any] = {**groups, **self.anchors}
+        return {name: np.asarray(numbers[name], float) for name in sorted(numbers)}
+
+    def structure(self, least: int = MIN_ROWS) -> str:
+        """Fits of equal structure can share a compiled sampler. Priors are built into it."""
+        shapes = {name: value.shape for name, value in self.numbers(least).items()}
+        return repr((self.model, shapes, sorted(self.priors.items())))
+
+    def digest(self) -> str:
+        values = b"".join(value.tobytes() for value in self.numbers().values())
+        return hashlib.sha256(self.structure().encode() + values).hexdigest()

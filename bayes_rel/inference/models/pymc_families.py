@@ -1,0 +1,160 @@
+"""Families and priors inside a PyMC model. Importing this module loads PyMC."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_rel.distributions.family import Family, evaluate
+from bayes_rel.distributions.namespace import Array, Namespace
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.inference.models.prior import Prior
+
+_TINY = 1e-300
+
+
+class _PyTensor(Namespace):
+    """Its logarithms stop at that of `_TINY`, so that a sampler's gradients stay finite."""
+
+    def modules(self) -> Iterator[ModuleType]:
+        yield pt
+
+    def log_or_minus_inf(self, x: Array) -> Array:
+        return pt.log(pt.maximum(x, _TINY))
+
+    def log1m_exp(self, a: Array) -> Array:
+        a = pt.minimum(a, -_TINY)
+        return pt.switch(a > -1, pt.log(-pt.expm1(a)), pt.log1p(-pt.exp(pt.minimum(a, -1))))
+
+    def log_ndtr(self, z: Array) -> Array:
+        far = pt.minimum(z, -30)
+        asymptote = -(far**2) / 2 - pt.log(-far * math.sqrt(2 * math.pi)) - 1 / far**2
+        near = self.log_or_minus_inf(pt.erfc(-pt.maximum(z, -30) / math.sqrt(2)) / 2)
+        return pt.switch(z < -30, asymptote, near)
+
+    def linear(self, intercept: Array, slope: Array, t: Array) -> Array:
+        return intercept + slope * t
+
+
+PYTENSOR = _PyTensor()
+
+
+def constant_tensors(numbers: Mapping[str, np.ndarray]) -> dict[str, Array]:
+    return {name: pt.as_tensor(value) for name, value in numbers.items()}
+
+
+class PymcMember:
+    """A member of a family whose parameters are tensors."""
+
+    xp: Namespace = PYTENSOR
+
+    def __init__(self, family: type[Family], parameters: Mapping[str, Array]) -> None:
+        self._family = family
+        self._member = family.over(PYTENSOR)(**parameters)
+
+    @classmethod
+    def of_prior(cls, prior: Prior) -> "PymcMember":
+        return cls(prior.family, {key: np.float64(v) for key, v in prior.parameters.items()})
+
+    def log_pdf(self, x: Array) -> Array:
+        return self._member.pymc_log_pdf(pm, x)
+
+    def log_cdf(self, x: Array) -> Array:
+        return self._member.pymc_log_tails(x)[0]
+
+    def log_sf(self, x: Array) -> Array:
+        return self._member.pymc_log_tails(x)[1]
+
+    def random_variable(self, name: str, **options: Any) -> Array:
+        """Add it to the model being built: as one of PyMC's own distributions, if there is one."""
+        if (built_in := self._member.pymc_distribution(pm)) is not None:
+            distribution, arguments = built_in
+            return distribution(name, **arguments, **options)
+        family = self._family
+
+        def random(*values: Array, rng: np.random.Generator, size: Any) -> np.ndarray:
+            member = family(*(np.asarray(value, float) for value in values))
+            return evaluate(member, "from_normal", np.asarray(rng.standard_normal(size)))
+
+        return pm.CustomDist(
+            name,
+            *vars(self._member).values(),
+            logp=lambda x, *values: family.over(PYTENSOR)(*values).pymc_log_pdf(pm, x),
+            logcdf=lambda x, *values: family.over(PYTENSOR)(*values).pymc_log_tails(x)[0],
+            random=random,
+            class_name=family.class_name,
+            **options,
+        )
+
+
+class InPymc(Parameterization):
+    """Its coordinates are the random variables of the model being built."""
+
+    def __init__(
+        self, anchors: Mapping[str, Array], fixed: Collection[str], priors: Mapping[str, Prior]
+    ) -> None:
+        super().__init__(PYTENSOR, anchors, [*fixed, *priors])
+        self._priors = priors
+
+    def read_stated(self, name: str) -> Array:
+        if name in self._priors:
+            return prior_variable(name, self._priors[name])
+        return super().read_stated(name)
+
+    def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Array:
+        if std is None:
+            return pm.Flat(name)
+        return (pm.HalfNormal if half else pm.Normal)(name, sigma=np.float64(std))
+
+    def add_log_prior(self, name: str, term: Array) -> None:
+        pm.Potential(name, term.copy())  # a copy, since this renames its tensor
+
+
+def prior_variable(name: str, prior: Prior) -> Array:
+    return PymcMember.of_prior(prior).random_variable(
+        name, default_transform=_Standardized(prior), initval=prior.points[1]
+    )
+
+
+class _Standardized(Transform):
+    """A prior's support stretched over the whole line, with its median at 0 and its spread at 1."""
+
+    name = "standardized"
+    ndim_supp = 0
+
+    def __init__(self, prior: Prior) -> None:
+        self._lower, self._upper = (
+            np.float64(end) if np.isfinite(end) else None for end in (prior.lower, prior.upper)
+        )
+        low, self._centre, high = (self._stretch(pt.as_tensor(np.float64(x))) for x in prior.points)
+        self._spread = (high - low) / 2
+
+    def _stretch(self, x: Array) -> Array:
+        if self._lower is None and self._upper is None:
+            return x
+        below = 0 if self._lower is None else pt.log(x - self._lower)
+        return below - (0 if self._upper is None else pt.log(self._upper - x))
+
+    def forward(self, value: Array, *inputs: Any) -> Array:
+        return (self._stretch(value) - self._centre) / self._spread
+
+    def backward(self, value: Array, *inputs: Any) -> Array:
+        y = self._centre + self._spread * value
+        if self._lower is None:
+            return y if self._upper is None else self._upper - pt.exp(-y)
+        if self._upper is None:
+            return self._lower + pt.exp(y)
+        return self._lower + (self._upper - self._lower) * pt.sigmoid(y)
+
+    def log_jac_det(self, value: Array, *inputs: Any) -> Array:
+        y, log_spread = self._centre + self._spread * value, pt.log(self._spread)
+        if self._lower is None:
+            return log_spread - (pt.zeros_like(y) if self._upper is None else y)
+        if self._upper is None:
+            return log_spread + y
+        return log_spread + pt.log(self._upper - self._lower) - pt.softplus(y) - pt.softplus(-y)

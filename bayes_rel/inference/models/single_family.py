@@ -1,0 +1,166 @@
+"""The model of test results that are drawn independently from one family, some of them censored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_rel.data.observations import Observations
+from bayes_rel.distributions.family import Family
+from bayes_rel.distributions.namespace import JAX, Array
+from bayes_rel.distributions.parameterization import Parameterization
+from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers, Tuning
+from bayes_rel.inference.models.groups import (
+    KINDS,
+    Groups,
+    find_anchors,
+    group_rows,
+    pad_groups,
+    row_log_likelihood,
+)
+from bayes_rel.inference.models.prior import Prior
+
+_MAX_OBSERVED = 100_000  # beyond this many units, rows keep their counts as weights
+
+
+@dataclass(frozen=True)
+class SingleFamily(Model):
+    family: type[Family]
+    fixed: tuple[str, ...]  # the anchor `fixed_NAME` holds the value of each
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning()
+
+    @property
+    def title(self) -> str:
+        return self.family.name
+
+    @property
+    def subject(self) -> str:
+        return f"{self.family.name} family"
+
+    @property
+    def size(self) -> int:
+        return len(self.family.parameters) - len(self.fixed)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.family.parameters
+
+    def pad(self, groups: Groups, least: int) -> Groups:
+        return pad_groups(groups, least)
+
+    def parameters(self, numbers: Numbers, q: Array) -> Family:
+        return self.member(AtCoordinates(numbers, self.fixed, q))
+
+    def member(self, parameterization: Parameterization) -> Family:
+        self.family.parameterize(parameterization)
+        return self.family(**parameterization.parameters)
+
+    def log_likelihood(self, numbers: Numbers, q: Array) -> Array:
+        groups = {kind: rows for kind, rows in numbers.items() if kind in KINDS}
+        return log_likelihood(self.parameters(numbers, q), groups)
+
+    def closed_form_maximum(self, numbers: Numbers) -> tuple[Array, Array] | None:
+        if not (self.family.fitted_by_extremes and _is_uncensored(numbers)):
+            return None
+        # Each coordinate is the logarithm of the gap between an end and the data.
+        return JAX.full(self.size, -np.inf), numbers["least"] < numbers["most"]
+
+    def adapt_to_resample(self, numbers: Numbers) -> Numbers:
+        """An end of the support may come as close as the resample's own values allow."""
+        if not _is_uncensored(numbers):
+            return numbers
+        x, _, counts = numbers["exact"]
+        x = JAX.where(counts > 0, x, x[counts.argmax()])
+        inside = (x.min() < numbers["centre"]) & (numbers["centre"] < x.max())
+        return {
+            **numbers,
+            "exact": JAX.stack([x, x, counts]),
+            "least": x.min(),
+            "most": x.max(),
+            "centre": JAX.where(inside, numbers["centre"], x.mean()),
+        }
+
+    def in_pymc(
+        self, numbers: Numbers, priors: Mapping[str, Prior], observed: np.ndarray | None = None
+    ) -> tuple[Any, list[Array]]:
+        """`observed` values enter as a random variable, in place of the exact rows' potential."""
+        import pymc as pm
+
+        from bayes_rel.inference.models.pymc_families import PYTENSOR, InPymc, PymcMember
+
+        with pm.Model() as model:
+            parameterization = InPymc(numbers, self.fixed, priors)
+            self.family.parameterize(parameterization)
+            for name, value in parameterization.parameters.items():
+                if name not in priors:
+                    pm.Deterministic(name, PYTENSOR.as_tensor(value).copy())
+            member = PymcMember(self.family, parameterization.parameters)
+            for kind in KINDS:
+                if kind == "exact" and observed is not None:
+                    member.random_variable("tests", observed=observed)
+                elif kind in numbers:
+                    terms = row_log_likelihood(member, kind, numbers[kind])
+                    pm.Potential(f"{kind}_rows", (terms * numbers[kind][2]).sum())
+        return model, [model[name] for name in self.names]
+
+
+FamilyFitSpec = FitSpec[SingleFamily]
+
+
+def specify_fit(
+    family: type[Family],
+    data: Observations,
+    fixed: Mapping[str, float],
+    priors: Mapping[str, Prior],
+) -> FamilyFitSpec:
+    groups = group_rows(data, floor=family.support(fixed)[0])
+    anchors = find_anchors(groups) | {f"fixed_{key}": value for key, value in fixed.items()}
+    return FitSpec(SingleFamily(family, tuple(sorted(fixed))), groups, anchors, priors)
+
+
+def fixed_values(spec: FamilyFitSpec) -> dict[str, float]:
+    return {key: spec.anchors[f"fixed_{key}"] for key in spec.model.fixed}
+
+
+def build_pymc_model(spec: FamilyFitSpec) -> Any:
+    """The `pymc.Model` as a user gets it, with the data inside."""
+    from bayes_rel.inference.models.pymc_families import constant_tensors
+
+    observed = None
+    if "exact" in spec.groups and spec.groups["exact"][2].sum() <= _MAX_OBSERVED:
+        x, _, counts = spec.groups["exact"]
+        observed = x.repeat(counts.astype(int))
+    return spec.model.in_pymc(constant_tensors(spec.numbers(least=0)), spec.priors, observed)[0]
+
+
+def pointwise(member: Family, groups: Numbers) -> dict[str, Array]:
+    """For each kind of row, the log-likelihood of one unit in each."""
+    return {kind: row_log_likelihood(member, kind, rows) for kind, rows in groups.items()}
+
+
+def log_likelihood(member: Family, groups: Numbers) -> Array:
+    terms = pointwise(member, groups)
+    return sum(JAX.where(rows[2] > 0, terms[kind], 0) @ rows[2] for kind, rows in groups.items())
+
+
+class AtCoordinates(Parameterization):
+    """It takes its coordinates from a JAX vector, in turn, and leaves the prior out."""
+
+    def __init__(self, anchors: Numbers, stated: tuple[str, ...], q: Array) -> None:
+        super().__init__(JAX, anchors, stated)
+        self._remaining = iter(q)
+
+    def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Array:
+        value = next(self._remaining)
+        return (std or 1) * JAX.exp(value) if half else value
+
+    def add_log_prior(self, name: str, term: Array) -> None:
+        pass
+
+
+def _is_uncensored(numbers: Numbers) -> bool:
+    return [kind for kind in KINDS if kind in numbers] == ["exact"]

@@ -1,0 +1,1 @@
+"""The ways of fitting any model: NUTS, maximum likelihood and the bootstrap."""
