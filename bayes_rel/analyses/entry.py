@@ -1,4 +1,4 @@
-"""The functions that start an analysis or a fit. They check their input before loading JAX."""
+"""The functions that start an analysis. They check their input before loading JAX."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,15 +14,7 @@ from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.solvers.workers import takes_workers
 
-_OF_RESPONSES = (
-    "method",
-    "confidence",
-    "draws",
-    "samples",
-    "seed",
-    "linearization",
-    "sorm_formula",
-)
+_RESPONSE_KEYS = "method", "confidence", "draws", "samples", "seed", "linearization", "sorm_formula"
 
 
 @takes_workers
@@ -64,7 +56,7 @@ def analyze_responses(problem: Problem, responses: Mapping[str, Any], **analysis
     """
     with at("responses"):
         asked = checks.table(responses)
-    return _section_alone("responses", asked, problem, checks.table(analysis, _OF_RESPONSES))
+    return _run_section("responses", asked, problem, checks.table(analysis, _RESPONSE_KEYS))
 
 
 @takes_workers
@@ -97,7 +89,7 @@ def progressive_failure(
     table = {"members": members, "limit_state": limit_state, "definitions": definitions}
     asked = table | {"collapse": collapse, "order": order, "cutoff": cutoff, "width": width}
     given = {"method": method, "confidence": confidence, "draws": draws, "samples": samples}
-    return _section_alone("progressive", asked, problem, given | {"seed": seed})
+    return _run_section("progressive", asked, problem, given | {"seed": seed})
 
 
 @takes_workers
@@ -123,7 +115,7 @@ def sensitivity(
     asked = {"of": of, "methods": methods, "samples": samples}
     asked |= {"trajectories": trajectories, "levels": levels}
     given = {"confidence": confidence, "draws": draws, "seed": seed}
-    return _section_alone("sensitivity", asked, problem, given)
+    return _run_section("sensitivity", asked, problem, given)
 
 
 def sweep(problem: Problem, constant: str, values: Sequence[float], **analysis: Any) -> Result:
@@ -136,7 +128,7 @@ def sweep(problem: Problem, constant: str, values: Sequence[float], **analysis: 
     return start(compiled, Settings().overridden(analysis), {}, sections)
 
 
-def _section_alone(
+def _run_section(
     name: str, asked: Mapping[str, Any], problem: Problem, given: Mapping[str, Any]
 ) -> Result:
     table = {key: value for key, value in asked.items() if value is not None}
@@ -153,6 +145,7 @@ def start(
     source: dict[str, Any],
     sections: Mapping[str, Section] | None = None,
 ) -> Result:
+    """Check the settings, and only then load JAX and run."""
     settings.check(problem.limit_states)
 
     from bayes_rel.analyses.run import run

@@ -1,14 +1,15 @@
 """Gathering the draws and warnings of a computation into its result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.variable import Draws, chain_count
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic, InputError
-from bayes_rel.propagation.bounds import draws_of, estimate
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.document import document
 from bayes_rel.results.result import Result
@@ -16,24 +17,34 @@ from bayes_rel.results.result import Result
 
 @dataclass
 class Record:
-    rows: int
+    """Draws are kept as ArviZ holds them, with the shape (chains, draws)."""
+
+    rows: int  # parameter sets
     diagnostics: list[Diagnostic]
+    log_weights: np.ndarray | None = None  # of the draws
     posterior: dict[str, np.ndarray] = field(default_factory=dict)
     sample_stats: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.log_weights is not None:
+            self.sample_stats["log_weight"] = self._by_chain(self.log_weights)
 
     @property
     def trusted(self) -> bool:
         return not any(diagnostic.serious for diagnostic in self.diagnostics)
 
+    def add_ensemble(self, name: str, values: Ensemble) -> None:
+        if name in self.posterior:
+            raise InputError(
+                f'two saved quantities would both be named "{name}". '
+                "Rename the variable or the limit state."
+            )
+        self.posterior[name] = self._by_chain(values.sample)
+
     def add_draws(self, values: Mapping[str, np.ndarray]) -> None:
-        """Keep a value for each row under each name, by chain and draw."""
-        for name, rows in values.items():
-            if name in self.posterior:
-                raise InputError(
-                    f'two saved quantities would both be named "{name}". '
-                    "Rename the variable or the limit state."
-                )
-            self.posterior[name] = self._by_chain(draws_of(rows))
+        """Each array has a value for each parameter set."""
+        for name, stacked in values.items():
+            self.add_ensemble(name, Ensemble.unstack(stacked))
 
     def add_divergences(self, diverging: np.ndarray | None) -> None:
         if diverging is not None:
@@ -43,25 +54,31 @@ class Record:
     def add_variable(self, name: str, draws: Draws, confidence: float) -> dict[str, Any]:
         """Keep a variable's draws, and return its part of the document."""
         prefix = f"{name}_" if name else ""
-        self.add_draws({prefix + key: rows for key, rows in draws.parameters.items()})
-        if draws.families:
-            mixture: Any = draws.marginal
-            self.add_draws({f"{prefix}family": mixture.index})
+        parameters = {}
+        for key, stacked in draws.parameters.items():
+            values = Ensemble.unstack(stacked, self.log_weights)
+            self.add_ensemble(prefix + key, values)
+            parameters[key] = values.estimate(confidence)
+        if draws.families and isinstance(draws.marginal, Mixture):
+            self.add_draws({f"{prefix}family": draws.marginal.index})
         self.add_divergences(draws.diverging)
-        facts = dict(draws.facts)
-        parameters = {key: estimate(rows, confidence) for key, rows in draws.parameters.items()}
         untested = {"n": None, "basis": {"a": None, "b": None}, "ks": None}
-        return {"family": facts.pop("family"), "parameters": parameters, **untested, **facts}
+        facts = draws.facts
+        return {"family": facts["family"], "parameters": parameters, **untested, **facts}
 
     def result(
-        self, command: str, body: dict[str, Any], settings: Settings, inputs: dict[str, Any]
+        self,
+        command: str,
+        body: Mapping[str, object],
+        settings: Settings,
+        inputs: Mapping[str, object],
+        plot_data: Callable[[], Mapping[str, np.ndarray]] | None = None,
     ) -> Result:
-        made = {"seed": settings.seed, "confidence": settings.confidence, "inputs": inputs}
+        """The typed `body` becomes plain JSON here."""
+        tail = {"seed": settings.seed, "confidence": settings.confidence, "inputs": inputs}
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
-        return Result(
-            document(command, self.diagnostics, body | made),
-            {name: group for name, group in groups.items() if group},
-        )
+        groups = {name: group for name, group in groups.items() if group}
+        return Result(document(command, self.diagnostics, {**body, **tail}), groups, plot_data)
 
     def _by_chain(self, draws: np.ndarray) -> np.ndarray:
         count = max(self.rows - 1, 1)

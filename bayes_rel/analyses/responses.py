@@ -1,130 +1,155 @@
-"""Each response's part of a result: its levels, its quantiles and its curve, with their bounds."""
+"""Each response's distribution with its bounds: from levels to probabilities (RIA), and back (PMA).
+
+Eldred and others, on Dakota's reliability methods, describe the two mappings. Levels are solved in
+ascending order, so that each search starts near the last.
+"""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_rel.analyses.findings import Findings
-from bayes_rel.distributions.variable import Draws
+from bayes_rel.analyses.part import ResultPart
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.errors import Diagnostic, at
-from bayes_rel.problem.batch import JointDistribution
-from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.response import Response, ResponseEvent, Responses
 from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds
+from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.level_mapping import LevelMapping, level_mapping, mirrored
-from bayes_rel.reliability.solution import Solution
+from bayes_rel.reliability.level_mapping import level_mapping, mirrored
+from bayes_rel.reliability.solution import Solution, estimate_pf
 
-_CURVE_REACH = 3.0  # the curve spans this β on each side
+_CURVE_BETA = 3.0  # the curve spans this on each side
+
+# The methods word their warnings for limit states.
+_REWORDINGS = {
+    "at the PSF: ": "",
+    "PSF": "level",
+    "; see multi_point_pf": "",
+    "; see pf_by_formula": "",
+    "limit state may never reach 0": "response may never reach that level",
+    "the limit state can fail": "the response can pass that level",
+    "limit state": "response",
+    "failure probability": "probability",
+    "of Pf": "of the rarer side's probability",
+}
 
 
-def findings(
-    request: Responses,
-    problem: CompiledProblem,
-    draws: Mapping[str, Draws],
-    joint: JointDistribution,
-    settings: Settings,
-) -> Findings:
-    outcomes, diagnostics, uncertain = {}, [], False
-    saved: dict[str, np.ndarray] = {}
+@dataclass(frozen=True)
+class ProbabilityAtLevel:
+    level: float
+    probability: Estimate
+    beta: Estimate
+    error: float | None
+    unresolved: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LevelAtProbability:
+    probability: float
+    beta: float
+    level: Estimate
+
+
+@dataclass(frozen=True)
+class ResponseOutcome:
+    method: str
+    side: str
+    levels: list[ProbabilityAtLevel]
+    quantiles: list[LevelAtProbability]
+    curve: list[ProbabilityAtLevel]
+    evaluations: int
+
+
+def analyze(context: AnalysisContext, request: Responses) -> ResultPart:
+    outcomes, diagnostics, is_uncertain = {}, [], False
+    saved: dict[str, Ensemble] = {}
     for name, response in request.named.items():
         with at(name), working_on(name):
-            response_event = ResponseEvent.of(problem, response.value)
-            current = tuple(
-                (key, formula.current()) for key, formula in response_event.event.definitions
-            )
-            response_event = replace(
-                response_event, event=replace(response_event.event, definitions=current)
-            )
-            survey = _Survey(
-                name, response, level_mapping(response_event, joint, settings), settings
-            )
-            outcomes[name] = survey.outcome()
-        diagnostics += survey.diagnostics
-        saved |= survey.saved
-        uncertain |= len(survey.mapping.batch) > 1
-    conclusion = (
-        "" if problem.limit_states else f"Found the distribution of {' and '.join(outcomes)}."
-    )
-    return Findings({"responses": outcomes}, conclusion, uncertain, diagnostics, saved)
+            analysis = _ResponseAnalysis(context, name, response)
+            outcomes[name], own = analysis.run()
+        diagnostics += own
+        saved |= analysis.saved
+        is_uncertain |= len(analysis.mapping.batch) > 1
+    conclusion = ""
+    if not context.problem.limit_states:
+        conclusion = f"Found the distribution of {' and '.join(outcomes)}."
+    return ResultPart({"responses": outcomes}, conclusion, is_uncertain, diagnostics, saved)
 
 
-class _Survey:
-    """Puts one response's questions to a mapping, each in order so that it starts near the last."""
+class _ResponseAnalysis:
+    """One response's mappings, with a tally of their draws, evaluations and warnings."""
 
-    def __init__(
-        self, name: str, response: Response, mapping: LevelMapping, settings: Settings
-    ) -> None:
-        self.name, self.response, self.mapping, self.settings = name, response, mapping, settings
-        self.diagnostics: list[Diagnostic] = []
-        self.saved: dict[str, np.ndarray] = {}
-        self.sign = 1.0 if response.side == "below" else -1.0
-        self.evaluations = 0
-        self.doubts: dict[tuple[str, bool], list[tuple[str, Diagnostic]]] = {}
-        self.rarest = np.ones(len(mapping.batch))
+    def __init__(self, context: AnalysisContext, name: str, response: Response) -> None:
+        self.name, self.response, self.settings = name, response, context.settings
+        stated = ResponseEvent.of(context.problem, response.value)
+        current = tuple((key, formula.current()) for key, formula in stated.event.definitions)
+        event = replace(stated, event=replace(stated.event, definitions=current))
+        self.mapping = level_mapping(event, context.joint, context.settings)
+        self.saved: dict[str, Ensemble] = {}
+        self._evaluations = 0
+        # Warnings of one code and seriousness are stated once. Each is kept with its place.
+        self._warnings: dict[tuple[str, bool], list[tuple[str, Diagnostic]]] = {}
+        self._least_probability = np.ones(len(self.mapping.batch))
 
-    def outcome(self) -> dict[str, Any]:
-        batch, response = self.mapping.batch, self.response
+    def run(self) -> tuple[ResponseOutcome, list[Diagnostic]]:
+        batch = self.mapping.batch
         refuse_impossible_medians(batch)
-        targets = [(p, float(-ndtri(p))) for p in response.probabilities]
-        targets += [(float(ndtr(-beta)), beta) for beta in response.betas]
-        outcome = {
-            "method": self.settings.method.name,
-            "side": response.side,
-            "levels": self._at_levels(response.levels, "probability"),
-            "quantiles": self._at_betas(targets),
-            "curve": self._at_levels(self._curve_levels(), "curve"),
-        }
-        diagnostics, spent = impossible_parameters(batch, self.rarest, self.settings)
-        self.diagnostics += [diagnostic.about(self.name) for diagnostic in diagnostics]
-        for (place, first), *others in self.doubts.values():
-            more = f" and {len(others)} more" * bool(others)
-            self.diagnostics.append(first.about(f"{self.name}, {place}{more}"))
-        return outcome | {"evaluations": self.evaluations + spent}
+        levels = self._map_levels(self.response.levels, "probability")
+        quantiles = self._map_probabilities()
+        curve = self._map_levels(self._choose_curve_levels(), "curve")
+        least = batch.ensemble(self._least_probability)
+        impossible, evaluations = impossible_parameters(batch, least, self.settings)
+        diagnostics = [diagnostic.about(self.name) for diagnostic in impossible]
+        for (place, first), *others in self._warnings.values():
+            more = f" and {len(others)} more" if others else ""
+            diagnostics.append(_reword(first).about(f"{self.name}, {place}{more}"))
+        outcome = ResponseOutcome(
+            method=self.settings.method.name,
+            side=self.response.side,
+            levels=levels,
+            quantiles=quantiles,
+            curve=curve,
+            evaluations=self._evaluations + evaluations,
+        )
+        return outcome, diagnostics
 
-    def _at_levels(self, levels: tuple[float, ...], saved_as: str) -> list[dict[str, Any]]:
-        solved = {}
+    def _map_levels(self, levels: tuple[float, ...], saved_as: str) -> list[ProbabilityAtLevel]:
+        solutions, confidence = {}, self.settings.confidence
         for level in sorted(set(levels)):
             solution = self.mapping.at_level(level)
-            self._note(solution, f"at the level {level:.6g}", solution.values.stacked)
-            solved[level] = solution if self.sign > 0 else mirrored(solution)
+            self._tally(solution, f"at the level {level:.6g}", solution.values.stacked)
+            solutions[level] = solution if self.response.side == "below" else mirrored(solution)
         entries = []
         for i, level in enumerate(levels):
-            solution = solved[level]
-            beta = bounds.estimate(solution.values.stacked, self.settings.confidence)
-            probability = bounds.pf_estimate(beta, solution.pf.stacked)
-            if solution.predictive is not None:
-                probability["mean"] = solution.predictive
-            entry = {"level": level, "probability": probability, "beta": beta}
-            unresolved = solution.unresolved or ()
-            entries.append(entry | {"error": solution.error, "unresolved": unresolved})
-            self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf.stacked
+            solution = solutions[level]
+            probability = estimate_pf(solution.values, confidence, solution.predictive)
+            beta, unresolved = solution.values.estimate(confidence), solution.unresolved or ()
+            entries.append(ProbabilityAtLevel(level, probability, beta, solution.error, unresolved))
+            self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf
         return entries
 
-    def _at_betas(self, targets: list[tuple[float, float]]) -> list[dict[str, Any]]:
-        solved = {}
+    def _map_probabilities(self) -> list[LevelAtProbability]:
+        targets = [(p, float(-ndtri(p))) for p in self.response.probabilities]
+        targets += [(float(ndtr(-beta)), beta) for beta in self.response.betas]
+        levels = {}
         for beta in sorted({beta for _, beta in targets}):
-            found = self.mapping.at_beta(self.sign * beta)
-            self._note(found, f"at the probability {ndtr(-beta):.6g}", beta)
-            solved[beta] = found.values.stacked
+            solution = self.mapping.at_beta(beta if self.response.side == "below" else -beta)
+            self._tally(solution, f"at the probability {ndtr(-beta):.6g}", beta)
+            levels[beta] = solution.values
         entries = []
         for i, (probability, beta) in enumerate(targets):
-            level = bounds.estimate(solved[beta], self.settings.confidence)
-            entries.append({"probability": probability, "beta": beta, "level": level})
-            self.saved[f"level_{self.name}_{i}"] = solved[beta]
+            level = levels[beta].estimate(self.settings.confidence)
+            entries.append(LevelAtProbability(probability, beta, level))
+            self.saved[f"level_{self.name}_{i}"] = levels[beta]
         return entries
 
-    def _curve_levels(self) -> tuple[float, ...]:
+    def _choose_curve_levels(self) -> tuple[float, ...]:
         if not self.response.curve:
             return ()
-        found = self.mapping.spanning(np.linspace(_CURVE_REACH, -_CURVE_REACH, self.response.curve))
-        self._note(found, "on its curve", 0.0)
+        found = self.mapping.spanning(np.linspace(_CURVE_BETA, -_CURVE_BETA, self.response.curve))
+        self._tally(found, "on its curve", 0.0)
         levels = np.unique(found.values.draws[np.isfinite(found.values.draws)])
         if len(levels) < 2:
             return tuple(levels.tolist())
@@ -134,28 +159,16 @@ class _Survey:
         digits = [1 - math.floor(math.log10(gap)) for gap in room]
         return tuple(map(round, levels.tolist(), digits))
 
-    def _note(self, found: Solution, place: str, beta: np.ndarray | float) -> None:
-        self.evaluations += found.evaluations
-        self.rarest = np.fmin(self.rarest, ndtr(-np.abs(beta)))
-        for diagnostic in found.diagnostics:
-            worded = replace(diagnostic, message=_for_a_response(diagnostic.message))
-            self.doubts.setdefault((diagnostic.code, diagnostic.serious), []).append(
-                (place, worded)
-            )
+    def _tally(self, solution: Solution, place: str, beta: np.ndarray | float) -> None:
+        self._evaluations += solution.evaluations
+        self._least_probability = np.fmin(self._least_probability, ndtr(-np.abs(beta)))
+        for diagnostic in solution.diagnostics:
+            kind = diagnostic.code, diagnostic.serious
+            self._warnings.setdefault(kind, []).append((place, diagnostic))
 
 
-def _for_a_response(message: str) -> str:
-    """The methods word their warnings for limit states."""
-    for old, new in (
-        ("at the PSF: ", ""),
-        ("PSF", "level"),
-        ("; see multi_point_pf", ""),
-        ("; see pf_by_formula", ""),
-        ("limit state may never reach 0", "response may never reach that level"),
-        ("the limit state can fail", "the response can pass that level"),
-        ("limit state", "response"),
-        ("failure probability", "probability"),
-        ("of Pf", "of the rarer side's probability"),
-    ):
+def _reword(diagnostic: Diagnostic) -> Diagnostic:
+    message = diagnostic.message
+    for old, new in _REWORDINGS.items():
         message = message.replace(old, new)
-    return message
+    return replace(diagnostic, message=message)

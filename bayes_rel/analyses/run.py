@@ -1,33 +1,29 @@
-"""A whole analysis: draw the parameters, and gather what each part of the study finds."""
+"""A whole analysis: draw the parameters, analyse each part of the study, assemble the result."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from bayes_rel.active_learning.strategy import with_surrogates
-from bayes_rel.analyses import responses, sensitivity, sweep
 from bayes_rel.analyses.failure_probability import limit_states
-from bayes_rel.analyses.findings import Findings
+from bayes_rel.analyses.part import ResultPart
 from bayes_rel.analyses.plot_data.of_study import study_data
-from bayes_rel.analyses.progressive import collapse
 from bayes_rel.analyses.record import Record
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import at
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.quantities import Quantities
+from bayes_rel.problem.response import Responses
 from bayes_rel.problem.sections import Section
+from bayes_rel.problem.structure import Structure
+from bayes_rel.problem.sweep import Sweep
 from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds
+from bayes_rel.propagation.bounds import enough_draws
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.conclusion import flagged
 from bayes_rel.results.result import Result
-
-_FINDINGS: dict[str, Callable[..., Findings]] = {
-    "progressive": collapse.findings,
-    "responses": responses.findings,
-    "sensitivity": sensitivity.findings,
-    "sweep": sweep.findings,
-}
 
 
 def run(
@@ -38,52 +34,78 @@ def run(
     prepare: Callable[[AnalysisContext, Mapping[str, Section]], AnalysisContext] = with_surrogates,
 ) -> Result:
     """`source` says where the problem came from, for the record."""
-    events, sections = problem.events(), sections or {}
+    sections = sections or {}
+    events = problem.events()  # This refuses a faulty function before anything is fitted or run.
     context = prepare(AnalysisContext.of(problem, settings), sections)
-    events = context.problem.events() if context.surrogates else events
-    given = (context.problem, context.draws, context.joint, context.settings)
-    parts = [limit_states.findings(events, *given)] if events else []
-    for name, request in sections.items():
+    if context.surrogates:
+        events = context.problem.events()
+    parts = [limit_states.analyze(context, events)] if events else []
+    for name, section in sections.items():
         with at(name), working_on(name):
-            parts.append(_FINDINGS[name](request, *given))
-    asked = {name: request.describe() for name, request in sections.items()}
+            parts.append(_analyze_section(context, section))
+    asked = {name: section.describe() for name, section in sections.items()}
     return assemble_result("run", context, events, parts, source | problem.describe() | asked)
+
+
+def _analyze_section(context: AnalysisContext, section: Section) -> ResultPart:
+    """A section's module is imported only here, since that of sensitivity loads `scipy.stats`."""
+    match section:
+        case Structure():
+            from bayes_rel.analyses.progressive import collapse
+
+            return collapse.analyze(context, section)
+        case Responses():
+            from bayes_rel.analyses import responses
+
+            return responses.analyze(context, section)
+        case Quantities():
+            from bayes_rel.analyses import sensitivity
+
+            return sensitivity.analyze(context, section)
+        case Sweep():
+            from bayes_rel.analyses import sweep
+
+            return sweep.analyze(context, section)
+    raise TypeError(f"no analysis takes a {type(section).__name__}")
 
 
 def assemble_result(
     command: str,
     context: AnalysisContext,
     events: Mapping[str, Event],
-    parts: Sequence[Findings],
+    parts: Sequence[ResultPart],
     inputs: dict[str, Any],
 ) -> Result:
-    problem, settings = context.problem, context.settings
-    record = Record(context.joint.rows, context.diagnostics)
+    settings, log_weights = context.settings, context.joint.log_weights
+    of_draws = None if log_weights is None else Ensemble.unstack(log_weights).draws
+    record = Record(context.joint.rows, context.diagnostics, of_draws)
     variables = {
-        name: record.add_variable(name, d, settings.confidence)
-        for name, d in context.draws.items()
-        if d.uncertain or "n" in d.facts
+        name: record.add_variable(name, draws, settings.confidence)
+        for name, draws in context.draws.items()
+        if draws.uncertain or "n" in draws.facts
     }
-    if any(part.uncertain for part in parts):
-        record.diagnostics += bounds.enough_draws(settings.draws, settings.highest_confidence)
-    found: dict[str, Any] = {}
+    if any(part.is_uncertain for part in parts):
+        record.diagnostics += enough_draws(settings.draws, settings.highest_confidence, log_weights)
+    figures: dict[str, Any] = {}
     for part in parts:
-        record.add_draws(part.draws)
+        for name, values in part.saved.items():
+            record.add_ensemble(name, values)
         record.diagnostics += part.diagnostics
-        found |= part.body
+        figures |= part.body
     if context.surrogates:
-        (found, diagnostics), settings = context.surrogates.amend(found), context.surrogates.asked
+        figures, diagnostics = context.surrogates.amend(figures)
         record.diagnostics += diagnostics
+        settings = context.surrogates.asked
 
-    leading = [part for part in parts if not part.aside] or parts
+    leading = [part for part in parts if not part.is_secondary] or parts
     body = {
-        "title": problem.title,
+        "title": context.problem.title,
         "conclusion": flagged(" ".join(part.conclusion for part in leading), record.trusted),
         "variables": variables,
-        **found,
-        "limit_states": found.get("limit_states", {}),
+        **figures,
+        "limit_states": figures.get("limit_states", {}),
     }
-    made = record.result(command, body, settings, inputs | {"analysis": settings.describe()})
-    return Result(
-        made._document, made._groups, partial(study_data, context, events, made._document)
-    )
+    outcomes = {name: outcome for part in parts for name, outcome in part.outcomes.items()}
+    plot_data = partial(study_data, context, list(variables), events, outcomes)
+    inputs = inputs | {"analysis": settings.describe()}
+    return record.result(command, body, settings, inputs, plot_data)

@@ -1,51 +1,63 @@
-"""For a variable that mixes families: the bound that each family alone would give."""
+"""For a variable that mixes families: the bound that each family alone would give.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+One batch holds the first draws once for each family, with the mixture set to that family. A draw
+keeps its weight in all of them.
+"""
 
-import jax
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
-from bayes_rel.problem.correlation import Correlation
-from bayes_rel.problem.event import Event
-from bayes_rel.problem.nataf import nataf
-from bayes_rel.propagation.bounds import quantiles
-from bayes_rel.propagation.schemes.catalog import Scheme
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.distributions.mixture import Mixture
+from bayes_rel.ensemble import NOMINAL
+from bayes_rel.problem.batch import LimitStateBatch, take_sets
+from bayes_rel.progress import working_on
+from bayes_rel.propagation.bounds import draws_needed
+from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.outcome import scheme_of
+from bayes_rel.reliability.solution import Solution
 
-_BEYOND = 50  # draws beyond each family's bound
+_DRAWS_BEYOND = 50  # each family's bound
 
 
-def family_bounds(
-    scheme: Scheme,
-    event: Event,
-    joint: JointDistribution,
-    correlations: Sequence[Correlation],
-    variable: str,
-    families: Sequence[str],
-    settings: Settings,
-) -> tuple[dict[str, Mapping[str, Any]], int]:
-    """One run, in which the first draws stand once for each family. Also gives its evaluations."""
-    count = min(joint.rows - 1, round(_BEYOND / (1 - settings.confidence)))
-    rows = np.r_[0, np.tile(np.arange(1, count + 1), len(families))]
-    marginals = dict(joint.marginals)
-    for name in joint.varying:
-        marginals[name] = jax.tree.map(lambda leaf: leaf[rows], marginals[name])
-    mixture: Any = marginals[variable]
-    index = np.r_[mixture.index[0], np.arange(len(families)).repeat(count)]
-    marginals[variable] = replace(mixture, index=index)
-    each = replace(
-        joint, marginals=marginals, copula=nataf(correlations, marginals), rows=len(rows)
-    )
-    solution = scheme.solve(LimitStateBatch.of(event, each), settings)
-    trusted = not any(diagnostic.serious for diagnostic in solution.diagnostics)
-    bounds = {}
-    for family, beta in zip(
-        families, solution.values.draws.reshape(len(families), -1), strict=True
-    ):
-        (lower,) = quantiles(beta, [1 - settings.confidence])
-        bounds[family] = {"pf_upper": ndtr(-lower), "beta_lower": lower, "trusted": trusted}
-    return dict(bounds), solution.evaluations
+@dataclass(frozen=True)
+class FamilyBound:
+    pf_upper: float
+    beta_lower: float
+    trusted: bool
+
+
+def with_family_bounds(
+    context: AnalysisContext, batch: LimitStateBatch, solution: Solution
+) -> Solution:
+    """The solution with `families` among its details, if a mixture enters the event."""
+    settings, joint = context.settings, batch.joint
+    mixed = [name for name in batch.event.variables if context.draws[name].families]
+    if not mixed:
+        return solution
+    count = draws_needed(_DRAWS_BEYOND, settings.confidence, joint.log_weights)
+    first = solution.values.positions[:count]
+    bounds: dict[str, dict[str, FamilyBound]] = {name: {} for name in mixed}
+    evaluations = solution.evaluations
+    for name in mixed:
+        families = context.draws[name].families
+        positions = np.r_[NOMINAL, np.tile(first, len(families))]
+        mixture = take_sets(joint.marginals[name], positions)
+        assert isinstance(mixture, Mixture)
+        index = np.r_[mixture.index[NOMINAL], np.arange(len(families)).repeat(len(first))]
+        repeated = joint.take(positions, {name: replace(mixture, index=index)})
+        with working_on(f"by family of {name}"):
+            scheme = scheme_of(batch, settings)
+            found = scheme.solve(LimitStateBatch.of(batch.event, repeated), settings)
+        evaluations += found.evaluations
+        trusted = not any(diagnostic.serious for diagnostic in found.diagnostics)
+        once = batch.take(np.r_[NOMINAL, first])
+        for family, draws in zip(
+            families, np.split(found.values.draws, len(families)), strict=True
+        ):
+            beta = once.ensemble(np.r_[found.values.nominal, draws])
+            lower = beta.quantile(1 - settings.confidence)
+            bounds[name][family] = FamilyBound(float(ndtr(-lower)), lower, trusted)
+    details = solution.details | {"families": bounds}
+    return replace(solution, evaluations=evaluations, details=details)

@@ -1,22 +1,20 @@
-"""One event by the chosen method, and its outcome as the document states it."""
+"""Solving one event by the study's scheme and method, and the outcome that a result states."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayes_rel.distributions.variable import Draws
-from bayes_rel.errors import Diagnostic
+from bayes_rel.ensemble import Estimate
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds, statements
-from bayes_rel.propagation.family_bounds import family_bounds
+from bayes_rel.propagation import statements
+from bayes_rel.propagation.bounds import draws_error
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.schemes.catalog import Nested, Scheme
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
-from bayes_rel.reliability.solution import Solution
+from bayes_rel.reliability.solution import Solution, estimate_pf
+from bayes_rel.serialization import INLINE, OPTIONAL, plain
 
 
 def scheme_of(batch: LimitStateBatch, settings: Settings) -> Scheme:
@@ -24,80 +22,98 @@ def scheme_of(batch: LimitStateBatch, settings: Settings) -> Scheme:
     return settings.propagation if len(batch) > 1 else Nested()
 
 
-def solve_event(batch: LimitStateBatch, settings: Settings) -> Solution:
+def solve_event(
+    batch: LimitStateBatch, settings: Settings, target: float | None = None
+) -> Solution:
+    """β for each parameter set or, given a target Pf, the PSF at that target."""
     refuse_impossible_medians(batch)
-    solution = scheme_of(batch, settings).solve(batch, settings)
-    diagnostics, spent = impossible_parameters(batch, solution.pf.stacked, settings)
+    if target and settings.extrapolate_psf:
+        return extrapolated_sufficiency(batch, settings, target)
+    solution = scheme_of(batch, settings).solve(batch, settings, target)
+    if target:
+        return solution
+    diagnostics, evaluations = impossible_parameters(batch, solution.pf, settings)
     diagnostics += [*solution.diagnostics, *statements.requirement_diagnostics(solution, settings)]
     return replace(
-        solution, diagnostics=tuple(diagnostics), evaluations=solution.evaluations + spent
+        solution, diagnostics=tuple(diagnostics), evaluations=solution.evaluations + evaluations
     )
 
 
-def sufficient(batch: LimitStateBatch, settings: Settings, target: float) -> Solution:
-    if settings.extrapolate_psf:
-        return extrapolated_sufficiency(batch, settings, target)
-    return scheme_of(batch, settings).solve(batch, settings, target)
+@dataclass(frozen=True)
+class CalibratedLevels:
+    """The share of the draws on the safe side of each bound on β, and the simulation behind it."""
+
+    lower: float
+    upper: float
+    campaigns: int
+    draws: int  # in each campaign
+    method: str
+    coverage_error: float
 
 
-def unsaved(solutions: Mapping[str, Solution], settings: Settings) -> list[Diagnostic]:
-    message = (
-        f'propagation = "{settings.propagation.name}" finds bounds without finding each draw, '
-        "so the saved draws hold the parameters but no Pf, β or PSF. To have those, use "
-        'propagation = "nested".'
-    )
-    ranked = not all(solution.has_draws for solution in solutions.values())
-    return [Diagnostic("no_draws", message, serious=False)] * ranked
+@dataclass(frozen=True)
+class Derivative:
+    """Of β, Pf and their cautious bounds, with respect to one input."""
+
+    value: float  # of the input
+    beta: float
+    pf: float
+    beta_lower: float
+    pf_upper: float
+    beta_error: float
+    beta_lower_error: float
 
 
-def by_family(
-    solution: Solution,
-    batch: LimitStateBatch,
-    problem: CompiledProblem,
-    draws: Mapping[str, Draws],
-    settings: Settings,
-) -> Solution:
-    """With each family's own bound, for every variable that mixes families."""
-    families, spent = {}, solution.evaluations
-    for mixed in (name for name in batch.event.variables if draws[name].families):
-        with working_on(f"by family of {mixed}"):
-            families[mixed], cost = family_bounds(
-                scheme_of(batch, settings),
-                batch.event,
-                batch.joint,
-                problem.correlations,
-                mixed,
-                draws[mixed].families,
-                settings,
-            )
-        spent += cost
-    details = solution.details | ({"families": families} if families else {})
-    return replace(solution, evaluations=spent, details=details)
+@dataclass(frozen=True)
+class Outcome:
+    method: str
+    propagation: str
+    has_draws: bool
+    pf: Estimate
+    beta: Estimate
+    psf: Estimate | None = field(metadata=OPTIONAL)
+    point_estimates: dict[str, statements.PointEstimate]
+    confidences: list[statements.BoundsAtConfidence] | None = field(metadata=OPTIONAL)
+    requirement: statements.RequirementCheck | None = field(metadata=OPTIONAL)
+    error: float | None  # relative, in the upper bound on Pf: from the method's sampling
+    draws_error: float  # and from the finite number of draws
+    evaluations: int
+    details: Mapping[str, object] = field(metadata=INLINE)  # the method's and the scheme's own
+    samples: int | None = field(metadata=OPTIONAL)
+    unresolved: tuple[str, ...] | None = field(metadata=OPTIONAL)
+    calibration: CalibratedLevels | None = field(default=None, metadata=OPTIONAL)
+    weight_change: Estimate | None = field(default=None, metadata=OPTIONAL)
+    derivatives: dict[str, Derivative] | None = field(default=None, metadata=OPTIONAL)
+
+    @classmethod
+    def of(cls, solution: Solution, psf: Solution | None, settings: Settings) -> "Outcome":
+        values, confidence = solution.values, settings.confidence
+        beta = values.estimate(confidence)
+        pf = estimate_pf(values, confidence, solution.predictive)
+        requirement = None
+        if settings.required_pf:
+            requirement = statements.check_requirement(solution, pf.upper, settings.required_pf)
+        return cls(
+            method=settings.method.name,
+            propagation=settings.propagation.name if values.is_uncertain else Nested.name,
+            has_draws=solution.has_draws,
+            pf=pf,
+            beta=beta,
+            psf=psf.values.estimate(confidence) if psf else None,
+            point_estimates=statements.point_estimates(pf, beta),
+            confidences=statements.bounds_at_confidences(
+                values, psf.values if psf else None, settings
+            ),
+            requirement=requirement,
+            error=solution.error,
+            draws_error=draws_error(values, confidence) if solution.has_draws else math.nan,
+            evaluations=solution.evaluations + (psf.evaluations if psf else 0),
+            details=solution.details | (psf.details if psf else {}),
+            samples=solution.samples,
+            unresolved=solution.unresolved,
+        )
 
 
-def outcome(solution: Solution, factor: Solution | None, settings: Settings) -> dict[str, Any]:
-    beta = bounds.estimate(solution.values.stacked, settings.confidence)
-    pf = bounds.pf_estimate(beta, solution.pf.stacked)
-    if solution.predictive is not None:
-        pf["mean"] = solution.predictive
-    uncertain = len(solution.values.stacked) > 1
-    draws_error = bounds.draws_error(solution.values.stacked, settings.confidence)
-    return {
-        "method": settings.method.name,
-        "propagation": settings.propagation.name if uncertain else "nested",
-        "has_draws": solution.has_draws,
-        "pf": pf,
-        "beta": beta,
-        **({"psf": bounds.estimate(factor.values.stacked, settings.confidence)} if factor else {}),
-        "point_estimates": statements.point_estimates(pf, beta),
-        **statements.at_confidences(
-            solution.values.stacked, factor.values.stacked if factor else None, settings
-        ),
-        **statements.requirement(solution, pf["upper"], settings),
-        "error": solution.error,
-        "draws_error": draws_error if solution.has_draws else math.nan,
-        "evaluations": solution.evaluations + (factor.evaluations if factor else 0),
-        **solution.details,
-        **({} if solution.samples is None else {"samples": solution.samples}),
-        **({} if solution.unresolved is None else {"unresolved": solution.unresolved}),
-    }
+def outcome(solution: Solution, psf: Solution | None, settings: Settings) -> dict[str, Any]:
+    """The outcome as a document holds it."""
+    return dict(plain(Outcome.of(solution, psf, settings)))

@@ -2,115 +2,123 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.analyses.failure_probability.derivatives import derivatives
+from bayes_rel.analyses.failure_probability.conclusion import state_outcome
+from bayes_rel.analyses.failure_probability.derivatives import find_derivatives
 from bayes_rel.analyses.failure_probability.weight_change import weight_change
-from bayes_rel.analyses.findings import Findings
-from bayes_rel.distributions.variable import Draws
+from bayes_rel.analyses.part import ResultPart
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic, at
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
-from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.compiled import SYSTEM
 from bayes_rel.problem.event import Event
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.context import AnalysisContext
-from bayes_rel.propagation.outcome import (
-    by_family,
-    outcome,
-    scheme_of,
-    solve_event,
-    sufficient,
-    unsaved,
-)
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.family_bounds import with_family_bounds
+from bayes_rel.propagation.outcome import Outcome, scheme_of, solve_event
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import with_system_details
 from bayes_rel.reliability.systems.system_bounds import coherent_probability, coherent_sufficiency
-from bayes_rel.results.conclusion import conclusion
+
+_NO_PSF = Diagnostic(
+    "no_psf",
+    "target_pf asks for the PSF, which needs a capacity and a demand in place of g.",
+    serious=False,
+)
+_PSF_UNBOUNDED = Diagnostic(
+    "psf_unbounded",
+    "The PSF is infinite for some parameters, and shown as null: the demand is so seldom "
+    "above 0 that no factor on it brings the failure probability up to the target.",
+    serious=False,
+)
 
 
-def findings(
-    events: Mapping[str, Event],
-    problem: CompiledProblem,
-    draws: Mapping[str, Draws],
-    joint: JointDistribution,
-    settings: Settings,
-) -> Findings:
-    calibration = Calibration.of(AnalysisContext(problem, settings, draws, joint), events)
+def analyze(context: AnalysisContext, events: Mapping[str, Event]) -> ResultPart:
+    """`events` has the limit states and then, if there are several, their system."""
+    settings, has_system = context.settings, len(events) > 1
+    calibration = Calibration.of(context, events)
+    solutions, psfs = _solve_events(context, events, calibration)
+    if has_system:
+        calibration = calibration.with_coherent_system(events[SYSTEM], solutions)
+
+    diagnostics = list(calibration.diagnostics)
+    if not all(solution.has_draws for solution in solutions.values()):
+        message = (
+            f'propagation = "{settings.propagation.name}" finds bounds without finding each draw, '
+            "so the saved draws hold the parameters but no Pf, β or PSF. To have those, use "
+            'propagation = "nested".'
+        )
+        diagnostics.append(Diagnostic("no_draws", message, serious=False))
+    outcomes: dict[str, Outcome] = {}
+    saved: dict[str, Ensemble] = {}
+    for name, solution in solutions.items():
+        psf = psfs.get(name)
+        calibrated = replace(context, settings=calibration.settings_for(name))
+        with working_on(name):
+            outcome = calibration.outcome(name, solution, psf)
+            outcomes[name], own = _complete_outcome(calibrated, events[name], outcome, psf)
+        diagnostics += [diagnostic.about(name) for diagnostic in [*solution.diagnostics, *own]]
+        if solution.has_draws:
+            saved |= {f"pf_{name}": solution.pf, f"beta_{name}": solution.values}
+            if psf:
+                saved[f"psf_{name}"] = psf.values
+    if settings.target_pf and not psfs:
+        diagnostics.append(_NO_PSF)
+
+    last, modes = list(events)[-1], dict(outcomes)
+    system = {SYSTEM: modes.pop(SYSTEM)} if has_system else {}
+    return ResultPart(
+        body={**system, "limit_states": modes},
+        conclusion=state_outcome(
+            outcomes[last], settings.confidence, solutions[last].values.is_uncertain
+        ),
+        is_uncertain=any(solution.values.is_uncertain for solution in solutions.values()),
+        diagnostics=diagnostics,
+        saved=saved,
+        outcomes=outcomes,
+    )
+
+
+def _solve_events(
+    context: AnalysisContext, events: Mapping[str, Event], calibration: Calibration
+) -> tuple[dict[str, Solution], dict[str, Solution]]:
+    """Each event's β, and its PSF where it has one. A system's are kept within its modes'."""
     solutions: dict[str, Solution] = {}
-    factors: dict[str, Solution] = {}
+    psfs: dict[str, Solution] = {}
     for name, event in events.items():
-        batch, leveled = LimitStateBatch.of(event, joint), calibration.settings_for(name)
+        batch, settings = LimitStateBatch.of(event, context.joint), calibration.settings_for(name)
         is_system = name == SYSTEM and len(events) > 1
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
-            solution = solve_event(batch, leveled)
+            found = solve_event(batch, settings)
             if is_system:
-                solution = coherent_probability(event.rule, solutions, solution)
-                solve = functools.partial(scheme_of(batch, leveled).solve, settings=leveled)
-                solution = with_system_details(
-                    batch, solutions, solution, solve, leveled.confidence
-                )
-            solutions[name] = by_family(solution, batch, problem, draws, leveled)
-            if is_system:
-                calibration = calibration.ordered(event, solutions)
+                found = coherent_probability(event.rule, solutions, found)
+                solve = functools.partial(scheme_of(batch, settings).solve, settings=settings)
+                found = with_system_details(batch, solutions, found, solve, settings.confidence)
+            solutions[name] = with_family_bounds(replace(context, settings=settings), batch, found)
             if settings.target_pf and event.has_safety_factor:
-                factor = sufficient(batch, leveled, settings.target_pf)
-                if is_system:
-                    factor = coherent_sufficiency(event.rule, factors, factor)
-                factors[name] = factor
-
-    outcomes, diagnostics = {}, [*calibration.diagnostics, *unsaved(solutions, settings)]
-    saved: dict[str, np.ndarray] = {}
-    for name, solution in solutions.items():
-        outcomes[name] = outcome(solution, factors.get(name), calibration.settings_for(name))
-        psf = factors[name].values.stacked if name in factors else None
-        outcomes[name] = calibration.completed(name, outcomes[name], solution.values.stacked, psf)
-        if solution.has_draws:
-            rows = {"pf": solution.pf.stacked, "beta": solution.values.stacked, "psf": psf}
-            saved |= {f"{key}_{name}": own for key, own in rows.items() if own is not None}
-        own = list(solution.diagnostics)
-        if psf is not None:
-            outcomes[name] |= factors[name].details | weight_change(
-                psf, events[name].modes, calibration.settings_for(name)
-            )
-            own += [*factors[name].diagnostics, *_unloaded(factors[name])]
-        if settings.derivatives:
-            context = AnalysisContext(problem, calibration.settings_for(name), draws, joint)
-            with working_on(name):
-                slopes = derivatives(context, events[name], outcomes[name]["beta"])
-            outcomes[name]["derivatives"] = slopes.figures
-            outcomes[name]["evaluations"] += slopes.evaluations
-            own += slopes.diagnostics
-        diagnostics += [diagnostic.about(name) for diagnostic in own]
-    if settings.target_pf and not factors:
-        message = "target_pf asks for the PSF, which needs a capacity and a demand in place of g."
-        diagnostics.append(Diagnostic("no_psf", message, serious=False))
-
-    last = list(outcomes)[-1]
-    sentence = conclusion(
-        outcomes[last], settings.confidence, solutions[last].values.is_uncertain, True
-    )
-    body = {SYSTEM: outcomes.pop(SYSTEM)} if len(outcomes) > 1 else {}
-    uncertain = any(len(solution.values.stacked) > 1 for solution in solutions.values())
-    return Findings(body | {"limit_states": outcomes}, sentence, uncertain, diagnostics, saved)
+                psf = solve_event(batch, settings, settings.target_pf)
+                psfs[name] = coherent_sufficiency(event.rule, psfs, psf) if is_system else psf
+    return solutions, psfs
 
 
-def outcomes_of(found: Findings) -> dict[str, Any]:
-    """Of every limit state, and then of the system if there is one."""
-    system = {SYSTEM: found.body[SYSTEM]} if SYSTEM in found.body else {}
-    return dict(found.body["limit_states"]) | system
-
-
-def _unloaded(factor: Solution) -> list[Diagnostic]:
-    message = (
-        "The PSF is infinite for some parameters, and shown as null: the demand is so seldom "
-        "above 0 that no factor on it brings the failure probability up to the target."
-    )
-    return (
-        [Diagnostic("psf_unbounded", message, False)]
-        if np.isposinf(factor.values.stacked).any()
-        else []
-    )
+def _complete_outcome(
+    context: AnalysisContext, event: Event, outcome: Outcome, psf: Solution | None
+) -> tuple[Outcome, list[Diagnostic]]:
+    """The outcome with its weight change and derivatives, and the warnings of those and the PSF."""
+    diagnostics: list[Diagnostic] = []
+    if psf:
+        change = weight_change(psf.values, event.modes, context.settings)
+        outcome = replace(outcome, weight_change=change)
+        diagnostics += psf.diagnostics
+        if np.isposinf(psf.values.nominal) or np.isposinf(psf.values.draws).any():
+            diagnostics.append(_PSF_UNBOUNDED)
+    if context.settings.derivatives:
+        derivatives, evaluations, warnings = find_derivatives(context, event, outcome.beta)
+        evaluations += outcome.evaluations
+        outcome = replace(outcome, derivatives=derivatives, evaluations=evaluations)
+        diagnostics += warnings
+    return outcome, diagnostics

@@ -1,23 +1,23 @@
 """The change of weight that would bring the PSF to 1 (Ramu, Kim and Haftka, section 5)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from bayes_rel.propagation.bounds import estimate
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.propagation.settings import Settings
 
 
-def weight_change(psf: np.ndarray, modes: Sequence[str], settings: Settings) -> dict[str, Any]:
-    """The outcome's key, if each mode's safety factor is a stated power of the weight.
+def weight_change(psf: Ensemble, modes: Sequence[str], settings: Settings) -> Estimate | None:
+    """As a share of the weight, if each mode's safety factor is a stated power of the weight.
 
     A system takes whichever of its modes' exponents gives the heavier design.
     """
     given = settings.weight_exponent
     exponents = [given.get(mode) if isinstance(given, Mapping) else given for mode in modes]
     if None in exponents:
-        return {}
+        return None
+    powers = -1 / np.array(exponents, float)
     with np.errstate(all="ignore"):
-        ratios = np.maximum(psf, 0)[:, None] ** (-1 / np.array(exponents, float))
-    return {"weight_change": estimate(ratios.max(axis=1) - 1, settings.confidence)}
+        change = psf.map(lambda values: (np.maximum(values, 0)[:, None] ** powers).max(axis=1) - 1)
+    return change.estimate(settings.confidence)

@@ -45,18 +45,16 @@ def plan(
     chance: float | None = None,
     **analysis: Any,
 ) -> Result:
-    """Each variable's share of the doubt about β, and the bound to expect after `tests` more of it.
+    """Each variable's share of the variance of β, and the bound to expect after `tests` more of it.
 
     With a target for the bound, `beta` or `pf`, also the cheapest campaign that reaches it with
     the given `chance`. The keywords are the keys of a study's `[plan]` and `[analysis]`.
 
     >>> plan(problem, tests=20, beta=3, costs={"R": 250}).to_dict()["plans"]["margin"]["R"]
     """
-    asked = {"tests": tests, "beta": beta, "pf": pf, "limit_state": limit_state}
-    asked_too = {"costs": costs, "chance": chance}
-    return start_plan(
-        compile_problem(problem), Settings().overridden(analysis), {}, {}, asked | asked_too
-    )
+    asked: dict[str, Any] = {"tests": tests, "beta": beta, "pf": pf, "limit_state": limit_state}
+    asked |= {"costs": costs, "chance": chance}
+    return start_plan(compile_problem(problem), Settings().overridden(analysis), {}, {}, asked)
 
 
 def start_calibrate(

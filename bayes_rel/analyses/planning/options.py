@@ -1,7 +1,7 @@
 """What `plan` and `calibrate` are asked, checked without loading JAX."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any
 
@@ -11,28 +11,27 @@ from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.inference.specified import Specified, no_constants
 from bayes_rel.problem.compiled import NO_LIMIT_STATE, SYSTEM, CompiledProblem
+from bayes_rel.serialization import INLINE
 
 PLAN_KEYS = ("tests", "beta", "pf", "limit_state", "costs", "chance")
 REPETITIONS = 1000
 
-_TESTS, _MOST_TESTS = 10, 40_000
+_DEFAULT_TESTS = 10
+_MAX_TESTS = 40_000
 
 
 @dataclass(frozen=True)
-class Target:
+class PlanTarget:
     limit_state: str
     beta: float  # for the lower bound
     chance: float  # with which the campaign is to reach it
     costs: dict[str, float]  # of one test, for each variable that may be tested
 
-    def describe(self) -> dict[str, Any]:
-        return dict(vars(self))
-
 
 @dataclass(frozen=True)
 class PlanOptions:
     tests: int
-    target: Target | None
+    target: PlanTarget | None = field(metadata=INLINE)
 
     @classmethod
     def read(cls, table: Any, problem: CompiledProblem, required_pf: float | None) -> "PlanOptions":
@@ -41,17 +40,14 @@ class PlanOptions:
         if required_pf and not table.keys() & {"beta", "pf"}:
             table = {**table, "pf": required_pf}
         with at("tests"):
-            tests = checks.whole(table.get("tests", _TESTS), 1, _MOST_TESTS)
+            tests = checks.whole(table.get("tests", _DEFAULT_TESTS), 1, _MAX_TESTS)
         if "beta" in table and "pf" in table:
             raise InputError("beta and pf both state the target. Remove one.")
         if "beta" in table or "pf" in table:
-            return cls(tests, _target(table, problem))
-        for key in table.keys() - {"tests"}:
-            raise InputError("this goes with a target. Give beta or pf too.", (key,))
+            return cls(tests, _read_target(table, problem))
+        if others := [key for key in table if key != "tests"]:
+            raise InputError("this goes with a target. Give beta or pf too.", (others[0],))
         return cls(tests, None)
-
-    def describe(self) -> dict[str, Any]:
-        return {"tests": self.tests, **(self.target.describe() if self.target else {})}
 
 
 def check_table(table: Any, problem: CompiledProblem) -> None:
@@ -64,18 +60,15 @@ def require_tests(problem: CompiledProblem) -> None:
     """Refuse a problem whose limit states rest on no test that could be simulated."""
     if not problem.limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
-    if not tests_enter(problem):
+    modes, tested = problem.limit_states, set(known_from_tests(problem.variables))
+    events = (problem.event(mode, modes, problem.definitions) for mode in modes)
+    if not any(tested & set(event.variables) for event in events):
         raise InputError(
             "no variable in the limit states is known from tests that can be simulated. Give one "
             'its results as data, or their summary with n, and not uncertainty = "none". '
             "Judgements, lives with causes and draws from your own model are not tested again.",
             ("variables",),
         )
-
-
-def tests_enter(problem: CompiledProblem) -> bool:
-    modes, tested = problem.limit_states, set(known_from_tests(problem.variables))
-    return any(tested & set(problem.event(m, modes, problem.definitions).variables) for m in modes)
 
 
 def read_repetitions(value: Any) -> int:
@@ -98,13 +91,16 @@ def read_truth(truth: Any, problem: CompiledProblem) -> dict[str, Variable]:
     return found
 
 
-def _target(table: Mapping[str, Any], problem: CompiledProblem) -> Target:
-    with at(key := "beta" if "beta" in table else "pf"):
-        if key == "beta":
-            beta = checks.between(table[key], -8, 37, 3)
-        else:
-            beta = -NormalDist().inv_cdf(checks.between(table[key], 0, 1, 1e-3))
-    names = [*problem.limit_states, *[SYSTEM] * (len(problem.limit_states) > 1)]
+def _read_target(table: Mapping[str, Any], problem: CompiledProblem) -> PlanTarget:
+    if "beta" in table:
+        with at("beta"):
+            beta = checks.between(table["beta"], -8, 37, 3)
+    else:
+        with at("pf"):
+            beta = -NormalDist().inv_cdf(checks.between(table["pf"], 0, 1, 1e-3))
+    names = list(problem.limit_states)
+    if len(names) > 1:
+        names.append(SYSTEM)
     with at("limit_state"):
         name = checks.choice(table.get("limit_state", names[-1] if names else ""), names)
     with at("chance"):
@@ -120,7 +116,7 @@ def _target(table: Mapping[str, Any], problem: CompiledProblem) -> Target:
                 if not checks.number(cost) > 0:
                     raise InputError(f"{cost} will not do. Give a cost above 0.")
                 costs[variable] = checks.number(cost)
-    return Target(name, beta, chance, costs)
+    return PlanTarget(name, beta, chance, costs)
 
 
 def _check_tested(name: str, problem: CompiledProblem) -> None:

@@ -1,56 +1,60 @@
-"""Each variable's share of the doubt about β."""
+"""Each variable's share of the variance of β over the parameter draws.
 
-from collections.abc import Mapping
+A share is a total effect by Jansen's estimator: half the mean square of the change in β when that
+variable alone is drawn anew. Variables from one posterior are drawn anew together, and split their
+share evenly.
+"""
 
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.tails import REACH
-from bayes_rel.propagation.campaigns.rows import picked, rearranged
+from bayes_rel.ensemble import NOMINAL, Ensemble
+from bayes_rel.problem.batch import take_sets
+from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import BetaApproximator
 
-_MOST, _MOST_SAMPLED = 8192, 1024  # draws
-_HELD = 2**16  # rows in one call
+_MAX_DRAWS, _MAX_DRAWS_IF_SAMPLED = 8192, 1024
+_MAX_SETS = 2**16  # in one batch
 
 
-def shares_of_doubt(context: AnalysisContext, approximator: BetaApproximator) -> dict[str, float]:
-    """Total effects on the variance of β across draws, scaled to sum to 1.
-
-    Each is Jansen's: half the mean square of the change in β when that variable alone is drawn
-    anew. Variables from one posterior are drawn anew together, and split their share evenly.
-    """
-    uncertain = [name for name in context.draws if name in context.joint.varying]
-    groups: dict[object, list[str]] = {}
-    for name in (name for name in uncertain if name in approximator.event.variables):
-        partner = context.problem.variables[name].partner
-        groups.setdefault(name if partner is None else id(partner), []).append(name)
-    effects = dict.fromkeys(uncertain, 0.0)
-    count = min(context.joint.rows - 1, _MOST_SAMPLED if approximator.sampled else _MOST)
-    members, step = list(groups.values()), _HELD // count - 1
-    for start in range(0, len(members), step):
-        effects |= _effects(context, approximator, members[start : start + step], count)
+def variance_shares(context: AnalysisContext, approximator: BetaApproximator) -> dict[str, float]:
+    """Of every variable that has draws, scaled to sum to 1."""
+    effects = {name: 0.0 for name in context.draws if name in context.joint.varying}
+    by_source: dict[object, list[str]] = {}
+    for name in effects:
+        if name in approximator.event.variables:
+            partner = context.problem.variables[name].partner
+            by_source.setdefault(name if partner is None else id(partner), []).append(name)
+    most = _MAX_DRAWS_IF_SAMPLED if approximator.sampled else _MAX_DRAWS
+    draws = equally_likely_draws(context.joint)[:most]
+    groups, step = list(by_source.values()), _MAX_SETS // len(draws) - 1
+    for start in range(0, len(groups), step):
+        effects |= _total_effects(context, approximator, groups[start : start + step], draws)
     total = sum(effects.values())
     return {name: effect / total if total else 0.0 for name, effect in effects.items()}
 
 
-def _effects(
-    context: AnalysisContext, approximator: BetaApproximator, groups: list[list[str]], count: int
-) -> Mapping[str, float]:
-    rows = np.arange(1, count + 1)
-    anew = np.random.default_rng([3, context.settings.seed]).permutation(rows)
-    others: dict[str, Marginal] = {}
+def _total_effects(
+    context: AnalysisContext,
+    approximator: BetaApproximator,
+    groups: list[list[str]],
+    draws: np.ndarray,
+) -> dict[str, float]:
+    """One batch holds the draws as they are, and then once for each group with that shuffled."""
+    shuffled = np.random.default_rng([3, context.settings.seed]).permutation(draws)
+    replaced: dict[str, Marginal] = {}
     for group in groups:
-        own = np.r_[0, rows, *(anew if other is group else rows for other in groups)]
-        others |= {name: picked(context.joint.marginals[name], own) for name in group}
-    joint = rearranged(context, np.r_[0, np.tile(rows, 1 + len(groups))], others)
-    beta = approximator(joint).beta[1:].reshape(-1, count)
+        own = np.r_[NOMINAL, draws, *(shuffled if other is group else draws for other in groups)]
+        replaced |= {name: take_sets(context.joint.marginals[name], own) for name in group}
+    joint = with_draws(context.joint, np.tile(draws, 1 + len(groups)), replaced)
+    beta = Ensemble.unstack(approximator(joint).beta).draws.reshape(-1, len(draws))
     # A draw that cannot fail counts as the safest of those that can.
-    seen = beta[np.isfinite(beta)]
-    beta = beta.clip(seen.min(initial=REACH), seen.max(initial=-REACH))
-    squares = np.nan_to_num(beta[1:] - beta[0]) ** 2
+    finite = beta[np.isfinite(beta)]
+    original, *redrawn = beta.clip(finite.min(initial=REACH), finite.max(initial=-REACH))
     return {
-        name: float(effect) / len(group)
-        for group, effect in zip(groups, squares.mean(axis=1), strict=True)
+        name: float(np.mean(np.nan_to_num(changed - original) ** 2)) / len(group)
+        for group, changed in zip(groups, redrawn, strict=True)
         for name in group
     }

@@ -1,8 +1,6 @@
-"""The plots' data for an analysis. Solvers have stand-ins by now, so none is run."""
+"""The plots' data for an analysis. Surrogates have replaced the solvers by now, so none is run."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,42 +10,42 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.progress import unheard
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.outcome import Outcome
 from bayes_rel.results.saved import spared
 
-_MOST_SLICES = 4  # each compiles its limit state once more
+_MAX_SLICES = 4  # each compiles its limit state once more
 
 
 def study_data(
-    context: AnalysisContext, events: Mapping[str, Event], document: Mapping[str, Any]
+    context: AnalysisContext,
+    variables: Sequence[str],
+    events: Mapping[str, Event],
+    outcomes: Mapping[str, Outcome],
 ) -> dict[str, np.ndarray]:
-    found: dict[str, np.ndarray] = {}
-    for name in document["variables"]:
+    """The band of each of these variables, and a slice through each of the likeliest events."""
+    arrays: dict[str, np.ndarray] = {}
+    settings, joint = context.settings, context.joint
+    for name in variables:
         with spared(f"the plots of {name}"):
-            data = context.problem.variables[name].observations
-            found |= variable_data(name, context.draws[name].marginal, data, document["confidence"])
-
-    # The user may have changed the problem's constants since the run.
-    joint = replace(
-        context.joint, constants=context.joint.constants | document["inputs"]["constants"]
-    )
-    outcomes = {name: document["limit_states"].get(name) or document["system"] for name in events}
-    # Other stand-ins hold only beside the design point.
-    whole = context.surrogates is None or context.surrogates.holds_everywhere
-    names = [name for name in events if whole or not events[name].outputs]
-    for name in sorted(names, key=lambda name: -(outcomes[name]["pf"]["upper"] or 0))[
-        :_MOST_SLICES
-    ]:
-        with spared(f"the plot of the limit state {name}"), unheard():
-            outcome = _with_point(document, events[name], outcomes[name])
-            found |= slice_data(
-                name, LimitStateBatch.of(events[name], joint), outcome, context.settings
+            marginal, data = (
+                context.draws[name].marginal,
+                context.problem.variables[name].observations,
             )
-    return found
+            arrays |= variable_data(
+                name, marginal, data, settings.confidence, None, joint.log_weights
+            )
 
-
-def _with_point(document: Mapping[str, Any], event: Event, outcome: Any) -> Any:
-    """A series system that fits in the plane is drawn whole, around its likeliest mode's point."""
-    in_series = len(event.modes) > 1 and document["inputs"]["system"]["failure"] == "any"
-    if outcome.get("design_point") or not in_series or len(event.variables) > 2:
-        return outcome
-    return max(document["limit_states"].values(), key=lambda mode: mode["pf"]["nominal"] or 0)
+    # A local surrogate holds only beside the design point.
+    is_global = context.surrogates is None or context.surrogates.holds_everywhere
+    names = [name for name in events if is_global or not events[name].outputs]
+    names.sort(key=lambda name: -np.nan_to_num(outcomes[name].pf.upper))
+    for name in names[:_MAX_SLICES]:
+        event, outcome = events[name], outcomes[name]
+        in_series = len(event.modes) > 1 and context.problem.system_text == "any"
+        if in_series and len(event.variables) <= 2 and not outcome.details.get("design_point"):
+            # A series system that fits in the plane is drawn around its likeliest mode's point.
+            modes = [outcomes[mode] for mode in context.problem.limit_states]
+            outcome = max(modes, key=lambda mode: np.nan_to_num(mode.pf.nominal))
+        with spared(f"the plot of the limit state {name}"), unheard():
+            arrays |= slice_data(name, LimitStateBatch.of(event, joint), outcome.details, settings)
+    return arrays

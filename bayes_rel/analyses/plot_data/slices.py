@@ -16,21 +16,24 @@ from bayes_rel.reliability.form.methods import Form
 from bayes_rel.results.saved import PLANE, SLICE, THROUGH, key
 from bayes_rel.runtime import compiled
 
-_SIDE, _RING = 81, 32  # points along an axis, and around the circle that sets the axes' ranges
-_BEYOND, _LEAST_RADIUS, _REACH = 1.0, 3.0, 37.0  # in standard deviations
-_SKEWED = 100.0  # an axis whose ends have a larger ratio is logarithmic
+_TICKS = 81  # along each axis
+_RING_POINTS = 32  # around the circle in u that sets the axes' ranges
+_RING_MARGIN, _MIN_RADIUS, _MAX_SCORE = 1.0, 3.0, 37.0  # in standard deviations
+_LOG_AXIS_RATIO = 100.0  # an axis whose ends have a larger ratio is logarithmic
 
 
 def slice_data(
-    name: str, batch: LimitStateBatch, outcome: Mapping[str, Any], settings: Settings
+    name: str, batch: LimitStateBatch, details: Mapping[str, Any], settings: Settings
 ) -> dict[str, Floats]:
-    """At the nominal parameters. FORM finds the point where the method has given none."""
-    batch, used, every = batch.take(0), batch.event.variables, list(batch.joint.marginals)
-    if not _has_point(outcome):
-        found = Form().solve(batch, settings)
-        if not np.isfinite(found.values.nominal) or not _has_point(outcome := found.details):
+    """At the nominal parameters. FORM finds the point where the method's `details` have none."""
+    batch = batch.nominal
+    used, every = batch.event.variables, list(batch.joint.marginals)
+    if not _has_point(details):
+        solution = Form().solve(batch, settings)
+        details = solution.details
+        if not np.isfinite(solution.values.nominal) or not _has_point(details):
             return {}
-    point, importance = outcome["design_point"], outcome["importance"]
+    point, importance = details["design_point"], details["importance"]
     pair = sorted(sorted(used, key=lambda variable: -importance[variable])[:2], key=used.index)
     # With one variable both axes are its own, and the grid's diagonal is g along it.
     axes = np.array([used.index(pair[0]), used.index(pair[-1])])
@@ -45,35 +48,34 @@ def slice_data(
     }
 
 
-def _has_point(outcome: Mapping[str, Any]) -> bool:
-    parts = [list((outcome.get(k) or {"": None}).values()) for k in ("design_point", "importance")]
-    return all(np.isfinite(np.array(part, float)).all() for part in parts)
+def _has_point(details: Mapping[str, Any]) -> bool:
+    parts = [details.get("design_point"), details.get("importance")]
+    return all(part and np.isfinite(list(part.values())).all() for part in parts)
 
 
 @compiled
 def _slice(
-    rows: StandardLimitState, count: int, through: Array, axes: Array
+    sets: StandardLimitState, count: int, through: Array, axes: Array
 ) -> tuple[Array, Array]:
     """The axes' ticks; and on their grid, g and the distance from the origin of u."""
-    g = rows.row(0)
-    u = g.to_u(through, _REACH)
-    radius = jnp.maximum(
-        jnp.linalg.norm(jnp.zeros_like(u).at[axes].set(u[axes])) + _BEYOND, _LEAST_RADIUS
-    )
-    angles = jnp.linspace(0, 2 * jnp.pi, _RING, endpoint=False)
+    g = sets.row(0)
+    u = g.to_u(through, _MAX_SCORE)
+    in_plane = jnp.zeros_like(u).at[axes].set(u[axes])
+    radius = jnp.maximum(jnp.linalg.norm(in_plane) + _RING_MARGIN, _MIN_RADIUS)
+    angles = jnp.linspace(0, 2 * jnp.pi, _RING_POINTS, endpoint=False)
     ring = radius * jnp.stack([jnp.cos(angles), jnp.sin(angles)], axis=1)
     seen = jnp.vstack([jax.vmap(lambda at: g.to_x(u.at[axes].set(at)))(ring), through])[:, axes]
     seen = jnp.where(jnp.isfinite(seen), seen, through[axes])
     low, high = seen.min(axis=0), seen.max(axis=0)
     ticks = jnp.where(
-        (low > 0) & (high > _SKEWED * low),
-        jnp.exp(jnp.linspace(jnp.log(low), jnp.log(high), _SIDE)),
-        jnp.linspace(low, high, _SIDE),
+        (low > 0) & (high > _LOG_AXIS_RATIO * low),
+        jnp.exp(jnp.linspace(jnp.log(low), jnp.log(high), _TICKS)),
+        jnp.linspace(low, high, _TICKS),
     ).T
 
     def at(first: Array, second: Array) -> Array:
         x = through.at[axes[0]].set(first).at[axes[1]].set(second)
-        return jnp.stack([g.of_x(x), jnp.linalg.norm(g.to_u(x, _REACH))])
+        return jnp.stack([g.of_x(x), jnp.linalg.norm(g.to_u(x, _MAX_SCORE))])
 
     fields = jax.vmap(at, out_axes=1)(*(grid.ravel() for grid in jnp.meshgrid(*ticks)))
-    return ticks[None], fields.reshape(1, 2, _SIDE, _SIDE)
+    return ticks[None], fields.reshape(1, 2, _TICKS, _TICKS)

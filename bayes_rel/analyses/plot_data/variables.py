@@ -1,25 +1,25 @@
 """A variable's observations, and its distribution with the band that the draws give it."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.variable import Floats
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.inference.assessment import quantile_rows
-from bayes_rel.propagation.bounds import estimate
-from bayes_rel.propagation.campaigns.rows import picked
+from bayes_rel.problem.batch import take_sets
 from bayes_rel.results.saved import BAND, OBSERVED, OWN_FAMILIES, key
 from bayes_rel.runtime import block_of, compiled
 
 _TAIL = 5e-4  # what the curves leave out at either end
-_EVEN, _GEOMETRIC = 96, 48  # points of the grid
-_BLOCK, _MOST_ROWS = 256, 8193
+_LINEAR_POINTS, _GEOMETRIC_POINTS = 96, 48
+_BLOCK = 256
+_MAX_SETS = 8193
 
 
 def variable_data(
@@ -28,26 +28,32 @@ def variable_data(
     data: Observations | None,
     confidence: float,
     reach: float | None = None,
+    log_weights: np.ndarray | None = None,
 ) -> dict[str, Floats]:
-    """`reach` is a further value that the curves must cover."""
+    """`reach` is a further value that the curves must cover. `log_weights` are by parameter set."""
     if isinstance(marginal, Conditional):
         return {}
-    rows = np.arange(min(len(jax.tree.leaves(marginal)[0]), _MOST_ROWS))
-    mixed = isinstance(marginal, Mixture)
-    members = marginal.members if isinstance(marginal, Mixture) else (marginal,)
-    index = marginal.index[rows] if isinstance(marginal, Mixture) else 0 * rows
-    x = _grid(picked(members[index[0]], rows[:1]), data, reach)
-    # Compiled as one, a mixture would compute every family in every row.
-    each = [
-        _curves(member, np.r_[0, rows[1:][index[1:] == i]], x) for i, member in enumerate(members)
-    ]
-    curves = np.concatenate([each[index[0]][:1], *(own[1:] for own in each)])
-    found = {key(BAND, name): np.vstack([x, *(_band(curves[:, i], confidence) for i in (0, 1))])}
-    if mixed:
-        found[key(OWN_FAMILIES, name)] = np.array([own[0, 0] for own in each])
+    count = min(len(jax.tree.leaves(marginal)[0]), _MAX_SETS)
+    mixture = (
+        marginal if isinstance(marginal, Mixture) else Mixture(np.zeros(count, int), (marginal,))
+    )
+    index = mixture.index[:count]
+    x = _grid(take_sets(mixture.members[index[NOMINAL]], np.array([NOMINAL])), data, reach)
+    # Compiled as one, a mixture would compute every family in every parameter set.
+    curves, nominal_scores = np.empty((count, 2, len(x))), []
+    for i, member in enumerate(mixture.members):
+        positions = np.flatnonzero(index == i)
+        own = _curves(member, np.r_[NOMINAL, positions], x)
+        curves[positions] = np.delete(own, NOMINAL, axis=0)
+        nominal_scores.append(own[NOMINAL, 0])
+    of_draws = None if log_weights is None else Ensemble.unstack(log_weights[:count]).draws
+    bands = [_band(values, confidence, of_draws) for values in curves.swapaxes(0, 1)]
+    arrays = {key(BAND, name): np.vstack([x, *bands])}
+    if isinstance(marginal, Mixture):
+        arrays[key(OWN_FAMILIES, name)] = np.array(nominal_scores)
     if data is not None:
-        found[key(OBSERVED, name)] = np.stack([data.lower, data.upper, data.count])
-    return found
+        arrays[key(OBSERVED, name)] = np.stack([data.lower, data.upper, data.count])
+    return arrays
 
 
 def _grid(nominal: Marginal, data: Observations | None, reach: float | None) -> Floats:
@@ -56,24 +62,27 @@ def _grid(nominal: Marginal, data: Observations | None, reach: float | None) -> 
     ends = ends if data is None else np.r_[ends, data.lower, data.upper]
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     spacing = np.geomspace if low > 0 else np.linspace
-    return np.sort(np.r_[np.linspace(low, high, _EVEN), spacing(low, high, _GEOMETRIC + 2)[1:-1]])
+    inner = spacing(low, high, _GEOMETRIC_POINTS + 2)[1:-1]
+    return np.sort(np.r_[np.linspace(low, high, _LINEAR_POINTS), inner])
 
 
-def _band(rows: Floats, confidence: float) -> Floats:
+def _band(values: Floats, confidence: float, log_weights: np.ndarray | None) -> Floats:
+    """From (sets, points) to the nominal curve and its lower and upper bound."""
     with np.errstate(all="ignore"):
-        points = [estimate(column, confidence) for column in rows.T]
-    return np.array([[point[side] for point in points] for side in ("nominal", "lower", "upper")])
+        points = [Ensemble.unstack(column, log_weights).estimate(confidence) for column in values.T]
+    return np.array([(point.nominal, point.lower, point.upper) for point in points]).T
 
 
-def _curves(marginal: Marginal, rows: np.ndarray, x: Floats) -> Floats:
-    """For each of these rows, the normal scores and the density at x."""
-    blocks = (picked(marginal, block_of(rows, i, _BLOCK)) for i in range(0, len(rows), _BLOCK))
-    return np.concatenate([_scores_and_density(block, x) for block in blocks])[: len(rows)]
+def _curves(marginal: Marginal, positions: np.ndarray, x: Floats) -> Floats:
+    """The normal scores and the density at x: (positions, 2, points)."""
+    starts = range(0, len(positions), _BLOCK)
+    blocks = (take_sets(marginal, block_of(positions, start, _BLOCK)) for start in starts)
+    return np.concatenate([_scores_and_density(block, x) for block in blocks])[: len(positions)]
 
 
 @compiled
-def _scores_and_density(marginal: Marginal, x: Any) -> Any:
-    def of(one: Marginal) -> Any:
+def _scores_and_density(marginal: Marginal, x: Array) -> Array:
+    def of(one: Marginal) -> Array:
         return jnp.stack([jax.vmap(one.to_normal)(x), jnp.exp(jax.vmap(one.log_pdf)(x))])
 
     return jax.vmap(of)(marginal)

@@ -1,11 +1,10 @@
-"""`calibrated = true`: taking each event's bounds at the levels that simulation found."""
+"""`calibrated = true`: taking each event's bounds at the levels that simulated campaigns found."""
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import numpy as np
 from scipy.special import ndtr
 
 from bayes_rel.errors import Diagnostic
@@ -13,10 +12,12 @@ from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.compiled import SYSTEM
 from bayes_rel.problem.event import Event
 from bayes_rel.progress import working_on
-from bayes_rel.propagation import bounds, statements
+from bayes_rel.propagation.bounds import enough_draws
 from bayes_rel.propagation.campaigns.levels import Levels, find_levels
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.outcome import Outcome
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.propagation.statements import bounds_at_confidences
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import fails
 
@@ -39,7 +40,7 @@ _FIXED_SHAPES = ("normal", "lognormal", "weibull", "gumbel", "gumbel_min", "expo
 
 @dataclass(frozen=True)
 class Calibration:
-    """Without `levels`, it changes nothing."""
+    """An event without `levels` keeps the user's own confidence."""
 
     settings: Settings
     levels: Mapping[str, Levels] = field(default_factory=dict)
@@ -47,30 +48,29 @@ class Calibration:
 
     @classmethod
     def of(cls, context: AnalysisContext, events: Mapping[str, Event]) -> "Calibration":
-        settings, tested = context.settings, set(known_from_tests(context.problem.variables))
+        settings = context.settings
         if not settings.calibrated:
             return cls(settings)
-        entered = {name: e for name, e in events.items() if tested & set(e.variables)}
-        if not entered:
+        tested = set(known_from_tests(context.problem.variables))
+        events = {name: event for name, event in events.items() if tested & set(event.variables)}
+        if not events:
             return cls(settings, diagnostics=(_NOTHING_TESTED,))
         with working_on("calibration"):
-            levels, diagnostics = find_levels(context, entered)
+            levels, diagnostics = find_levels(context, events)
+        confidence = settings.highest_confidence
         for name, own in levels.items():
-            diagnostics += [
-                diagnostic.about(name)
-                for diagnostic in own.diagnostics(settings.highest_confidence)
-            ]
-        entering = tested & {name for event in entered.values() for name in event.variables}
+            diagnostics += [each.about(name) for each in own.diagnostics(confidence)]
+        entering = tested & {name for event in events.values() for name in event.variables}
         diagnostics += [
             _APPROXIMATE.about(name)
             for name, draws in context.draws.items()
             if name in entering
             and (draws.facts["family"] not in _FIXED_SHAPES or "weights" in draws.facts)
         ]
-        highest = max(own.level("lower", settings.highest_confidence) for own in levels.values())
-        if highest > settings.highest_confidence:
+        level = max(own.level("lower", confidence) for own in levels.values())
+        if level > confidence:
             diagnostics += [
-                n.about("calibrated") for n in bounds.enough_draws(settings.draws, highest)
+                each.about("calibrated") for each in enough_draws(settings.draws, level)
             ]
         return cls(settings, levels, tuple(diagnostics))
 
@@ -84,43 +84,49 @@ class Calibration:
             self.settings, confidence=level(self.settings.confidence), confidences=further
         )
 
-    def ordered(self, system: Event, solutions: Mapping[str, Solution]) -> "Calibration":
+    def with_coherent_system(
+        self, system: Event, solutions: Mapping[str, Solution]
+    ) -> "Calibration":
         """With the system's level raised, if its bound would beat that of a mode that fails it."""
         if SYSTEM not in self.levels:
             return self
-        enough = [name for name in system.modes if fails(system, {name})]
+        beta = solutions[SYSTEM].values
+        half_a_draw = 0.5 / beta.effective_size
 
-        def bound(name: str, confidence: float) -> float:
-            level = (
-                self.levels[name].level("lower", confidence) if name in self.levels else confidence
-            )
-            return bounds.estimate(solutions[name].values.stacked, level)["lower"]
+        def least_level(confidence: float) -> float:
+            worst = math.inf
+            for name in system.modes:
+                if fails(system, {name}):
+                    own = self.levels.get(name)
+                    level = own.level("lower", confidence) if own else confidence
+                    worst = min(worst, solutions[name].values.quantile(1 - level))
+            return min(beta.share(beta.sample > worst) + half_a_draw, 1 - half_a_draw)
 
-        def least(confidence: float) -> float:
-            worst = min((bound(name, confidence) for name in enough), default=np.inf)
-            beta = bounds.draws_of(solutions[SYSTEM].values.stacked)
-            return min(float(np.mean(beta > worst)) + 0.5 / len(beta), 1 - 0.5 / len(beta))
-
-        raised = replace(self.levels[SYSTEM], least=least)
+        raised = replace(self.levels[SYSTEM], least_level=least_level)
         return replace(self, levels={**self.levels, SYSTEM: raised})
 
-    def completed(
-        self, name: str, outcome: dict[str, Any], beta: np.ndarray, psf: np.ndarray | None
-    ) -> dict[str, Any]:
-        """An outcome that was found at the cautious level, with its other side put right."""
+    def outcome(self, name: str, solution: Solution, psf: Solution | None) -> Outcome:
+        """An event's outcome, with each side of its bounds at that side's own level."""
+        outcome = Outcome.of(solution, psf, self.settings_for(name))
         if name not in self.levels:
             return outcome
-        own = self.levels[name]
-        level = own.level("upper", self.settings.confidence)
-        upper = bounds.estimate(beta, level)["upper"]
-        changes = {
-            "beta": outcome["beta"] | {"upper": upper},
-            "pf": outcome["pf"] | {"lower": float(ndtr(-upper))},
-            "calibration": own.describe(self.settings.confidence),
-        }
-        if psf is not None:
-            changes["psf"] = outcome["psf"] | {"upper": bounds.estimate(psf, level)["upper"]}
-        changes |= statements.at_confidences(beta, psf, self.settings, own.level)
-        if (asked := outcome.get("requirement")) and np.isfinite(asked["confidence"]):
-            changes["requirement"] = asked | own.confidence(asked["confidence"])
-        return outcome | changes
+        levels = self.levels[name]
+        calibrated = levels.describe(self.settings.confidence)
+        upper = solution.values.quantile(calibrated.upper)
+        of_psf, requirement = outcome.psf, outcome.requirement
+        if psf and of_psf:
+            of_psf = replace(of_psf, upper=psf.values.quantile(calibrated.upper))
+        if requirement and math.isfinite(requirement.confidence):
+            coverage, error = levels.coverage(requirement.confidence)
+            requirement = replace(requirement, confidence=coverage, error=error)
+        return replace(
+            outcome,
+            pf=replace(outcome.pf, lower=float(ndtr(-upper))),
+            beta=replace(outcome.beta, upper=upper),
+            psf=of_psf,
+            confidences=bounds_at_confidences(
+                solution.values, psf.values if psf else None, self.settings, levels.level
+            ),
+            requirement=requirement,
+            calibration=calibrated,
+        )

@@ -19,8 +19,8 @@ def with_more_tests(
 
     `count` and `seed` are those that made `draws`. Only the marginals change.
     """
-    each, asked = testables(variables), requests(variables, count, seed)
+    tested, asked = testables(variables), requests(variables, count, seed)
     return dict(draws) | {
-        name: replace(draws[name], marginal=each[name].repeated(draws[name], total, asked[name]))
+        name: replace(draws[name], marginal=tested[name].repeated(draws[name], total, asked[name]))
         for name, total in totals.items()
     }

@@ -1,4 +1,8 @@
-"""Where the true β falls among each simulated campaign's draws."""
+"""The rank of the true β among each simulated campaign's draws.
+
+This is a parametric bootstrap of the whole analysis: the tests are repeated with the estimates as
+the truth. The ranks would be uniform if every bound held exactly as often as its confidence says.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -8,18 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.inference.campaigns.testable import testables
-from bayes_rel.propagation.campaigns.rows import picked, rearranged
-from bayes_rel.propagation.campaigns.simulation import Simulation
+from bayes_rel.problem.batch import take_sets
+from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
+from bayes_rel.propagation.campaigns.simulation import CampaignSimulator
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import BetaApproximator
 
 SIDES = ("lower", "upper")
 
-_PATTERNS, _HELD = 64, 2**18  # sets of random numbers, and their draws in all
-_TIE = 1e-5  # in β
-_UNDECIDED = 0.01  # the share of campaigns from which the count is untrusted
+_MAX_POINT_SETS = 64
+_MAX_POINTS = 2**18  # in all the point sets together
+_BETA_TIE = 1e-5
+_MAX_UNDECIDED = 0.01  # the share of the campaigns above which the count is not trusted
 
 
 class Ranks(NamedTuple):
@@ -27,31 +34,30 @@ class Ranks(NamedTuple):
 
     lower: np.ndarray  # those whose β is not above the true one
     upper: np.ndarray  # those whose β is not below it
-    lost: np.ndarray  # those without a β, which neither side counts
+    missing: np.ndarray  # those without a β, which neither side counts
 
     def held(self, side: str, tail: float) -> np.ndarray:
         return np.asarray(getattr(self, side) >= tail)
 
     def diagnostics(self, tails: Mapping[str, float]) -> list[Diagnostic]:
-        """A campaign is undecided if its lost draws could turn a verdict."""
-        undecided = np.zeros(len(self.lost), bool)
+        """A campaign is undecided if its missing draws could change whether a bound held."""
+        undecided = np.zeros(len(self.missing), bool)
         for side, tail in tails.items():
-            least = getattr(self, side) * (1 - self.lost)
-            undecided |= (least < tail) & (tail <= least + self.lost)
+            least = getattr(self, side) * (1 - self.missing)
+            undecided |= (least < tail) & (tail <= least + self.missing)
         if not undecided.any():
             return []
         message = (
             f"In {undecided.mean():.1%} of the simulated campaigns the method found no β for "
             'enough draws to leave the verdict open. Try method = "auto".'
         )
-        return [Diagnostic("campaigns_undecided", message, bool(undecided.mean() > _UNDECIDED))]
+        return [Diagnostic("campaigns_undecided", message, bool(undecided.mean() > _MAX_UNDECIDED))]
 
 
 @dataclass(frozen=True)
 class Ranking:
-    ranks: dict[str, Ranks]  # for each event, of the campaigns that could be fitted
-    count: int
-    draws: int
+    ranks: dict[str, Ranks]  # for each event
+    count: int  # of the campaigns that could be fitted, which alone are ranked
     evaluations: int
     diagnostics: list[Diagnostic]
 
@@ -66,49 +72,60 @@ def rank_truth(
 ) -> Ranking:
     """Repeat the study's tests `count` times, with its nominal parameters or the `stated` as true.
 
-    A doubt that no test is behind, such as a judgement, is taken at its word: every campaign has
-    one of its draws as the truth.
+    Uncertainty that does not come from tests, such as a judgement, is taken as correct: every
+    campaign has one of its draws as the truth.
     """
-    settings, stated = context.settings, stated or {}
     tests = {name: each.n for name, each in testables(context.problem.variables).items()}
-    rng = np.random.default_rng([stream, settings.seed])
-    first = {name: context.draws[name].marginal for name in tests} | dict(stated)
-    untested = context.joint.varying - set(first)
-    rows = np.r_[0, rng.integers(1, context.joint.rows, count)] if untested else np.zeros(1, int)
-    world = rearranged(context, rows, {name: picked(m, 0 * rows) for name, m in first.items()})
-    true = {}
+    rng = np.random.default_rng([stream, context.settings.seed])
+    truth = {name: context.draws[name].marginal for name in tests} | dict(stated or {})
+    positions = equally_likely_draws(context.joint)
+    has_untested = bool(context.joint.varying - set(truth))
+    chosen = positions[rng.integers(len(positions), size=count)] if has_untested else positions[:0]
+    nominal = np.full(1 + len(chosen), NOMINAL)
+    fixed = {name: take_sets(marginal, nominal) for name, marginal in truth.items()}
+    true_joint = with_draws(context.joint, chosen, fixed)
+    true_beta = {}
     for name, approximator in approximators.items():
-        # A stand-in's own bias cancels only where the truth is of the families that are fitted.
-        beta = (BetaApproximator(approximator.event, settings) if stated else approximator)(
-            world
-        ).beta
-        true[name] = np.broadcast_to(beta[1:] if untested else beta, count)
-    truth = {name: picked(first[name], np.zeros(count, int)) for name in tests}
-    patterns = np.arange(count) % max(1, min(_PATTERNS, _HELD // draws))
-    simulation = Simulation(context, approximators, truth, tests, False, draws, patterns, stream)
-    found = simulation.run(functools.partial(_ranks, true, rng.random(count)))
-    if not found.fitted.any():
+        if stated:
+            # An approximator's bias cancels only where the truth is of the fitted families.
+            approximator = BetaApproximator(approximator.event, context.settings)
+        beta = Ensemble.unstack(approximator(true_joint).beta)
+        true_beta[name] = np.broadcast_to(beta.sample, count)
+
+    simulated = CampaignSimulator(
+        context,
+        approximators,
+        truth={name: take_sets(truth[name], np.full(count, NOMINAL)) for name in tests},
+        tests=tests,
+        added=False,
+        draws=draws,
+        point_sets=np.arange(count) % max(1, min(_MAX_POINT_SETS, _MAX_POINTS // draws)),
+        stream=stream,
+    ).run(functools.partial(_rank, true_beta, rng.random(count)))
+    fitted = simulated.fitted
+    if not fitted.any():
         raise InputError(
             "no simulated campaign gave results that can be fitted, such as enough failures. "
             "Raise repetitions, add tests, or give the parameters a prior.",
             ("variables",),
         )
-    ranks = {name: Ranks(*(side[found.fitted] for side in r)) for name, r in found.events.items()}
-    spent = round(found.evaluations.sum())
-    return Ranking(ranks, int(found.fitted.sum()), draws, spent, found.diagnostics())
+    ranks = {name: Ranks(*(side[fitted] for side in r)) for name, r in simulated.events.items()}
+    evaluations = round(simulated.evaluations.sum())
+    return Ranking(ranks, int(fitted.sum()), evaluations, simulated.diagnostics())
 
 
-def _ranks(
-    true: Mapping[str, np.ndarray],
+def _rank(
+    true_beta: Mapping[str, np.ndarray],
     jitter: np.ndarray,
     name: str,
     campaigns: np.ndarray,
     beta: np.ndarray,
 ) -> Ranks:
-    truth = true[name][campaigns, None]
-    known = (~np.isnan(beta + 0 * np.minimum(truth, 1e9))).sum(axis=1)
+    truth = true_beta[name][campaigns, None]
+    # Nothing can be ranked against a true β that is NaN or -inf.
+    known = (~np.isnan(beta) & (truth > -np.inf)).sum(axis=1)
     # The truth lies somewhere between two draws, as an interpolated bound does.
     shift = jitter[campaigns] - 0.5
-    lower = ((beta <= truth + _TIE).sum(axis=1) + shift) / np.maximum(known, 1)
-    upper = ((beta >= truth - _TIE).sum(axis=1) - shift) / np.maximum(known, 1)
+    lower = ((beta <= truth + _BETA_TIE).sum(axis=1) + shift) / np.maximum(known, 1)
+    upper = ((beta >= truth - _BETA_TIE).sum(axis=1) - shift) / np.maximum(known, 1)
     return Ranks(lower.clip(0, 1), upper.clip(0, 1), 1 - known / beta.shape[1])

@@ -1,11 +1,10 @@
-"""The search through a structure's damaged states, in one row.
+"""Branch and bound through a structure's damaged states (PRODAF methods manual, section 7.3).
 
 Each member that may fail next is a branch. Sequences that reach the same set of failed members are
 merged, so the search has at most 2^m states to visit in place of m! sequences. A state is cut off
 when the probability of passing through it is small: that bounds all the collapse beyond it.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.cascade import has_collapsed, states
 from bayes_rel.progress import announce
-from bayes_rel.reliability.progressive.branching import CLOUD, Branch, branch, cascade_of
+from bayes_rel.reliability.progressive.branching import PARTICLES, Branch, cascade_of, follow_branch
 from bayes_rel.runtime import in_parallel
 
 State = frozenset[int]  # the members that have failed
@@ -22,7 +21,7 @@ _FLOOR = 0.01  # of the threshold; many branches that are abandoned there still 
 
 
 class Cloud(NamedTuple):
-    """The probability of an event, and points spread over it."""
+    """The probability of an event, and particles spread over it, (PARTICLES, dimension)."""
 
     pf: float
     u: np.ndarray
@@ -32,47 +31,59 @@ class Tree(NamedTuple):
     expanded: list[State]
     cut: dict[State, float]  # the probability of getting there
     collapses: list[Cloud]  # disjoint
-    crowded: bool  # whether the width cut off a state that was above the threshold
+    is_width_limited: bool  # whether the width cut off a state above the threshold
     evaluations: int
 
 
-def search(row: LimitStateBatch, threshold: float, width: int, rng: np.random.Generator) -> Tree:
+def branch_and_bound(
+    one_set: LimitStateBatch, threshold: float, width: int, rng: np.random.Generator
+) -> Tree:
     """Expand the states more probable than `threshold`, at most `width` with each count failed."""
-    cascade = cascade_of(row)
-    front = {State(): Cloud(1.0, rng.standard_normal((CLOUD, row.dimension)))}
+    cascade = cascade_of(one_set)
+    members = range(len(cascade.members))
+    front = {State(): Cloud(1.0, rng.standard_normal((PARTICLES, one_set.dimension)))}
     expanded: list[State] = []
     cut: dict[State, float] = {}
     collapses: list[Cloud] = []
-    crowded, spent = False, 0
+    is_width_limited, evaluations = False, 0
+
+    def as_vector(state: State) -> np.ndarray:
+        return np.array([member in state for member in members], float)
+
+    def follow(step: tuple[State, int, int]) -> Branch:
+        state, member, seed = step
+        pf, u = front[state]
+        return follow_branch(one_set, u, as_vector(state), member, _FLOOR * threshold / pf, seed)
+
     for depth in range(cascade.depth):
         announce("branch and bound", depth / cascade.depth)
         expanded += front
-        members = range(len(cascade.members))
         steps = [(s, i, int(rng.integers(2**31))) for s in front for i in members if i not in s]
-        follow = functools.partial(_follow, row, front, _FLOOR * threshold)
         arrivals: dict[State, list[Cloud]] = {}
-        for (state, member, _), found in zip(steps, in_parallel(follow, steps), strict=True):
-            after, pf = state | {member}, front[state].pf * float(found.chance)
-            spent += int(found.evaluations)
-            if found.reached:
-                arrivals.setdefault(after, []).append(Cloud(pf, found.cloud))
+        for (state, member, _), branch in zip(steps, in_parallel(follow, steps), strict=True):
+            after, pf = state | {member}, front[state].pf * float(branch.probability)
+            evaluations += int(branch.evaluations)
+            if branch.reached:
+                arrivals.setdefault(after, []).append(Cloud(pf, branch.u))
             elif pf:
                 cut[after] = cut.get(after, 0.0) + pf
-        for state in [state for state in arrivals if _has_collapsed(row, state)]:
-            collapses += arrivals.pop(state)
+        for state in list(arrivals):
+            known = states(cascade.members, as_vector(state), np.float64(len(state)))
+            if has_collapsed(cascade.collapse, {**one_set.joint.constants, **known}, np):
+                collapses += arrivals.pop(state)
         total = {state: sum(cloud.pf for cloud in clouds) for state, clouds in arrivals.items()}
         front = {}
         for state in sorted(total, key=total.__getitem__, reverse=True):
             if total[state] >= threshold and len(front) < width:
-                front[state] = Cloud(total[state], pooled(arrivals[state], CLOUD, rng))
+                front[state] = Cloud(total[state], pooled(arrivals[state], PARTICLES, rng))
             else:
                 cut[state] = cut.get(state, 0.0) + total[state]
-                crowded |= total[state] >= threshold
-    return Tree(expanded, cut, collapses, crowded, spent)
+                is_width_limited |= total[state] >= threshold
+    return Tree(expanded, cut, collapses, is_width_limited, evaluations)
 
 
 def pooled(clouds: list[Cloud], size: int, rng: np.random.Generator) -> np.ndarray:
-    """Points spread over the union of disjoint events, with as few repeats as can be."""
+    """Points spread over the union of disjoint events, by systematic resampling."""
     ends = np.cumsum([cloud.pf for cloud in clouds])
     counts = np.diff(np.floor(np.r_[0, ends / ends[-1]] * size + rng.random())).astype(int)
     parts = [
@@ -80,21 +91,3 @@ def pooled(clouds: list[Cloud], size: int, rng: np.random.Generator) -> np.ndarr
         for cloud, count in zip(clouds, counts, strict=True)
     ]
     return np.concatenate(parts)
-
-
-def _follow(
-    row: LimitStateBatch, front: dict[State, Cloud], floor: float, step: tuple[State, int, int]
-) -> Branch:
-    state, member, seed = step
-    pf, u = front[state]
-    return branch(row, u, _as_vector(row, state), member, floor / pf, seed)
-
-
-def _as_vector(row: LimitStateBatch, state: State) -> np.ndarray:
-    return np.array([i in state for i in range(len(cascade_of(row).members))], float)
-
-
-def _has_collapsed(row: LimitStateBatch, state: State) -> bool:
-    cascade, failed = cascade_of(row), _as_vector(row, state)
-    known = {**row.joint.constants, **states(cascade.members, failed, failed.sum())}
-    return bool(has_collapsed(cascade.collapse, known, np))

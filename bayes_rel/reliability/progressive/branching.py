@@ -1,7 +1,7 @@
-"""One branch of a cascade: the chance that a given member is the next to fail in a given state.
+"""One branch of a cascade: the probability that a given member fails next in a given state.
 
-A state is held as a cloud of points u whose cascades pass through it. Subset simulation moves that
-cloud to where the member fails next, so the chance is conditional on all that went before. The
+A state is held as particles u whose cascades pass through it. Subset simulation (Au and Beck) moves
+them to where the member fails next, so the probability is conditional on all that went before. The
 state and the member are arguments of the compiled code.
 """
 
@@ -17,17 +17,17 @@ from bayes_rel.problem.cascade import Cascade
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.runtime import compiled
 
-CLOUD = 512
-_KEPT = CLOUD // 4
-_MOVES = 4  # of every point, at each level
-_MOST_LEVELS = 80
+PARTICLES = 512
+_KEPT = PARTICLES // 4  # at each level
+_MOVES = 4  # Metropolis steps of every particle, at each level
+_MAX_LEVELS = 80
 
 
 class Branch(NamedTuple):
-    chance: Any  # a ceiling, where the simulation stopped at its floor
-    reached: Any
-    cloud: Any  # (CLOUD, dimension)
-    evaluations: Any
+    probability: Array  # a ceiling, where the simulation stopped at its floor
+    reached: Array
+    u: Any  # (PARTICLES, dimension)
+    evaluations: Array
 
 
 class Traces(NamedTuple):
@@ -43,21 +43,21 @@ def cascade_of(g: StandardLimitState | LimitStateBatch) -> Cascade:
     return cascade
 
 
-def trace(row: LimitStateBatch, u: np.ndarray) -> Traces:
-    """The cascade at each row of `u`."""
-    return Traces(*(field[0] for field in row.map(_trace, 1, common=[u])))
+def trace(one_set: LimitStateBatch, u: np.ndarray) -> Traces:
+    """The cascade at each point of `u`, which is (points, dimension)."""
+    return Traces(*(field[0] for field in one_set.map(_trace, 1, common=[u])))
 
 
-def branch(
-    row: LimitStateBatch,
-    cloud: np.ndarray,
+def follow_branch(
+    one_set: LimitStateBatch,
+    u: np.ndarray,
     failed: np.ndarray,
     member: int,
     floor: float,
     seed: int,
 ) -> Branch:
-    """A chance below `floor` is not worked out."""
-    found = row.map(_branch, 1, common=[cloud, failed, member, floor, seed])
+    """A probability below `floor` is not worked out."""
+    found = one_set.map(_branch, 1, common=[u, failed, member, floor, seed])
     return Branch(*(field[0] for field in found))
 
 
@@ -94,9 +94,9 @@ def _distance(g: StandardLimitState, failed: Array, member: Array, u: Array) -> 
 class _Level(NamedTuple):
     u: Array
     distance: Array
-    limit: Array  # the cloud is spread over the distances below this
-    chance: Array
-    stride: Array
+    limit: Array  # the particles are spread over the distances below this
+    probability: Array
+    stride: Array  # the size of a move, tuned towards an acceptance of 40%
     step: Array
 
 
@@ -113,18 +113,24 @@ def _branch(
     distances = jax.vmap(lambda u: _distance(g.row(0), failed, member, u))
     key = jax.random.key(seed)
 
-    def narrowed(s: _Level) -> _Level:
+    def next_level(s: _Level) -> _Level:
         limit = jnp.maximum(jnp.sort(s.distance)[_KEPT], 1e-301)
         inside = s.distance < limit
-        picks = jnp.nonzero(inside, size=CLOUD)[0][jnp.arange(CLOUD) % jnp.maximum(inside.sum(), 1)]
-        return _Level(s.u[picks], s.distance[picks], limit, s.chance * inside.mean(), *s[-2:])
+        picks = jnp.nonzero(inside, size=PARTICLES)[0][
+            jnp.arange(PARTICLES) % jnp.maximum(inside.sum(), 1)
+        ]
+        probability = s.probability * inside.mean()
+        return s._replace(
+            u=s.u[picks], distance=s.distance[picks], limit=limit, probability=probability
+        )
 
     def step(s: _Level) -> _Level:
-        s = lax.cond(s.step % _MOVES == 1, narrowed, lambda s: s, s)
+        s = lax.cond(s.step % _MOVES == 1, next_level, lambda s: s, s)
         # The first step stays where it is, and only measures the distances.
         first = s.step == 0
         spread = jnp.where(first, 0, jnp.minimum(s.stride * (s.u.std(axis=0) + 0.01), 1))
         noise = jax.random.normal(jax.random.fold_in(key, s.step), s.u.shape, jnp.float32)
+        # A Crank-Nicolson move keeps the normal density, so only the distance can reject it.
         trial = jnp.sqrt(1 - spread**2) * s.u + spread * noise
         reached = distances(trial)
         accept = first | (reached < s.limit)
@@ -135,13 +141,20 @@ def _branch(
             step=s.step + 1,
         )
 
-    def unfinished(s: _Level) -> Array:
+    def is_unfinished(s: _Level) -> Array:
         arrived = (s.limit < 1e-300) & (s.step % _MOVES == 1)
-        return ~arrived & (s.chance > floor) & (s.step < _MOVES * _MOST_LEVELS)
+        return ~arrived & (s.probability > floor) & (s.step < _MOVES * _MAX_LEVELS)
 
     one = jnp.ones((), float)
-    start = _Level(u, jnp.zeros(CLOUD), jnp.inf * one, one, 0.6 * one, jnp.zeros((), int))
-    s = lax.while_loop(unfinished, step, start)
-    reached = (s.limit < 1e-300) & (s.chance > 0)
-    found = Branch(s.chance, reached, s.u, s.step * CLOUD * (failed.sum() + 1))
+    start = _Level(
+        u,
+        jnp.zeros(PARTICLES),
+        limit=jnp.inf * one,
+        probability=one,
+        stride=0.6 * one,
+        step=jnp.zeros((), int),
+    )
+    s = lax.while_loop(is_unfinished, step, start)
+    reached = (s.limit < 1e-300) & (s.probability > 0)
+    found = Branch(s.probability, reached, s.u, s.step * PARTICLES * (failed.sum() + 1))
     return [field[None] for field in found]

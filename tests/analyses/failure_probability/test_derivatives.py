@@ -74,9 +74,9 @@ def test_a_constant_acts_through_parameters_and_a_judgement_on_the_bound_alone()
     load = br.Normal(mean=br.Normal(mean="2*k", std=0.2), std=0.5)
     found = solve({"S": load}, "4 - S", constants={"k": 1}, method="form", derivatives=True)
     assert found["derivatives"]["constants.k"]["beta"] == pytest.approx(-4)
-    doubt = found["derivatives"]["variables.S.mean.std"]
-    assert doubt["beta"] == 0
-    assert doubt["beta_lower"] == pytest.approx(-stats.norm.ppf(0.95) / 0.5, rel=0.03)
+    by_judgement = found["derivatives"]["variables.S.mean.std"]
+    assert by_judgement["beta"] == 0
+    assert by_judgement["beta_lower"] == pytest.approx(-stats.norm.ppf(0.95) / 0.5, rel=0.03)
 
 
 def test_a_fitted_variable_has_derivatives_of_its_estimates():

@@ -58,7 +58,7 @@ def test_the_same_holds_of_a_weibull_fitted_by_a_sampler(censored):
     assert found["coverage"]["g"]["lower"] == pytest.approx(0.95, abs=0.025 if censored else 0.017)
 
 
-def test_a_judgement_that_is_taken_at_its_word_holds_as_claimed():
+def test_a_judgement_that_is_taken_as_correct_holds_as_claimed():
     load = br.Normal(mean=br.Normal(mean=5, std=0.5), std=0.5)
     strength = br.from_summary(mean=9, std=1, n=10**6)
     found = calibrate(br.Problem({"R": strength, "S": load}, {"g": "R - S"}), repetitions=2000)

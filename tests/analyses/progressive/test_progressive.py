@@ -110,8 +110,8 @@ def test_neither_the_states_nor_the_order_compile_anything_anew(caplog):
 
 def test_a_pf_outside_the_limits_of_the_search_is_not_trusted(monkeypatch):
     for wrong in (0.02, 0.04):
-        claim = Solution(Ensemble.unstack(stats.norm.isf(wrong)), 0, 0.01)
-        monkeypatch.setattr(monte_carlo, "probability", lambda *_, claim=claim: claim)
+        solution = Solution(Ensemble.unstack(stats.norm.isf(wrong)), 0, 0.01)
+        monkeypatch.setattr(monte_carlo, "probability", lambda *_, solution=solution: solution)
         document = four_bars()
         assert (document["trusted"], codes(document)) == (False, ["outside_limits"])
 
