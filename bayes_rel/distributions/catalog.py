@@ -14,6 +14,7 @@ from bayes_rel.distributions.johnson_su import JohnsonSU
 from bayes_rel.distributions.johnson_sb import JohnsonSB
 from bayes_rel.distributions.johnson_sl import JohnsonSL
 from bayes_rel.distributions.generalized_exponential import GeneralizedExponential
+from bayes_rel.distributions.loglogistic import Loglogistic
 
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.roles import MOMENT_ROLES

@@ -33,6 +33,7 @@ MEMBERS = [
     ("johnson_sb", (0.6, 1.15, 24.3, 12.2), stats.johnsonsb(0.6, 1.15, 24.3, 12.2)),
     ("johnson_sl", (1, 2, 5, 3), stats.lognorm(0.5, 5, 3 * np.exp(-0.5))),
     ("generalized_exponential", (2.5, 0.5, 0), stats.exponweib(2.5, 1, scale=2)),
+    ("loglogistic", (3.5, 40), stats.fisk(3.5, scale=40)),
 ]
 each_member = pytest.mark.parametrize(("name", "values", "peer"), MEMBERS)
 

@@ -33,6 +33,7 @@ MEMBERS = {
     "johnson_sb": ((0.5, 1, 1, 8), stats.johnsonsb(0.5, 1, 1, 8)),
     "johnson_sl": ((-2, 2, 1, 1), stats.lognorm(0.5, 1, np.e)),
     "generalized_exponential": ((3, 0.5, 0), stats.exponweib(3, 1, scale=2)),
+    "loglogistic": ((3, 4), stats.fisk(3, scale=4)),
 }
 
 
