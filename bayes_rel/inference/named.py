@@ -72,3 +72,7 @@ class JohnsonSL(_Named, family="johnson_sl"):
 
 class GeneralizedExponential(_Named, family="generalized_exponential"):
     """`shape` and `rate`, or `mean` and `std`; `loc` is 0 unless given."""
+
+
+class Loglogistic(_Named, family="loglogistic"):
+    """`shape` and `scale`, or `mean` and `std`, which give a shape above 2."""

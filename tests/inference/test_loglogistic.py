@@ -83,6 +83,14 @@ def test_a_study_may_state_its_mean_and_cov(tmp_path, cov):
     assert document["limit_states"]["g"]["pf"]["nominal"] == pytest.approx(peer.cdf(49.9), rel=1e-4)
 
 
+def test_it_can_be_a_judgement():
+    import pymc as pm
+
+    model = br.Normal(mean=br.Loglogistic(shape=4, scale=50), std=1).model
+    prior = pm.draw(model["mean"], 500, random_seed=0, mode="FAST_COMPILE")
+    assert stats.kstest(prior, stats.fisk(4, scale=50).cdf).pvalue > 1e-3
+
+
 def test_its_bounds_hold_as_often_as_they_claim(fit):
     """Under the prior 1/σ, a bound on the chance of falling below a number is exact."""
     problem = br.Problem({"R": fit}, {"g": "R - 20"})
