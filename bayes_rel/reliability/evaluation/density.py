@@ -1,4 +1,4 @@
-"""Points x as every row sees them: their density and their normal scores. g is never called."""
+"""The density and the normal scores of points x under every parameter set. g is never called."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,11 +14,11 @@ from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import CHOLESKY, StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled
-from bayes_rel.reliability.evaluation.points import LINE
+from bayes_rel.reliability.evaluation.points import map_lines
 from bayes_rel.runtime import block_of, compiled
 
 PIECE = 512  # the most points in one call
-_ROWS, _FEW_ROWS = 128, 16
+_BLOCK, _SMALL_BLOCK = 128, 16  # parameter sets in one call
 
 
 def variables_alone(batch: LimitStateBatch) -> LimitStateBatch:
@@ -28,31 +28,28 @@ def variables_alone(batch: LimitStateBatch) -> LimitStateBatch:
 
 
 def points_at(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
-    """x at each row's own scores. `u` is (rows, dimension, points), and x (points, dimension)."""
-    rows, dimension, points = u.shape
-    lines = u.reshape(rows, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
-    owners = batch.take(np.arange(rows).repeat(points // LINE))
-    return np.asarray(owners.map(_points, _FEW_ROWS, [lines])).reshape(-1, dimension)
+    """x, as (points, n_variables), at scores `u` that are (n_sets, n_variables, n_points)."""
+    return map_lines(batch, _points, _SMALL_BLOCK, u).reshape(-1, batch.dimension)
 
 
 def log_densities(
     batch: LimitStateBatch, x: np.ndarray, use: Callable[..., Any], *each: np.ndarray
 ) -> Any:
-    """`use(log_densities, *each)` on some rows at a time, with a column for each point.
+    """`use(log_densities, *each)` on some sets at a time, with a column for each point.
 
-    A factor that all rows share is left out, so only differences between rows have a meaning.
+    A factor that all sets share is left out, so only differences between sets have a meaning.
     """
     padded = block_of(x, 0, PIECE)
 
     def kernel(g: StandardLimitState, count: int, *own: np.ndarray) -> Any:
         return use(_log_densities(g, count, padded)[:, : len(x)], *own)
 
-    return batch.map(kernel, _ROWS if len(batch) > 2 * _ROWS else _FEW_ROWS, each)
+    return batch.map(kernel, _BLOCK if len(batch) > 2 * _BLOCK else _SMALL_BLOCK, each)
 
 
 def scores(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
-    """(rows, dimension, points)"""
-    return np.asarray(batch.map(_scores, _FEW_ROWS, [], [block_of(x, 0, PIECE)]))[..., : len(x)]
+    """The u of each x, as (n_sets, n_variables, n_points)."""
+    return np.asarray(batch.map(_scores, _SMALL_BLOCK, [], [block_of(x, 0, PIECE)]))[..., : len(x)]
 
 
 @compiled
@@ -62,14 +59,14 @@ def _points(g: StandardLimitState, count: Array, u: Array) -> Array:
 
 @compiled
 def _scores(g: StandardLimitState, count: Array, x: Array) -> Array:
-    return _row_by_row(g, count, lambda g: jax.vmap(lambda x: g.to_u(x, REACH), 0, 1)(x))
+    return _set_by_set(g, count, lambda g: jax.vmap(lambda x: g.to_u(x, REACH), 0, 1)(x))
 
 
 @compiled
 def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
     values = dict(zip(g.event.variables, x.T, strict=True))
 
-    def of_row(g: StandardLimitState) -> Array:
+    def of_set(g: StandardLimitState) -> Array:
         total = jnp.zeros(len(x))
         for name in (name for name in values if name in g.own):
             total += jax.vmap(lambda at, name=name: g._given(name, at).log_pdf(at[name]))(values)
@@ -80,11 +77,11 @@ def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
             total += (z**2 - u**2).sum(axis=0) / 2 - jnp.log(jnp.diag(factor)).sum()
         return jnp.where(total < jnp.inf, total, -jnp.inf)
 
-    return _row_by_row(g, count, of_row)
+    return _set_by_set(g, count, of_set)
 
 
-def _row_by_row(
+def _set_by_set(
     g: StandardLimitState, count: Array, function: Callable[[StandardLimitState], Array]
 ) -> Array:
-    """Under `vmap`, a mixture would work out every one of its families in each row."""
+    """Under `vmap`, a mixture would work out every one of its families for each set."""
     return filled(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))

@@ -18,8 +18,7 @@ def once(function: Callable[[], T], true: jax.Array) -> T:
     function = jax.jit(function)  # traced once, for its shapes and for its branch
     shapes = jax.eval_shape(function)
     blank = functools.partial(jax.tree.map, lambda s: jax.numpy.zeros(s.shape, s.dtype), shapes)
-    result: T = jax.lax.cond(true, function, blank)
-    return result
+    return jax.lax.cond(true, function, blank)
 
 
 def filled(entry: Callable[[jax.Array], Any], count: jax.Array, size: int) -> Any:

@@ -177,9 +177,8 @@ def _pull_back(g: StandardLimitState, count: Array, u: Array, by_x: Array) -> tu
 
 @compiled
 def _sides(g: StandardLimitState, count: Array, x: Array) -> tuple[Array, Array]:
-    def sides(x: Array) -> tuple[Array, Array]:
-        both = capacity_and_demand(g.event, g.named(x))
-        return both, both
+    def of_set(g: StandardLimitState, x: Array) -> tuple[Array, Array]:
+        by_x, sides = derivative(g, lambda x: (capacity_and_demand(g.event, g.named(x)),) * 2)(x)
+        return sides, by_x
 
-    by_x, values = jax.vmap(derivative(g, sides))(x)
-    return values, by_x
+    return g.each(of_set, x)

@@ -1,10 +1,13 @@
-"""The variables' means, standard deviations and correlations in each row, by quadrature.
+"""The variables' means, standard deviations and correlations by quadrature, for each parameter set.
 
-Every integral is taken by two rules. Where they disagree, the moment is infinite or nearly so.
+Marginals take the trapezoidal rule in their normal scores, correlations Mehler's series, and
+conditional variables a cubature with their parents. Every integral is taken by two rules. Where
+they disagree, the moment is infinite or nearly so.
 """
 
 import functools
 import itertools
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -14,20 +17,21 @@ from scipy.special import ndtri, roots_hermitenorm
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.reliability.evaluation.points import split_sets
 from bayes_rel.runtime import block_of, compiled
 from bayes_rel.sobol_points import sobol_points
 
-_BLOCK, _POINTS = 32, 193  # rows and points in one call
-_MOST_VALUES = 2**22  # held at once
-_TERMS = 32  # of Mehler's series
-_AGREEMENT = 0.03
+_BLOCK, _POINTS = 32, 193  # parameter sets and points in one call
+_MAX_VALUES = 2**22  # held at once
+_MEHLER_TERMS = 32
+_MAX_DIFFERENCE = 0.03  # between the two rules, in standard deviations
 _ORDERS = {2: (24, 16), 3: (14, 10), 4: (8, 6), 5: (6, 4)}  # nodes on each axis, by dimension
 
 
 class Moments(NamedTuple):
-    mean: np.ndarray  # (rows, n); NaN where it is not finite
+    mean: np.ndarray  # (n_sets, n); NaN where it is not finite
     std: np.ndarray
-    correlation: np.ndarray  # Pearson's: (rows, n, n), or (1, n, n) for independent variables
+    correlation: np.ndarray  # Pearson's: (n_sets, n, n), or (1, n, n) for independent variables
 
 
 class _Rules(NamedTuple):
@@ -36,12 +40,11 @@ class _Rules(NamedTuple):
 
 
 def moments(batch: LimitStateBatch) -> Moments:
-    batch = LimitStateBatch(batch.event, batch.joint, batch.rows)
-    n, tied = batch.dimension, _tied(batch)
+    batch = replace(batch, levels=None, units=None)
+    n, tied = batch.dimension, _tied_variables(batch)
     points = _cubature(n, tied).u.shape[1] if tied else _POINTS
-    parts = np.array_split(np.arange(len(batch)), -(-len(batch) * n * points // _MOST_VALUES))
     with np.errstate(all="ignore"):
-        found = [_moments(batch.take(rows), tied) for rows in parts if len(rows)]
+        found = [_moments(batch.take(i), tied) for i in split_sets(batch, n * points, _MAX_VALUES)]
     mean, std, correlation = map(np.concatenate, zip(*found, strict=True))
     return Moments(mean, std, correlation if len(correlation) == len(mean) else correlation[:1])
 
@@ -53,20 +56,19 @@ def _moments(batch: LimitStateBatch, tied: tuple[int, ...]) -> Moments:
     t = np.linspace(-12, 12, _POINTS)
     density = np.exp(-(t**2) / 2)
     rules = _Rules(np.tile(t, (n, 1)), np.stack([density, density * (np.abs(t) < 10)]))
-    mean, std, standard, weights = _integrated(batch, line, rules)
+    mean, std, standard, weights = _integrate(batch, line, rules)
     correlation = np.eye(n)[None]
     if tied or (copula != correlation).any():
-        correlation = _by_mehler(standard * weights, t, copula)
+        correlation = _mehler_series(standard * weights, t, copula)
     if tied:
-        own = _integrated(batch, np.ones(n), _cubature(n, tied), list(tied))
+        own = _integrate(batch, np.ones(n), _cubature(n, tied), list(tied))
         mean[:, tied], std[:, tied], standard, weights = own
-        correlation[:, np.array(tied)[:, None], tied] = (standard * weights) @ standard.transpose(
-            0, 2, 1
-        )
+        down, across = np.ix_(tied, tied)
+        correlation[:, down, across] = (standard * weights) @ standard.swapaxes(1, 2)
     return Moments(mean, std, correlation)
 
 
-def _integrated(
+def _integrate(
     batch: LimitStateBatch, line: np.ndarray, rules: _Rules, columns: list[int] | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The mean, the standard deviation, the standardized values and their weights."""
@@ -84,28 +86,28 @@ def _integrated(
     total = possible @ rules.weights.T
     shift = x @ rules.weights.T / total
     spread = np.sqrt(x**2 @ rules.weights.T / total - shift**2)
-    steady = np.abs(shift[..., 1] - shift[..., 0]) < _AGREEMENT * spread.min(axis=2)
+    agree = np.abs(shift[..., 1] - shift[..., 0]) < _MAX_DIFFERENCE * spread.min(axis=2)
     # Rounding must not move a symmetric variable's mean, where g may have no gradient.
     offset = np.where(np.abs(shift[..., 0]) < 1e-9 * spread[..., 0], 0, shift[..., 0])
-    mean = np.where(steady, centre[..., 0] + size[..., 0] * offset, np.nan)
-    steady &= np.abs(spread[..., 1] / spread[..., 0] - 1) < _AGREEMENT
-    std = np.where(steady, size[..., 0] * spread[..., 0], np.nan)
+    mean = np.where(agree, centre[..., 0] + size[..., 0] * offset, np.nan)
+    agree &= np.abs(spread[..., 1] / spread[..., 0] - 1) < _MAX_DIFFERENCE
+    std = np.where(agree, size[..., 0] * spread[..., 0], np.nan)
     standard = possible * (x - shift[..., :1]) / spread[..., :1]
     return mean, std, standard, rules.weights[0] / rules.weights[0].sum()
 
 
-def _by_mehler(weighted: np.ndarray, t: np.ndarray, copula: np.ndarray) -> np.ndarray:
+def _mehler_series(weighted: np.ndarray, t: np.ndarray, copula: np.ndarray) -> np.ndarray:
     """Pearson's correlations as a power series in the copula's."""
-    norms = np.sqrt(np.cumprod(np.arange(1.0, _TERMS + 1)))
-    terms = weighted @ (np.polynomial.hermite_e.hermevander(t, _TERMS)[:, 1:] / norms)
+    norms = np.sqrt(np.cumprod(np.arange(1.0, _MEHLER_TERMS + 1)))
+    terms = weighted @ (np.polynomial.hermite_e.hermevander(t, _MEHLER_TERMS)[:, 1:] / norms)
     correlation = np.zeros((len(terms), *copula.shape[1:]))
-    for k in reversed(range(_TERMS)):
+    for k in reversed(range(_MEHLER_TERMS)):
         correlation += terms[:, :, None, k] * terms[:, None, :, k]
         correlation *= copula
     return np.where(np.eye(copula.shape[1], dtype=bool), 1.0, correlation)
 
 
-def _tied(batch: LimitStateBatch) -> tuple[int, ...]:
+def _tied_variables(batch: LimitStateBatch) -> tuple[int, ...]:
     """The conditional variables, their parents, and whatever those may be correlated with."""
     names = {name for child, parents in batch.event.parents for name in (child, *parents)}
     if names.intersection(batch.joint.copula.names):

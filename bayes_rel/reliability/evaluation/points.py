@@ -4,6 +4,7 @@ Many points of one parameter set are cut into lines of a fixed length, so that t
 causes a new compilation.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -51,6 +52,12 @@ def to_x(batch: LimitStateBatch, u: np.ndarray, block: int = 64) -> np.ndarray:
 def to_u(batch: LimitStateBatch, x: np.ndarray, reach: float = 8.0) -> np.ndarray:
     """The inverse of `to_x`. An x outside a variable's range gets the score `reach`."""
     return np.asarray(without_levels(batch).map(_to_u, _TO_U_BLOCK, [x], [reach]))
+
+
+def split_sets(batch: LimitStateBatch, entries_per_set: int, max_entries: int) -> list[np.ndarray]:
+    """The batch's positions, in parts small enough to hold in memory."""
+    n_parts = math.ceil(len(batch) * entries_per_set / max_entries)
+    return np.array_split(np.arange(len(batch)), min(n_parts, len(batch)))
 
 
 def without_levels(batch: LimitStateBatch) -> LimitStateBatch:

@@ -18,11 +18,11 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import LEVEL, StandardLimitState
 from bayes_rel.runtime import compiled
 
-_BETWEEN_TWO = {"min", "max", "lt", "le", "gt", "ge"}
+_COMPARISONS = {"min", "max", "lt", "le", "gt", "ge"}
 # Where each turns. The smooth ones are steps or bumps, which are flat a little further off.
 _TURNS_AT = dict.fromkeys(("abs", "sign", "tanh", "logistic", "erf", "atan"), 0.0) | {"exp": -1.0}
-_AMONG_MANY = {"reduce_min": 1, "reduce_max": -1}
-_MOST = 256
+_REDUCTIONS = {"reduce_min": 1, "reduce_max": -1}
+_MAX_SWITCHES = 256
 
 
 def switches(g: StandardLimitState, u: Array) -> Array:
@@ -38,37 +38,41 @@ def switches(g: StandardLimitState, u: Array) -> Array:
     exposed = traced.jaxpr.replace(outvars=wanted)
     operands = iter(jax.core.eval_jaxpr(exposed, traced.consts, *x))
     found = [
-        _deciding(step.primitive.name, [next(operands) for _ in step.invars]) for step in steps
+        _switching_function(step.primitive.name, [next(operands) for _ in step.invars])
+        for step in steps
     ]
-    return jnp.concatenate([jnp.zeros(0), *found])[:_MOST]
+    return jnp.concatenate([jnp.zeros(0), *found])[:_MAX_SWITCHES]
 
 
 def count_switches(batch: LimitStateBatch) -> int:
-    return int(batch.take(0).map(_count, 1)[0])
+    return int(batch.nominal.map(_count, 1).item())
 
 
 def _switching_steps(jaxpr: Any) -> list[Any]:
-    random, steps = set(jaxpr.invars), []
+    random = set(jaxpr.invars)  # the values that depend on the variables
+    steps = []
     for step in jaxpr.eqns:
         if any(not isinstance(v, Literal) and v in random for v in step.invars):
             random.update(step.outvars)
             name = step.primitive.name
-            if name in {*_BETWEEN_TWO, *_TURNS_AT} or (name in _AMONG_MANY and _is_whole(step)):
+            if name in {*_COMPARISONS, *_TURNS_AT} or (
+                name in _REDUCTIONS and _reduces_to_one(step)
+            ):
                 steps.append(step)
     return steps
 
 
-def _is_whole(reduction: Any) -> bool:
-    return bool(reduction.outvars[0].aval.size == 1 < reduction.invars[0].aval.size)
+def _reduces_to_one(reduction: Any) -> bool:
+    return reduction.outvars[0].aval.size == 1 and reduction.invars[0].aval.size > 1
 
 
-def _deciding(operation: str, operands: Sequence[Array]) -> Array:
+def _switching_function(operation: str, operands: Sequence[Array]) -> Array:
     first = jnp.asarray(operands[0], float)
-    if operation in _AMONG_MANY:
-        values = _AMONG_MANY[operation] * first.ravel()
-        rivals = jnp.where(values == values.min(), jnp.inf, values).min()
-        return values - jnp.where(values == values.min(), rivals, values.min())
-    return (first - (operands[1] if operation in _BETWEEN_TWO else _TURNS_AT[operation])).ravel()
+    if operation in _REDUCTIONS:
+        values = _REDUCTIONS[operation] * first.ravel()
+        runner_up = jnp.where(values == values.min(), jnp.inf, values).min()
+        return values - jnp.where(values == values.min(), runner_up, values.min())
+    return (first - (operands[1] if operation in _COMPARISONS else _TURNS_AT[operation])).ravel()
 
 
 @compiled

@@ -1,84 +1,151 @@
-"""Every draw by the advanced mean value method.
+"""The advanced mean value method (AMV), which searches a linearization of g in place of g itself.
 
-One linearization, at the means, gives a most probable point for each β. The response at that β is
-the true g there, and the β of failure is the one at which that is 0.
+One linearization, at the means and in x or in u, gives a most probable point for each β. The
+response at that β is the true g there, and the β of failure is the one at which that is 0. See Wu,
+Millwater and Cruse, "Advanced probabilistic structural analysis method for implicit performance
+functions".
 """
+
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.gradients import dot, length
-from bayes_rel.reliability.form.amv_search import worst_in_x
-from bayes_rel.reliability.form.from_means import FromMeans
+from bayes_rel.reliability.evaluation.gradients import (
+    Tangent,
+    dot,
+    length,
+    linear_in_x,
+    margin_at,
+    tangents,
+)
+from bayes_rel.reliability.evaluation.moments import moments
+from bayes_rel.reliability.evaluation.points import to_u
+from bayes_rel.reliability.form.approximation import Cause, Mode, not_converged
+from bayes_rel.reliability.form.form import describe
 from bayes_rel.reliability.form.level_search import find_levels
-from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.form.mean_value import cause_at_means
+from bayes_rel.reliability.form.pma import on_sphere
 
-_MOST_STEPS = 30
-_CREEP = 0.08  # no step in β is longer than four times this
-_BEYOND = 0.01  # how far past its root g is checked to have changed sign
+INNER_TOLERANCE = 2e-5  # of a search on a linearization, where steps cost nothing
+_MAX_STEPS = 30
+_CAUTIOUS_STEP = 0.08  # in β; the search takes up to four times this at once
+_CROSSING_STEP = 0.01  # how far past its root g is checked to have changed sign
+
+
+class FromMeans(Mode):
+    """What AMV and AMV+ share: a start at the means of some sets, and a check on the sign of β."""
+
+    def __init__(self, batch: LimitStateBatch, linearization: str, sets: np.ndarray) -> None:
+        super().__init__(batch)
+        self._in_x = linearization == "x"
+        self._mean = moments(batch.take(sets)).mean
+        self._at_means = self._evaluate(sets, to_u(batch.take(sets), self._mean))
+        self.u[:] = np.nan
+
+    def cause(self, sought: str) -> Cause:
+        has_gradient = bool(self._at_means.margin(np.ones(len(self._mean))).usable.all())
+        otherwise = not_converged(f"{self.title}'s search for {sought}", '"form" or "auto"')
+        return cause_at_means(self.batch, self._mean, has_gradient) or otherwise
+
+    def details(self, confidence: float) -> dict[str, Any]:
+        u, alpha = self.u[NOMINAL], self.alpha[NOMINAL]
+        return describe(self.batch, u, alpha) if np.isfinite(u).all() else {}
+
+    def _evaluate(self, sets: np.ndarray, u: np.ndarray) -> Tangent:
+        self.evaluations += len(sets)
+        return tangents(self.batch.take(sets), u)
+
+    def _check_sign(self, sets: np.ndarray, levels: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """β, unless it is that of a failure region's far side, whose sign is the wrong one."""
+        origin = self._at_origin.take(sets).margin(levels).value
+        beta = np.where(np.sign(origin) * beta < -0.01, np.nan, beta)
+        self.u[sets[np.isnan(beta)]] = np.nan
+        return beta
+
+    @cached_property
+    def _at_origin(self) -> Tangent:
+        means = self._at_means
+        if len(means.u) == len(self.batch) and not np.abs(means.u).max() > 1e-9:
+            return means
+        return self._evaluate(np.arange(len(self.batch)), np.zeros_like(self.alpha))
 
 
 class AmvMode(FromMeans):
     title = "AMV"
 
-    def __init__(self, batch: LimitStateBatch, settings: SolveSettings, linearization: str) -> None:
-        super().__init__(batch, settings, linearization, np.arange(len(batch)))
-        self._last = np.full(len(batch), np.nan)
+    def __init__(self, batch: LimitStateBatch, linearization: str) -> None:
+        super().__init__(batch, linearization, np.arange(len(batch)))
+        self._last_beta = np.full(len(batch), np.nan)
 
-    def beta(self, rows: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
-        at = self.levels(rows, levels)
-        u, alpha = np.zeros((2, len(rows), self.batch.dimension))
+    def beta(self, sets: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
+        at = self._levels_of(sets, levels)
+        u = np.zeros((len(sets), self.batch.dimension))
 
         def gap(among: np.ndarray, beta: np.ndarray) -> np.ndarray:
-            u[among] = self._point(rows[among], at[among], beta)
-            plane = self.evaluate(rows[among], u[among]).margin(at[among])
-            alpha[among] = -plane.normal
+            u[among] = self._point(sets[among], at[among], beta)
+            plane = self._evaluate(sets[among], u[among]).margin(at[among])
             return np.where(plane.usable, plane.gap, np.nan)
 
-        means = self.at_means.take(rows)
+        means = self._at_means.take(sets)
         plane = means.margin(at)
         start = np.clip(plane.gap - dot(means.u, plane.normal), -6, 6)
-        start = np.where(np.isnan(self._last[rows]), start, self._last[rows])
-        beta = find_levels(gap, start, 0.0, np.ones(len(rows)))
-        if len(lost := np.flatnonzero(np.isnan(beta) & plane.usable)):
+        start = np.where(np.isnan(self._last_beta[sets]), start, self._last_beta[sets])
+        beta = find_levels(gap, start, 0.0, np.ones(len(sets)))
+        lost = np.flatnonzero(np.isnan(beta) & plane.usable)
+        if len(lost):
             # A long step may have passed a pole or landed on a NaN, so creep out from the origin.
-            origin, unit = np.zeros(len(lost)), np.full(len(lost), _CREEP)
+            origin, unit = np.zeros(len(lost)), np.full(len(lost), _CAUTIOUS_STEP)
             beta[lost] = find_levels(lambda i, b: gap(lost[i], b), origin, 0.0, unit)
-        points, size = u.copy(), np.abs(beta)[:, None]
+        self.u[sets] = u
         with np.errstate(all="ignore"):
-            towards = np.where(size > 1e-3, points / beta[:, None], -plane.normal)
+            self.alpha[sets] = np.where(abs(beta)[:, None] > 1e-3, u / beta[:, None], -plane.normal)
         if len(found := np.flatnonzero(~np.isnan(beta))):
             side = np.where(beta[found] < 0, -1, 1)
-            crosses = ~(side * gap(found, beta[found] + side * _BEYOND) > 0)
-            beta[found[~crosses]] = np.nan
-        self._last[rows] = beta
-        return self.accepted(rows, at, beta, points, towards)
+            keeps_sign = side * gap(found, beta[found] + side * _CROSSING_STEP) > 0
+            beta[found[keeps_sign]] = np.nan
+        self._last_beta[sets] = beta
+        return self._check_sign(sets, at, beta)
 
     def factors(self, beta: float) -> np.ndarray:
         """The point depends on the level, and the level on the point. They are found by turns."""
-        rows = np.arange(len(self.batch))
-        psf, u = np.nan_to_num(self.at_means.factor().value, posinf=1), np.full_like(self.u, np.inf)
-        for _ in range(_MOST_STEPS):
-            point = self._point(rows, psf[rows], np.full(len(rows), beta))
-            moves = ~(length(point - u[rows]) < 1e-5)
-            if not len(rows := rows[moves]):
+        sets = np.arange(len(self.batch))
+        psf = np.nan_to_num(self._at_means.factor().value, posinf=1)
+        u = np.full_like(self.u, np.inf)
+        for _ in range(_MAX_STEPS):
+            point = self._point(sets, psf[sets], np.full(len(sets), beta))
+            moves = ~(length(point - u[sets]) < 1e-5)
+            sets = sets[moves]
+            if not len(sets):
                 break
-            u[rows] = point[moves]
-            psf[rows] = self.evaluate(rows, u[rows]).factor().value
-            if not len(rows := rows[np.isfinite(psf[rows])]):
+            u[sets] = point[moves]
+            psf[sets] = self._evaluate(sets, u[sets]).factor().value
+            sets = sets[np.isfinite(psf[sets])]
+            if not len(sets):
                 break
-        psf[rows] = np.nan
+        psf[sets] = np.nan
         # A factor on the wrong side of the medians' own belongs to a far side of the limit state.
-        origin = self.at_origin.factor().value
+        origin = self._at_origin.factor().value
         lost = (psf > origin if beta > 0 else psf < origin - 1e-9 * abs(psf)) | np.isinf(psf)
-        return self.completed(np.where(lost, np.nan, psf), beta)
+        return self._recover_factors(np.where(lost, np.nan, psf), beta)
 
-    def _point(self, rows: np.ndarray, levels: np.ndarray, beta: np.ndarray) -> np.ndarray:
+    def _point(self, sets: np.ndarray, levels: np.ndarray, beta: np.ndarray) -> np.ndarray:
         """The most probable point for each β, by the linearization."""
-        means = self.at_means.take(rows)
+        means = self._at_means.take(sets)
         plane = means.margin(levels)
-        if self.in_x:
-            u = worst_in_x(self.batch.take(rows), means, levels, beta)
+        if self._in_x:
+            u = worst_in_x(self.batch.take(sets), means, levels, beta)
         else:
             u = -beta[:, None] * plane.normal
         return np.where(plane.usable[:, None], u, np.nan)
+
+
+def worst_in_x(
+    batch: LimitStateBatch, about: Tangent, levels: np.ndarray, beta: np.ndarray
+) -> np.ndarray:
+    """Where on the sphere the margin's expansion in x is least; NaN if that was not found."""
+    model = linear_in_x(batch, about)
+    at, least = on_sphere(model, margin_at(levels), about, beta, tolerance=INNER_TOLERANCE)
+    return np.where(np.isnan(least)[:, None], np.nan, at.u)

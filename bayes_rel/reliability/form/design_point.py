@@ -1,9 +1,10 @@
-"""The first-order reliability method: the point of g(u) = 0 nearest the origin.
+"""The design point: the point of g(u) = 0 nearest the origin, by one local search for each set.
 
-The search is HL-RF with two changes. The step along the limit state has a length estimated from
-the last one (Barzilai and Borwein), which copes with strong curvature; and a line search on an
-augmented Lagrangian backs away from steps that overshoot or land where g is NaN. Every test is on
-g / |∇g|, so the units of g do not matter. Where this fails from every start, SQP takes over.
+The search is HL-RF (Rackwitz and Fiessler, "Structural reliability under combined random load
+sequences") with two changes. The step along the limit state has a length estimated from the last
+one (Barzilai and Borwein, "Two-point step size gradient methods"), which copes with strong
+curvature; and a line search on an augmented Lagrangian backs away from steps that overshoot or land
+where g is NaN. Every test is on g / |∇g|, so the units of g do not matter.
 """
 
 import functools
@@ -22,20 +23,20 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled, once
 from bayes_rel.reliability.evaluation.gradients import needs_forward_mode
-from bayes_rel.reliability.form.sqp import nearest_points
 from bayes_rel.runtime import compiled
 
-_BLOCK, _TILE = 4096, 1024  # rows in one call, and rows that are searched in step
-_MOST_EVALUATIONS = 200
-_PENALTY = 10.0
-_UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
-_MOST_FUSED = 24  # variables, for g and its gradient to be compiled as one
-ROUGH, FINE = 5e-4, 1e-6  # tolerances, for the draws and for the first row
-_RESTARTS = 12
+ROUGH_TOLERANCE = 5e-4  # in u, for the draws
+FINE_TOLERANCE = 1e-6  # for the nominal parameters
+MAX_EVALUATIONS = 200
+_BLOCK = 4096  # parameter sets in one call
+_TILE = 1024  # parameter sets that are searched in step
+_PENALTY = 10.0  # of the augmented Lagrangian
+_MAX_UNROLLED = 8  # sums over this few variables are written out, which lets them fuse
+_MAX_FUSED = 24  # variables, for g and its gradient to be compiled as one
 
 
 class DesignPoints(NamedTuple):
-    """Arrays with one entry for each row."""
+    """`u` and `alpha` are (n_sets, n_variables), and the rest (n_sets,)."""
 
     u: Any
     alpha: Any  # the unit vector towards failure
@@ -44,126 +45,33 @@ class DesignPoints(NamedTuple):
     out_of_reach: Any  # the search ran far into the tail, and g never changed sign
     evaluations: Any  # a value with its gradient counts as one
 
-    def take(self, rows: np.ndarray | slice) -> "DesignPoints":
-        return DesignPoints(*(field[rows] for field in self))
+    def take(self, sets: np.ndarray | slice | int) -> "DesignPoints":
+        return DesignPoints(*(field[sets] for field in self))
 
 
 def search(
     batch: LimitStateBatch,
     starts: np.ndarray,
-    tolerance: ArrayLike = ROUGH,
-    most: ArrayLike = _MOST_EVALUATIONS,
+    tolerance: ArrayLike = ROUGH_TOLERANCE,
+    most: ArrayLike = MAX_EVALUATIONS,
 ) -> DesignPoints:
-    """One search in each row. The error in β is of the order of the tolerance squared."""
+    """In `most` evaluations or fewer. The error in β is of the order of the tolerance squared."""
     starts = np.broadcast_to(starts, (len(batch), batch.dimension))
     limits = np.empty((len(batch), 2))
     limits[:, 0], limits[:, 1] = tolerance, most
-    points: DesignPoints = batch.map(_search, _BLOCK, [starts, limits])
-    return points
-
-
-def design_points(batch: LimitStateBatch) -> DesignPoints:
-    """Every row from the origin, and from further starts where that will not do."""
-    return scouted(batch, np.zeros(batch.dimension), np.zeros((0, batch.dimension)), 0)[0]
-
-
-def scouted(
-    batch: LimitStateBatch, starts: np.ndarray, scouts: np.ndarray, most: int
-) -> tuple[DesignPoints, DesignPoints]:
-    """Every row from its start; and where `most` evaluations take the first row from each scout."""
-    # The first row is solved twice: from the origin alone, a symmetric problem can end on a saddle.
-    extra = len(scouts) + 1
-    every = np.empty((extra + len(batch), batch.dimension))
-    every[: extra - 1], every[extra - 1] = scouts, 0.1 * scattered(batch.dimension)[0]
-    every[extra:] = starts
-    tolerances, budgets = np.full(len(every), ROUGH), np.full(len(every), _MOST_EVALUATIONS)
-    tolerances[extra - 1 : extra + 1], budgets[: extra - 1] = FINE, most
-    rows = np.maximum(np.arange(-extra, len(batch)), 0)
-    found = search(batch.take(rows), every, tolerances, budgets)
-    points, aside = found.take(slice(extra, None)), found.take(slice(extra - 1, extra))
-    spent = np.array(points.evaluations)
-    spent[0] += aside.evaluations[0]
-    return _mended(batch, points._replace(evaluations=spent), aside), found.take(slice(extra - 1))
-
-
-def nearest(candidates: Sequence[DesignPoints]) -> DesignPoints:
-    """In each row, the nearest of the design points that several searches found."""
-    # A later one wins only by a clear margin, so that rounding never picks between twins.
-    best = np.argmin([_rank(each) + 1e-6 * i for i, each in enumerate(candidates)], axis=0)
-    rows = np.arange(len(best))
-    return DesignPoints(*(np.stack(field)[best, rows] for field in zip(*candidates, strict=True)))
-
-
-def _mended(batch: LimitStateBatch, points: DesignPoints, aside: DesignPoints) -> DesignPoints:
-    """Further starts, and then SQP, for the rows where the first search will not do."""
-    if not points.converged[0] or _rank(aside)[0] < _rank(points)[0] - 1e-4:
-        starts = np.vstack([aside.u, 2 * scattered(batch.dimension)])
-        points = _searched_again(batch, points, np.zeros(1, int), starts, 10 * FINE)
-        points = _by_sqp(batch, points, np.zeros(1, int))
-        doubtful = np.arange(1, len(batch))
-    else:
-        doubtful = np.flatnonzero(~points.converged)
-    if points.converged[0] and len(doubtful):
-        points = _searched_again(batch, points, doubtful, points.u[:1], ROUGH)
-        starts = 2 * scattered(batch.dimension)
-        points = _searched_again(batch, points, np.flatnonzero(~points.converged), starts, ROUGH)
-        points = _by_sqp(batch, points, doubtful)
-    return points
-
-
-def _by_sqp(batch: LimitStateBatch, points: DesignPoints, rows: np.ndarray) -> DesignPoints:
-    rows = rows[~(points.converged | points.out_of_reach)[rows]]
-    if not len(rows):
-        return points
-    ends, spent = nearest_points(batch.take(rows), points.u[rows])
-    # The usual search has the last word, so that every design point passes the same tests.
-    found = search(batch.take(rows), ends, ROUGH, 5)
-    return _improved(points, rows, found, spent + found.evaluations)
-
-
-def _searched_again(
-    batch: LimitStateBatch,
-    points: DesignPoints,
-    rows: np.ndarray,
-    starts: np.ndarray,
-    tolerance: float,
-) -> DesignPoints:
-    """Search some rows from each of the starts, and keep the nearest design point of each."""
-    if not len(rows):
-        return points
-    found = search(batch.take(rows.repeat(len(starts))), np.tile(starts, (len(rows), 1)), tolerance)
-    # A later start wins only by a clear margin, so that rounding never picks between twins.
-    ranks = _rank(found).reshape(len(rows), -1) + 1e-6 * np.arange(len(starts))
-    best = found.take(np.arange(len(rows)) * len(starts) + ranks.argmin(axis=1))
-    return _improved(points, rows, best, found.evaluations.reshape(len(rows), -1).sum(axis=1))
-
-
-def _improved(
-    points: DesignPoints, rows: np.ndarray, found: DesignPoints, spent: np.ndarray
-) -> DesignPoints:
-    better = _rank(found) < _rank(points)[rows]
-    fields = DesignPoints(*map(np.array, points))
-    for field, new in zip(fields[:-1], found, strict=False):
-        field[rows[better]] = new[better]
-    fields.evaluations[rows] += spent
-    return fields
-
-
-def _rank(points: DesignPoints) -> np.ndarray:
-    lost = np.where(points.out_of_reach, 1e8, 1e9)
-    return np.where(points.converged, np.abs(points.beta), lost)
+    return batch.map(_search, _BLOCK, [starts, limits])
 
 
 @functools.cache
-def scattered(dimension: int, count: int = _RESTARTS) -> np.ndarray:
+def scattered(dimension: int, count: int = 12) -> np.ndarray:
     """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
     half = np.random.default_rng(0).standard_normal((count // 2, dimension))
     half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.vstack([half, -half])
 
 
-class _State(NamedTuple):
-    """Vectors are (dimension, rows), so that arithmetic runs along the rows."""
+class _SearchState(NamedTuple):
+    """Vectors are (n_variables, n_sets), so that arithmetic runs along the sets."""
 
     u: Array
     normal: Array  # ∇g / |∇g|
@@ -173,20 +81,19 @@ class _State(NamedTuple):
     share: Array  # of the full step; the line search shortens it
     converged: Array
     active: Array
-    signs: Array  # 1 once g was positive, 2 once it was not, 3 after both
+    signs: Array  # bits: 1 once g was positive, and 2 once it was not
     evaluations: Array
 
 
 def _values(g: StandardLimitState, u: Sequence[Array]) -> Array:
-    values: Array = g.each(StandardLimitState.__call__, list(u))
-    return values
+    return g.each(StandardLimitState.__call__, list(u))
 
 
-def _linearize(g: StandardLimitState, u: Array, true: Array) -> tuple[Array, Array]:
+def _value_and_gradient(g: StandardLimitState, u: Array, true: Array) -> tuple[Array, Array]:
     if not needs_forward_mode(g):
         forward = functools.partial(jax.vjp, lambda u: _values(g, u), list(u))
         # Left to fuse, each entry of the gradient would compile its own copy of g.
-        value, pull = once(lambda: forward(), true) if g.dimension > _MOST_FUSED else forward()
+        value, pull = once(lambda: forward(), true) if g.dimension > _MAX_FUSED else forward()
         return value, jnp.stack(pull(jnp.ones_like(value))[0])
 
     def along(axis: Array) -> tuple[Array, Array]:
@@ -197,29 +104,27 @@ def _linearize(g: StandardLimitState, u: Array, true: Array) -> tuple[Array, Arr
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return sum(a * b, jnp.zeros(())) if len(a) <= _UNROLLED else (a * b).sum(axis=0)
+    return sum(a * b, jnp.zeros(())) if len(a) <= _MAX_UNROLLED else (a * b).sum(axis=0)
 
 
 def _tangential(v: Array, normal: Array) -> Array:
     return v - _dot(v, normal) * normal
 
 
-class _Trial(NamedTuple):
+class _TrialStep(NamedTuple):
     u: Array
     share: Array  # of the full step
     length: Array
     promised: Array  # the fall in merit, if g were linear
 
 
-class _Plane(NamedTuple):
-    """g linearized at a trial point."""
-
+class _Linearization(NamedTuple):
     value: Array
     normal: Array
     slope: Array
 
 
-def _propose(s: _State) -> _Trial:
+def _propose(s: _SearchState) -> _TrialStep:
     residual = _tangential(s.u, s.normal)
     along = _dot(residual, residual)
     full = jnp.sqrt(s.gap**2 + s.stride**2 * along)
@@ -227,18 +132,22 @@ def _propose(s: _State) -> _Trial:
     # Before the first evaluation the state holds only the start, which is then the trial.
     share = jnp.where(s.evaluations == 0, 0, share)
     u = s.u - share * (s.gap * s.normal + s.stride * residual)
-    return _Trial(u, share, share * full, share * (s.stride * along + (1 + _PENALTY) * s.gap**2))
+    return _TrialStep(
+        u, share, share * full, share * (s.stride * along + (1 + _PENALTY) * s.gap**2)
+    )
 
 
-def _plane(g: StandardLimitState, u: Array, true: Array) -> _Plane:
-    value, gradient = _linearize(g, u, true)
+def _linearize(g: StandardLimitState, u: Array, true: Array) -> _Linearization:
+    value, gradient = _value_and_gradient(g, u, true)
     size = _dot(jnp.sign(gradient), gradient)
     scaled = gradient * (1 / size)  # so that its squares neither overflow nor underflow
     length = jnp.sqrt(_dot(scaled, scaled))
-    return _Plane(value, scaled * (1 / length), size * length)
+    return _Linearization(value, scaled * (1 / length), size * length)
 
 
-def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array, Array]:
+def _assess(
+    s: _SearchState, trial: _TrialStep, plane: _Linearization
+) -> tuple[Array, Array, Array, Array]:
     """Whether to accept the trial; and there, the gap, the squared residual and the stride."""
     multiplier = s.gap - _dot(s.u, s.normal)
     reached = jnp.clip(plane.value / s.slope, -1e9, 1e9)
@@ -254,19 +163,19 @@ def _judge(s: _State, trial: _Trial, plane: _Plane) -> tuple[Array, Array, Array
     left = _tangential(trial.u, plane.normal)
     moved = _tangential(trial.u - s.u, plane.normal)
     secant = _dot(moved, moved) / _dot(moved, left - _tangential(s.u, s.normal))
-    telling = (secant > 0) & (_dot(moved, moved) > 0.1 * trial.length**2)
-    stride = jnp.where(telling, jnp.clip(secant, 1e-6, 20), s.stride)
+    informative = (secant > 0) & (_dot(moved, moved) > 0.1 * trial.length**2)
+    stride = jnp.where(informative, jnp.clip(secant, 1e-6, 20), s.stride)
     return accept, jnp.clip(plane.value / plane.slope, -1e9, 1e9), _dot(left, left), stride
 
 
-def _step(g: StandardLimitState, s: _State, tolerance: Array, most: Array) -> _State:
-    """One evaluation of g in every row: the trial point is accepted, or the step shortened."""
+def _step(g: StandardLimitState, s: _SearchState, tolerance: Array, most: Array) -> _SearchState:
+    """One evaluation of g for every set: the trial point is accepted, or the step shortened."""
     trial = once(lambda: _propose(s), tolerance[0] > 0)
-    plane = _plane(g, trial.u, tolerance[0] > 0)
-    accept, gap, residual, stride = once(lambda: _judge(s, trial, plane), tolerance[0] > 0)
+    plane = _linearize(g, trial.u, tolerance[0] > 0)
+    accept, gap, residual, stride = once(lambda: _assess(s, trial, plane), tolerance[0] > 0)
     converged = accept & (jnp.abs(gap) < tolerance) & (residual < tolerance**2)
     stuck = ~accept & ~(trial.length > 1e-10)
-    return _State(
+    return _SearchState(
         u=jnp.where(accept, trial.u, s.u),
         normal=jnp.where(accept, plane.normal, s.normal),
         gap=jnp.where(accept, gap, s.gap),
@@ -296,8 +205,19 @@ def _search(g: StandardLimitState, count: Array, starts: Array, limits: Array) -
 def _search_tile(
     g: StandardLimitState, count: Array, u: Array, tolerance: Array, most: Array
 ) -> DesignPoints:
-    ones, no, none = jnp.ones(_TILE), jnp.zeros(_TILE, bool), jnp.zeros(_TILE, int)
-    start = _State(u, 0 * u, 0 * ones, ones, ones, ones, no, jnp.arange(_TILE) < count, none, none)
+    ones, zeros = jnp.ones(_TILE), jnp.zeros(_TILE, int)
+    start = _SearchState(
+        u=u,
+        normal=0 * u,
+        gap=0 * ones,
+        slope=ones,
+        stride=ones,
+        share=ones,
+        converged=jnp.zeros(_TILE, bool),
+        active=jnp.arange(_TILE) < count,
+        signs=zeros,
+        evaluations=zeros,
+    )
     s = lax.while_loop(lambda s: s.active.any(), lambda s: _step(g, s, tolerance, most), start)
     beta = s.gap - _dot(s.u, s.normal)
 

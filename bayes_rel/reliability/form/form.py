@@ -1,132 +1,159 @@
-"""Every draw by FORM."""
+"""The first-order reliability method: β is the distance to the nearest design point.
 
+See Hasofer and Lind, "Exact and invariant second-moment code format". Further design points do not
+enter β, and are reported beside it. The PSF comes from inverse FORM, in `pma`.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation import bounds
+from bayes_rel.reliability.evaluation.points import to_x
 from bayes_rel.reliability.form.approximation import (
     Cause,
     Mode,
-    describe_points,
+    importance,
     not_converged,
+    to_scores,
 )
 from bayes_rel.reliability.form.design_point import DesignPoints
-from bayes_rel.reliability.form.inverse_form import least_factors
+from bayes_rel.reliability.form.pma import least_factors
 from bayes_rel.reliability.form.several_points import all_design_points, union_beta
-from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.solution import estimate_pf
 
-_MATTERS = 1.05  # the factor on a probability from which further design points are worth a note
+_NOTED_RATIO = 1.05  # the factor on a probability from which further design points get a note
+_MEND = 'To count every failure region, use method = "auto".'
+
+
+@dataclass(frozen=True)
+class DesignPointSummary:
+    beta: float
+    design_point: dict[str, float]
+    importance: dict[str, float]
 
 
 def describe(batch: LimitStateBatch, u: np.ndarray, alpha: np.ndarray) -> dict[str, Any]:
-    """The nominal design point in the variables' units, and each variable's importance."""
-    return describe_points(batch, u[None], alpha[None])[0]
+    """A nominal design point in the variables' units, and each variable's importance."""
+    return _describe_each(batch, [u], [alpha])[0]
+
+
+def _describe_each(
+    batch: LimitStateBatch, u: list[np.ndarray], alpha: list[np.ndarray]
+) -> list[dict[str, Any]]:
+    names = list(batch.joint.marginals)
+    scores, points = to_scores(batch.nominal, np.array(alpha + u), names).reshape(2, len(u), -1)
+    if batch.joint.copula.names:
+        # Variables that g does not use stand at their medians, given the ones that it does.
+        points = points @ np.linalg.cholesky(batch.joint.copula.among(names)[NOMINAL])
+    x = to_x(batch.with_every_variable().take(np.full(len(u), NOMINAL)), points)
+    return [
+        {"design_point": dict(zip(names, point, strict=True)), "importance": importance(names, z)}
+        for point, z in zip(x, scores, strict=True)
+    ]
 
 
 class FormMode(Mode):
     title = "FORM"
 
-    def __init__(self, batch: LimitStateBatch, settings: SolveSettings) -> None:
-        super().__init__(batch, settings)
-        self.u = np.zeros(self.alpha.shape)
-        self.first_order = np.full(len(batch), np.nan)  # β at the nearest design point
+    def __init__(self, batch: LimitStateBatch) -> None:
+        super().__init__(batch)
+        self._first_order = np.full(len(batch), np.nan)  # β at the nearest design point
         self._several: list[DesignPoints] = []
-        self._together = np.zeros(0)  # β of all the design points, where there are several
-        self._notes: list[Diagnostic] = []
+        # After `beta` has found several design points: β of the nearest, and of all together.
+        self._alone_and_union: tuple[Ensemble, ...] = ()
+        self._inverse_notes: list[Diagnostic] = []  # after `factors`
 
-    def beta(self, rows: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
-        part = self.part(rows, levels)
-        index = slice(None) if len(rows) == len(self.batch) else rows
+    def beta(self, sets: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
+        is_whole = len(sets) == len(self.batch)
+        part, index = (self.batch, slice(None)) if is_whole else (self.batch.take(sets), sets)
+        if levels is not None:
+            part = part.at(levels)
         points, self._several, spent = all_design_points(part, self.u[index])
         self.evaluations += spent
         self.u[index], self.alpha[index] = points.u, points.alpha
         if not points.converged.all():
-            self.u[rows[~points.converged]] = 0
-        self.first_order[index] = beta = _beta(points)
-        beta, self._notes = self.integrated(part, points, beta, rows), []
+            self.u[sets[~points.converged]] = 0
+        self._first_order[index] = beta = _beta_of(points)
+        beta = self._correct(part, points, beta, sets)
+        self._alone_and_union, self._inverse_notes = (), []
         if self._several:
-            each = np.stack(
-                [self.integrated(part, point, _beta(point), None) for point in self._several],
-                axis=1,
-            )
-            alpha = np.stack([point.alpha for point in self._several], axis=1)
             # The nearest point joins in case no other search reached it. A twin adds nothing.
-            each = np.column_stack([beta, each])
-            together = union_beta(each, np.hstack([points.alpha[:, None], alpha]))
-            self._together = np.where(np.isfinite(beta), together, beta)
-            self._notes = self._further_points(beta)
-        return beta
-
-    def integrated(
-        self, part: LimitStateBatch, points: DesignPoints, beta: np.ndarray, rows: np.ndarray | None
-    ) -> np.ndarray:
-        """β for what lies beyond the design points. `rows` is given if they are the nearest."""
+            betas = [beta, *(self._correct(part, p, _beta_of(p), None) for p in self._several)]
+            alphas = [each.alpha for each in (points, *self._several)]
+            union = union_beta(np.stack(betas, axis=1), np.stack(alphas, axis=1))
+            union = np.where(np.isfinite(beta), union, beta)
+            self._alone_and_union = part.ensemble(beta), part.ensemble(union)
         return beta
 
     def factors(self, beta: float) -> np.ndarray:
-        return self.first_order_factors(beta)[0]
-
-    def first_order_factors(self, beta: float) -> tuple[np.ndarray, np.ndarray]:
-        """The factors, and how much each falls for a unit of β."""
-        psf, slope, u, rival, spent = least_factors(self.batch, beta)
-        self.evaluations += spent
-        self.u = np.where(np.isfinite(psf)[:, None], u, 0)
-        notes = []
-        if log_ndtr(-abs(beta) - rival) - log_ndtr(-abs(beta)) > np.log(_MATTERS - 1):
-            message = (
-                f"There is a second design point, at β = {np.copysign(abs(beta) + rival, beta):.3f}"
-                f". {self.title} counts only the nearest, at {beta:.3f}. To count every failure "
-                'region, use method = "auto".'
-            )
-            notes.append(Diagnostic("several_design_points", message, serious=False))
-        psf = self.completed(psf, beta)
-        self._notes = notes
-        return psf, slope
+        return self._first_order_factors(beta)[0]
 
     def cause(self, sought: str) -> Cause:
         return not_converged(f"The search for {sought}")
 
-    def diagnostics(self, values: np.ndarray) -> list[Diagnostic]:
-        return self._notes
-
-    def details(self) -> dict[str, Any]:
-        if not np.isfinite(self.first_order[0]):
+    def details(self, confidence: float) -> dict[str, Any]:
+        if not np.isfinite(self._first_order[NOMINAL]):
             return {}
-        found = [point for point in self._several if point.converged[0]]
-        u = np.array([self.u[0], *(point.u[0] for point in found)])
-        alpha = np.array([self.alpha[0], *(point.alpha[0] for point in found)])
-        details, *each = describe_points(self.batch, u, alpha)
+        found = [each.take(NOMINAL) for each in self._several if each.converged[NOMINAL]]
+        u = [self.u[NOMINAL], *(point.u for point in found)]
+        alpha = [self.alpha[NOMINAL], *(point.alpha for point in found)]
+        details, *others = _describe_each(self.batch, u, alpha)
         if found:
-            beta = bounds.estimate(self._together, self.settings.confidence)
-            details["multi_point_pf"] = bounds.pf_estimate(beta, ndtr(-self._together))
+            details["multi_point_pf"] = estimate_pf(self._alone_and_union[1], confidence)
             details["design_points"] = [
-                {"beta": point.beta[0], **entry} for point, entry in zip(found, each, strict=True)
+                DesignPointSummary(point.beta, **keys)
+                for point, keys in zip(found, others, strict=True)
             ]
         return details
 
-    def _further_points(self, beta: np.ndarray) -> list[Diagnostic]:
-        if not np.isfinite(beta[0]):
-            return []
-        figures = [bounds.estimate(b, self.settings.confidence) for b in (beta, self._together)]
-        rarer = -np.copysign(1, beta[0])
-        for key, place in (("nominal", ""), ("lower", " at the bound")):
-            alone, together = (figure[key] for figure in figures)
+    def diagnostics(self, values: Ensemble, confidence: float) -> list[Diagnostic]:
+        if not self._alone_and_union or not np.isfinite(self._alone_and_union[0].nominal):
+            return self._inverse_notes
+        alone, union = self._alone_and_union
+        rarer_side, tail = -np.copysign(1, alone.nominal), 1 - confidence
+        for place, of_nearest, of_all in (
+            ("", alone.nominal, union.nominal),
+            (" at the bound", alone.quantile(tail), union.quantile(tail)),
+        ):
             with np.errstate(invalid="ignore"):
-                gain = log_ndtr(rarer * together) - log_ndtr(rarer * alone)
-            if gain > np.log(_MATTERS):
+                log_ratio = log_ndtr(rarer_side * of_all) - log_ndtr(rarer_side * of_nearest)
+            if log_ratio > np.log(_NOTED_RATIO):
                 message = (
                     f"There are {len(self._several)} design points, and {self.title} counts only "
                     f"the nearest. Together they give a failure probability{place} of "
-                    f"{ndtr(-together):.3g} in place of {ndtr(-alone):.3g}; see multi_point_pf. "
-                    'To count every failure region, use method = "auto".'
+                    f"{ndtr(-of_all):.3g} in place of {ndtr(-of_nearest):.3g}; see "
+                    f"multi_point_pf. {_MEND}"
                 )
                 return [Diagnostic("several_design_points", message, serious=False)]
         return []
 
+    def _correct(
+        self, part: LimitStateBatch, points: DesignPoints, beta: np.ndarray, sets: np.ndarray | None
+    ) -> np.ndarray:
+        """β with SORM's correction for curvature. `sets` is given if the points are the nearest."""
+        return beta
 
-def _beta(points: DesignPoints) -> np.ndarray:
+    def _first_order_factors(self, beta: float) -> tuple[np.ndarray, np.ndarray]:
+        """The factors, and how much each falls for a unit of β."""
+        least = least_factors(self.batch, beta)
+        self.evaluations += least.evaluations
+        self.u = np.where(np.isfinite(least.factor)[:, None], least.u, 0)
+        psf = self._recover_factors(least.factor, beta)
+        self._alone_and_union, self._inverse_notes = (), []
+        second = abs(beta) + least.gap_to_second
+        if log_ndtr(-second) - log_ndtr(-abs(beta)) > np.log(_NOTED_RATIO - 1):
+            message = (
+                f"There is a second design point, at β = {np.copysign(second, beta):.3f}. "
+                f"{self.title} counts only the nearest, at {beta:.3f}. {_MEND}"
+            )
+            self._inverse_notes = [Diagnostic("several_design_points", message, serious=False)]
+        return psf, least.slope
+
+
+def _beta_of(points: DesignPoints) -> np.ndarray:
     return np.where(points.converged, points.beta, np.where(points.out_of_reach, np.inf, np.nan))

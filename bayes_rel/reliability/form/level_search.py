@@ -1,11 +1,11 @@
-"""The safety factor at which β reaches a target: inverse FORM, for a mode or a system."""
+"""The level at which β reaches a target, by a safeguarded secant search for each parameter set."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-_TOLERANCE = 1e-5
-_MOST_STEPS = 40
+_TOLERANCE = 1e-5  # in β
+_MAX_STEPS = 40
 
 
 def find_levels(
@@ -14,21 +14,21 @@ def find_levels(
     target: float,
     unit: np.ndarray | None = None,
 ) -> np.ndarray:
-    """A safeguarded secant search in every row; NaN where it fails.
+    """One level for each entry of `start`, or NaN where the search fails.
 
-    `beta_at(rows, levels)` falls as the level rises, and is NaN where it is not known. `unit` is
+    `beta_at(sets, levels)` falls as the level rises, and is NaN where it is not known. `unit` is
     roughly the rise that lowers β by 1. Without it, the level is taken to be near 1.
     """
     level = start.astype(float)
     low, high = np.full(len(level), -np.inf), np.full(len(level), np.inf)
     last, last_miss, found = np.full((3, len(level)), np.nan)
-    rows = np.arange(len(level))
-    for _ in range(_MOST_STEPS):
+    sets = np.arange(len(level))
+    for _ in range(_MAX_STEPS):
         miss = np.full(len(level), np.nan)
-        miss[rows] = beta_at(rows, level[rows]) - target
+        miss[sets] = beta_at(sets, level[sets]) - target
         found = np.where(np.abs(miss) < _TOLERANCE, level, found)
-        rows = rows[np.isnan(found[rows]) & ~(np.isnan(miss[rows]) & np.isnan(last[rows]))]
-        if not len(rows):
+        sets = sets[np.isnan(found[sets]) & ~(np.isnan(miss[sets]) & np.isnan(last[sets]))]
+        if not len(sets):
             break
         low, high = np.where(miss > 0, level, low), np.where(miss < 0, level, high)
         with np.errstate(all="ignore"):

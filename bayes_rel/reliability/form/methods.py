@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 from bayes_rel.options import choice, option
@@ -10,7 +9,8 @@ from bayes_rel.reliability.method import Method, SolveSettings, Surrogate
 
 if TYPE_CHECKING:
     from bayes_rel.problem.batch import LimitStateBatch
-    from bayes_rel.reliability.form.approximation import Approximation, ModeSolver
+    from bayes_rel.reliability.form.approximation import Mode
+    from bayes_rel.reliability.form.event_approximation import EventApproximation
     from bayes_rel.reliability.solution import Solution
 
 
@@ -24,14 +24,14 @@ class ApproximationMethod(Method):
     needs_curvatures: ClassVar[bool] = False
 
     @abstractmethod
-    def mode_solver(self) -> "ModeSolver":
-        """What solves one limit state."""
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
+        """This method's approximation of a single limit state."""
 
-    def start(self, batch: "LimitStateBatch", settings: SolveSettings) -> "Approximation":
+    def start(self, batch: "LimitStateBatch", settings: SolveSettings) -> "EventApproximation":
         """For several questions about one event, each of which starts from the last answer."""
-        from bayes_rel.reliability.form.approximation import Approximation
+        from bayes_rel.reliability.form.event_approximation import EventApproximation
 
-        return Approximation(self.mode_solver(), batch, settings)
+        return EventApproximation(self.make_mode, batch, settings.confidence)
 
     def solve(
         self, batch: "LimitStateBatch", settings: SolveSettings, target: float | None = None
@@ -39,16 +39,15 @@ class ApproximationMethod(Method):
         return self.start(batch, settings).solve(target)
 
 
-@dataclass(frozen=True)
 class MeanValue(ApproximationMethod):
     name = "mean_value"
     linearizes_at_means = True
     evaluates_design_point = False
 
-    def mode_solver(self) -> "ModeSolver":
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
         from bayes_rel.reliability.form.mean_value import MeanValueMode
 
-        return MeanValueMode
+        return MeanValueMode(batch)
 
 
 @dataclass(frozen=True)
@@ -58,36 +57,33 @@ class _AdvancedMeanValue(ApproximationMethod):
     )
 
 
-@dataclass(frozen=True)
 class Amv(_AdvancedMeanValue):
     name = "amv"
     linearizes_at_means = True
 
-    def mode_solver(self) -> "ModeSolver":
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
         from bayes_rel.reliability.form.amv import AmvMode
 
-        return partial(AmvMode, linearization=self.linearization)
+        return AmvMode(batch, self.linearization)
 
 
-@dataclass(frozen=True)
 class AmvPlus(_AdvancedMeanValue):
     name = "amv_plus"
 
-    def mode_solver(self) -> "ModeSolver":
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
         from bayes_rel.reliability.form.amv_plus import AmvPlusMode
 
-        return partial(AmvPlusMode, linearization=self.linearization)
+        return AmvPlusMode(batch, self.linearization)
 
 
-@dataclass(frozen=True)
 class Form(ApproximationMethod):
     name = "form"
     allows_nested_form = True
 
-    def mode_solver(self) -> "ModeSolver":
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
         from bayes_rel.reliability.form.form import FormMode
 
-        return FormMode
+        return FormMode(batch)
 
 
 @dataclass(frozen=True)
@@ -100,7 +96,7 @@ class Sorm(ApproximationMethod):
         "hohenbichler", choice(formulas), "The formula that gives Pf from SORM's curvatures."
     )
 
-    def mode_solver(self) -> "ModeSolver":
+    def make_mode(self, batch: "LimitStateBatch") -> "Mode":
         from bayes_rel.reliability.form.sorm import SormMode
 
-        return partial(SormMode, formula=self.sorm_formula, formulas=self.formulas)
+        return SormMode(batch, self.sorm_formula, self.formulas)

@@ -1,19 +1,26 @@
 """What a system's outcome says beside its Pf: bounds on it, and the part that each mode plays."""
 
+import itertools
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.system import Gate, fold
-from bayes_rel.propagation.bounds import estimate
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.ditlevsen import union_bounds
 from bayes_rel.reliability.systems.system_bounds import simple_bounds
+
+
+@dataclass(frozen=True)
+class PfRange:
+    at_least: Estimate
+    at_most: Estimate
 
 
 def with_system_details(
@@ -34,47 +41,38 @@ def with_system_details(
     event, shares, spent = batch.event, {}, 0
     for name in event.modes:
         if not fails(event, set(event.modes) - {name}):
-            both = system.pf.stacked
+            both = system.pf
         elif fails(event, {name}):
-            both = modes[name].pf.stacked
+            both = modes[name].pf
         else:
             joint = solve(replace(batch, event=replace(event, rule=Gate("&", (event.rule, name)))))
             spent += joint.evaluations
-            both = joint.pf.stacked * (
-                np.nan if any(diagnostic.serious for diagnostic in joint.diagnostics) else 1
-            )
+            is_trusted = not any(diagnostic.serious for diagnostic in joint.diagnostics)
+            both = joint.pf if is_trusted else batch.ensemble(np.nan)
         with np.errstate(all="ignore"):
-            shares[name] = estimate(np.minimum(both / system.pf.stacked, 1), confidence)
-    details = {
-        "simple_bounds": _range(simple_bounds(event.rule, modes), confidence),
-        "shares": shares,
-    }
+            share = Ensemble.combine(lambda a, b: np.minimum(a / b, 1), both, system.pf)
+        shares[name] = share.estimate(confidence)
+    ends = (end.estimate(confidence) for end in simple_bounds(event.rule, modes))
+    details = {"simple_bounds": PfRange(*ends), "shares": shares}
     return replace(system, evaluations=system.evaluations + spent, details=system.details | details)
 
 
 def plane_details(
-    event: Event, beta: np.ndarray, correlation: np.ndarray, confidence: float
+    batch: LimitStateBatch, beta: np.ndarray, correlation: np.ndarray, confidence: float
 ) -> dict[str, Any]:
     """From each mode's tangent plane: their correlation and, in series, Ditlevsen's bounds."""
-    found = np.isfinite(beta)
+    event, found = batch.event, np.isfinite(beta)
     known = np.where(found[:, :, None] & found[:, None], correlation.clip(-1, 1), np.nan)
-    details: dict[str, Any] = {
-        "mode_correlation": {
-            a: {
-                b: estimate(known[:, i, j], confidence) for j, b in enumerate(event.modes) if i != j
-            }
-            for i, a in enumerate(event.modes)
-        }
-    }
-    if all(fails(event, {name}) for name in event.modes):
-        details["ditlevsen_bounds"] = _range(union_bounds(beta, correlation), confidence)
-    return details
+    pairs: dict[str, dict[str, Estimate]] = {name: {} for name in event.modes}
+    for (i, a), (j, b) in itertools.permutations(enumerate(event.modes), 2):
+        pairs[a][b] = batch.ensemble(known[:, i, j]).estimate(confidence)
+    if not all(fails(event, {name}) for name in event.modes):
+        return {"mode_correlation": pairs}
+    ends = (batch.ensemble(end).estimate(confidence) for end in union_bounds(beta, correlation))
+    return {"mode_correlation": pairs, "ditlevsen_bounds": PfRange(*ends)}
 
 
 def fails(event: Event, failed: set[str]) -> bool:
+    """Whether the system fails when these modes do, and no others."""
     states = {name: name in failed for name in event.modes}
     return fold(event.rule, states, operator.or_, operator.and_)
-
-
-def _range(ends: tuple[np.ndarray, np.ndarray], confidence: float) -> dict[str, Any]:
-    return {"at_least": estimate(ends[0], confidence), "at_most": estimate(ends[1], confidence)}

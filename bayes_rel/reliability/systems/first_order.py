@@ -1,7 +1,8 @@
 """A system's failure probability when each mode is replaced by its tangent plane.
 
 The rule is split into disjoint cases, each of which fixes some modes as failed or safe. A case is
-an orthant of correlated normals, integrated by Genz's sequential conditioning.
+an orthant of correlated normals, integrated by sequential conditioning (Genz, "Numerical
+computation of multivariate normal probabilities").
 """
 
 import functools
@@ -21,21 +22,27 @@ from bayes_rel.problem.system import Gate, Rule, fold, modes_of
 from bayes_rel.runtime import block_of, compiled, in_parallel
 from bayes_rel.sobol_points import sobol_points
 
-_MOST_CASES = 256
-_POINTS, _BLOCK, _FEW = 512, 64, 8
+ORTHANT_POINTS = 512
+_MAX_CASES = 256
+_BLOCK = 64  # parameter sets in one call, at the usual number of points
+_SMALL_BLOCK = 8
 
 
 def system_beta(
-    rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int = _POINTS
+    rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int = ORTHANT_POINTS
 ) -> np.ndarray:
-    """The system's β, which is NaN where a mode's is."""
+    """The system's β, which is NaN where a mode's is.
+
+    `beta` is (n_sets, n_modes) and `correlation` (n_sets, n_modes, n_modes), in the rule's order.
+    Each integral takes `count` points, which is a power of two.
+    """
     known = np.where(np.isnan(beta), 0, beta)
-    system = -special.ndtri(system_pf(rule, known, correlation, count))
-    if len(failing := np.flatnonzero(system < -1)):
+    system = -special.ndtri(_system_pf(rule, known, correlation, count))
+    failing = np.flatnonzero(system < -1)
+    if len(failing):
         # Near 1, a probability has no digits left for its complement.
-        system[failing] = special.ndtri(
-            system_pf(_dual(rule), -known[failing], correlation[failing], count)
-        )
+        survival = _system_pf(_dual(rule), -known[failing], correlation[failing], count)
+        system[failing] = special.ndtri(survival)
     return np.where(np.isnan(beta).any(axis=1), np.nan, system)
 
 
@@ -46,21 +53,15 @@ def _dual(rule: Rule) -> Rule:
     return Gate("&" if rule.sign == "|" else "|", tuple(map(_dual, rule.parts)))
 
 
-def system_pf(
-    rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int = _POINTS
-) -> np.ndarray:
-    """`beta` is (rows, modes) and `correlation` (rows, modes, modes), in the rule's order.
-
-    `count` points, a power of two, take each integral.
-    """
+def _system_pf(rule: Rule, beta: np.ndarray, correlation: np.ndarray, count: int) -> np.ndarray:
     signs = _cases(rule)
     points = sobol_points(beta.shape[1], count.bit_length() - 1).T + 0.5 / count
-    beta, size = np.clip(beta, -REACH, REACH), _BLOCK * _POINTS // count
-    size = _FEW if len(beta) <= _FEW else size
+    beta = np.clip(beta, -REACH, REACH)
+    size = _SMALL_BLOCK if len(beta) <= _SMALL_BLOCK else _BLOCK * ORTHANT_POINTS // count
 
     def block(start: int) -> np.ndarray:
-        rows = block_of(beta, start, size), block_of(correlation, start, size)
-        return np.asarray(sum(_case(*rows, case, points) for case in signs))
+        sets = block_of(beta, start, size), block_of(correlation, start, size)
+        return np.asarray(sum(_case(*sets, case, points) for case in signs))
 
     pf = np.concatenate(list(in_parallel(block, range(0, len(beta), size))))
     return np.minimum(pf[: len(beta)], 1.0)
@@ -68,7 +69,7 @@ def system_pf(
 
 @functools.cache
 def _cases(rule: Rule) -> np.ndarray:
-    """One row for each case: 1 for a mode that has failed, -1 for a safe one, 0 for either."""
+    """(n_cases, n_modes): 1 for a mode that has failed, -1 for a safe one, 0 for either."""
     modes = modes_of(rule)
 
     def fails(state: Mapping[str, bool], others: bool) -> bool:
@@ -83,9 +84,9 @@ def _cases(rule: Rule) -> np.ndarray:
         elif fails(state, True):
             mode = _next_to_matter(rule, state)
             pending += [state | {mode: failed} for failed in (False, True)]
-        if len(cases) > _MOST_CASES:
+        if len(cases) > _MAX_CASES:
             raise InputError(
-                f"FORM would split this system into over {_MOST_CASES} cases. "
+                f"FORM would split this system into over {_MAX_CASES} cases. "
                 'Use method = "auto" or "monte_carlo".'
             )
     return np.array(cases, float)
@@ -95,7 +96,9 @@ def _next_to_matter(rule: Rule, state: Mapping[str, bool]) -> str:
     """The first mode whose gates are all still undecided."""
 
     def gate(decisive: bool, a: bool | str, b: bool | str) -> bool | str:
-        return decisive if decisive in (a, b) else a if isinstance(a, str) else b
+        if decisive in (a, b):
+            return decisive
+        return a if isinstance(a, str) else b
 
     values: dict[str, bool | str] = {mode: state.get(mode, mode) for mode in modes_of(rule)}
     return str(fold(rule, values, functools.partial(gate, True), functools.partial(gate, False)))

@@ -147,3 +147,16 @@ def test_amv_is_not_lost_beyond_a_pole():
     # The tangent at the mean reaches 0 at x1 = -12, and g is positive again from -3 on.
     outcome = solve(normals(1), "5 - 3/(3 + x1)", method="amv")
     assert outcome["beta"]["nominal"] == pytest.approx(2.4, abs=2e-5)
+
+
+@each_space
+def test_amv_plus_does_not_stop_on_a_saddle(tmp_path, linearization):
+    (tmp_path / "saddle.toml").write_text(
+        "[variables]\n"
+        'x1 = { family = "normal", mean = 0, std = 1 }\n'
+        'x2 = { family = "normal", mean = 0, std = 1 }\n'
+        '[limit_states.g]\ng = "5 - x1 - x2^2/2"\n'
+        f'[analysis]\nmethod = "amv_plus"\nlinearization = "{linearization}"\n'
+    )
+    outcome = br.load_study(tmp_path / "saddle.toml").run().to_dict()["limit_states"]["g"]
+    assert outcome["beta"]["nominal"] == pytest.approx(3, abs=1e-5)

@@ -112,19 +112,6 @@ def test_a_lone_design_point_brings_no_note():
     assert "design_points" not in outcome
 
 
-@pytest.mark.parametrize("linearization", ["x", "u"])
-def test_amv_plus_does_not_stop_on_a_saddle(tmp_path, linearization):
-    (tmp_path / "saddle.toml").write_text(
-        "[variables]\n"
-        'x1 = { family = "normal", mean = 0, std = 1 }\n'
-        'x2 = { family = "normal", mean = 0, std = 1 }\n'
-        '[limit_states.g]\ng = "5 - x1 - x2^2/2"\n'
-        f'[analysis]\nmethod = "amv_plus"\nlinearization = "{linearization}"\n'
-    )
-    outcome = br.load_study(tmp_path / "saddle.toml").run().to_dict()["limit_states"]["g"]
-    assert outcome["beta"]["nominal"] == pytest.approx(3, abs=1e-5)
-
-
 @pytest.mark.slow
 def test_the_beam_as_a_system_and_its_psf():
     # By 2e7 samples of Monte Carlo. FORM has 1.261e-3 and 1.0501.

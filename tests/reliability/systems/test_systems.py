@@ -1,3 +1,5 @@
+"""Reference values: closed forms, SciPy's multivariate normal and quadrature."""
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -7,11 +9,14 @@ from support.cases import beam, draws, normals, run
 import bayes_rel as br
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.problem import compile_problem
+from bayes_rel.problem.system import Gate
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.catalog import METHODS
 from bayes_rel.reliability.systems.details import with_system_details
 from bayes_rel.reliability.systems.ditlevsen import union_bounds
+from bayes_rel.reliability.systems.first_order import system_beta
+from bayes_rel.serialization import plain
 
 A, B, C = ndtr([-2.5, -1.5, -1.0])
 MODES = {"a": "2.5 - x1", "b": "1e9*(1.5 - x2)", "c": "1e-9*(1 - x3)"}
@@ -81,23 +86,20 @@ def test_one_limit_state_makes_no_system():
     assert "system" not in run(beam(["stress"]), method="form")
 
 
-def detailed(problem, method):
-    """The system's outcome details, through the function that adds them to any method's."""
-    settings = Settings(method=METHODS[method])
-    space = JointDistribution.of(
-        draw_all(problem.variables, 400, 0),
-        compile_problem(problem).correlations,
-        problem.constants,
+def system_details(problem, method):
+    """Through the function that adds them to any method's solution."""
+    problem, settings = compile_problem(problem), Settings(method=METHODS[method])
+    joint = JointDistribution.of(
+        draw_all(problem.variables, 400, 0), problem.correlations, problem.constants
     )
-    batches = {
-        name: LimitStateBatch.of(event, space)
-        for name, event in compile_problem(problem).events().items()
-    }
-    modes = {name: settings.method.solve(batch, settings) for name, batch in batches.items()}
+    batches = {name: LimitStateBatch.of(event, joint) for name, event in problem.events().items()}
+
+    def solve(batch):
+        return settings.method.solve(batch, settings)
+
+    modes = {name: solve(batch) for name, batch in batches.items()}
     system = modes.pop("system")
-    return with_system_details(
-        batches["system"], modes, system, lambda batch: settings.method.solve(batch, settings), 0.95
-    ).details
+    return plain(with_system_details(batches["system"], modes, system, solve, 0.95).details)
 
 
 def nominals(estimates):
@@ -121,7 +123,7 @@ ANY, MIXED = 1 - (1 - A) * (1 - B) * (1 - C), 1 - (1 - A) * (1 - B * C)
     ],
 )
 def test_shares_and_simple_bounds(method, within, rule, shares, bounds):
-    details = detailed(br.Problem(normals(3), MODES, system=rule), method)
+    details = system_details(br.Problem(normals(3), MODES, system=rule), method)
     assert list(nominals(details["shares"]).values()) == pytest.approx(shares, rel=within)
     assert list(nominals(details["simple_bounds"]).values()) == pytest.approx(bounds, rel=within)
 
@@ -164,3 +166,10 @@ def test_a_system_that_almost_surely_fails_keeps_the_digits_of_its_beta():
     problem = br.Problem(normals(2), {"a": "-9 - x1", "b": "-1 - x2"})
     beta = run(problem, method="mean_value")["system"]["beta"]["nominal"]
     assert beta == pytest.approx(stats.norm.ppf(ndtr(-9) * ndtr(-1)))
+
+
+@pytest.mark.parametrize(("sign", "expected"), [("|", 3.0), ("&", 4.5)])
+def test_many_fully_correlated_modes_fail_as_the_deciding_one(sign, expected):
+    rule, beta = Gate(sign, tuple("abcd")), np.array([[3.5, 3.0, 4.5, 3.0]])
+    # The integral has 512 points, and one part in 512 of Pf is 6e-4 in β.
+    assert system_beta(rule, beta, np.ones((1, 4, 4))) == pytest.approx([expected], abs=6e-4)
