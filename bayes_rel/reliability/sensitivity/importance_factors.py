@@ -7,10 +7,10 @@ negative, and the factors and those terms sum to 1.
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.moments import moments
@@ -19,19 +19,19 @@ from bayes_rel.runtime import compiled
 _BLOCK = 512
 
 
-class Factors(NamedTuple):
-    shares: np.ndarray  # (rows, variables, variables); a pair's term is twice its entry
-    std: np.ndarray  # of the tangent plane, in each row
+class ImportanceFactors(NamedTuple):
+    shares: np.ndarray  # (n_sets, n_variables, n_variables); a pair's term is twice its entry
+    std: np.ndarray  # (n_sets,), of the tangent plane
 
 
-def importance_factors(batch: LimitStateBatch) -> Factors:
-    """One evaluation of g, with its gradient, in each row."""
+def importance_factors(batch: LimitStateBatch) -> ImportanceFactors:
+    """One evaluation of g, with its gradient, for each parameter set."""
     mean, std, correlation = moments(batch)
-    effect = batch.map(_slope, _BLOCK, [mean]) * std
+    effect = batch.map(_gradient, _BLOCK, [mean]) * std
     with np.errstate(all="ignore"):
         terms = np.where(dependent(batch), effect[:, :, None] * correlation * effect[:, None], 0)
         variance = terms.sum(axis=(1, 2))
-        return Factors(terms / variance[:, None, None], np.sqrt(variance))
+        return ImportanceFactors(terms / variance[:, None, None], np.sqrt(variance))
 
 
 def dependent(batch: LimitStateBatch) -> np.ndarray:
@@ -41,9 +41,9 @@ def dependent(batch: LimitStateBatch) -> np.ndarray:
     for child, parents in batch.event.parents:
         for parent in parents:
             ancestors[names.index(child)] |= ancestors[names.index(parent)]
-    return np.asarray(ancestors @ (batch.correlation()[0] != 0) @ ancestors.T)
+    return np.asarray(ancestors @ (batch.correlation()[NOMINAL] != 0) @ ancestors.T)
 
 
 @compiled
-def _slope(g: StandardLimitState, count: Array, x: Array) -> Array:
-    return jnp.asarray(g.each(lambda g, x: jax.jacfwd(g.of_x)(x), x))
+def _gradient(g: StandardLimitState, count: Array, x: Array) -> Array:
+    return g.each(lambda g, x: jax.jacfwd(g.of_x)(x), x)

@@ -19,11 +19,11 @@ from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled
 from bayes_rel.runtime import compiled
 
-_CHUNK, _BLOCK = 128, 32
+_CHUNK, _BLOCK = 128, 32  # trajectories and parameter sets in one call
 
 
 class Effects(NamedTuple):
-    """Each is (rows, variables)."""
+    """Each is (n_sets, n_variables)."""
 
     mu: np.ndarray
     mu_star: np.ndarray  # the mean of the effects' sizes
@@ -34,7 +34,7 @@ class Effects(NamedTuple):
 def effects(
     batch: LimitStateBatch, trajectories: int, levels: int, rng: np.random.Generator
 ) -> Effects:
-    """All rows share the trajectories. Each costs one evaluation more than there are variables."""
+    """All sets share the trajectories. Each costs one evaluation more than there are variables."""
     size = batch.dimension
     # The grid is in each variable's own score, whatever the correlations.
     to_u = np.linalg.inv(np.linalg.cholesky(batch.correlation()))
@@ -43,10 +43,10 @@ def effects(
     for done in range(0, trajectories, _CHUNK):
         start = rng.integers(levels, size=(size, _CHUNK))
         end = (start + levels // 2) % levels
-        turn = rng.random((size, _CHUNK)).argsort(axis=0)
+        turn = rng.random((size, _CHUNK)).argsort(axis=0)  # when each variable moves
         scores = ndtri((np.stack([start, end]) + 0.5) / levels)
         real = np.arange(_CHUNK) < trajectories - done
-        total += batch.map(_sums, _BLOCK, [to_u], [scores, turn, (end - start) / levels, real])
+        total += batch.map(_sums, _BLOCK, [to_u], [(scores, turn, (end - start) / levels, real)])
     mu, mu_star, square = total.transpose(1, 0, 2) / trajectories
     with np.errstate(invalid="ignore"):
         sigma, spread = (
@@ -57,16 +57,10 @@ def effects(
 
 
 @compiled
-def _sums(
-    g: StandardLimitState,
-    count: Array,
-    to_u: Array,
-    scores: Array,
-    turn: Array,
-    step: Array,
-    real: Array,
-) -> Array:
-    def one(i: Array) -> Array:
+def _sums(g: StandardLimitState, count: Array, to_u: Array, chunk: tuple[Array, ...]) -> Array:
+    scores, turn, step, real = chunk
+
+    def of_set(i: Array) -> Array:
         def after(moves: Array) -> Array:
             z = jnp.where(turn < moves, scores[1], scores[0])
             return jax.vmap(g.row(i), 1)(to_u[i] @ z if g.correlated else z)
@@ -75,4 +69,4 @@ def _sums(
         effect = jnp.where(real, jnp.take_along_axis(changes, turn, axis=0) / step, 0)
         return jnp.stack([effect, jnp.abs(effect), effect**2]).sum(axis=2)
 
-    return jnp.asarray(filled(one, count, _BLOCK))
+    return filled(of_set, count, _BLOCK)

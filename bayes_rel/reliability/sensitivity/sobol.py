@@ -20,13 +20,13 @@ from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import filled, once
 from bayes_rel.runtime import compiled
 
-CHUNK = 512
+CHUNK = 512  # pairs of points in one call
 REPLICATES = 16  # independent scramblings, whose scatter gives the error
 _BLOCK = 32
 
 
 class Sums(NamedTuple):
-    """Each is (replicates, rows, ...), of g less a constant."""
+    """Each is (n_replicates, n_sets, ...), of g less a constant."""
 
     count: Any
     value: Any
@@ -48,7 +48,7 @@ class Indices(NamedTuple):
 
 
 def directions(batch: LimitStateBatch) -> np.ndarray:
-    """(rows or 1, directions, dimension): unit vectors, first for the first-order indices.
+    """(n_sets or 1, n_directions, n_variables): unit vectors, first for the first-order indices.
 
     Those are the variables' own scores. For the total indices they are the ways to move one score
     and no other, which follow only if there are correlations, being otherwise the same.
@@ -61,9 +61,9 @@ def directions(batch: LimitStateBatch) -> np.ndarray:
 
 
 def sums(batch: LimitStateBatch, first: int, last: int, centre: float, seed: int) -> Sums:
-    """Over the chunks from `first` up to `last` of each replicate. All rows share the points."""
-    ways = directions(batch)
-    ways = np.broadcast_to(ways, (len(batch), *ways.shape[1:]))
+    """Over the chunks from `first` up to `last` of each replicate. All sets share the points."""
+    axes = directions(batch)
+    axes = np.broadcast_to(axes, (len(batch), *axes.shape[1:]))
     replicates = []
     for replicate in range(REPLICATES):
         points = qmc.Sobol(2 * batch.dimension, rng=np.random.default_rng([9, replicate, seed]))
@@ -72,7 +72,7 @@ def sums(batch: LimitStateBatch, first: int, last: int, centre: float, seed: int
         total: Any = [0] * len(Sums._fields)
         for _ in range(first, last):
             u = ndtri(points.random(CHUNK).T + 2.0**-31)
-            part = batch.map(_sums, _BLOCK, [ways], [*np.split(u, 2), centre])
+            part = batch.map(_sums, _BLOCK, [axes], [*np.split(u, 2), centre])
             total = [a + b for a, b in zip(total, part, strict=True)]
         replicates.append(total)
     return Sums(*map(np.stack, zip(*replicates, strict=True)))
@@ -94,24 +94,23 @@ def left_out_in_turn(s: Sums, dimension: int) -> Indices:
 
 @compiled
 def _sums(
-    g: StandardLimitState, count: Array, ways: Array, a: Array, b: Array, centre: Array
+    g: StandardLimitState, count: Array, axes: Array, a: Array, b: Array, centre: Array
 ) -> Sums:
-    def one(i: Array) -> Sums:
+    def of_set(i: Array) -> Sums:
         def at(u: Array) -> Array:
             return jax.vmap(g.row(i), 1)(u) - centre
 
         ends = lax.map(at, jnp.stack([a, b]))
-        steps = ways[i] @ (b - a)
-        third = lax.map(lambda way: at(a + way[0][:, None] * way[1]), (ways[i], steps))
+        steps = axes[i] @ (b - a)
+        third = lax.map(lambda move: at(a + jnp.outer(*move)), (axes[i], steps))
         change = once(lambda: third - ends[0], i < count)
         return Sums(
-            jnp.asarray(CHUNK, float),
-            ends.sum(),
-            (ends**2).sum(),
-            change.sum(axis=1),
-            change @ ends[1],
-            (change**2).sum(axis=1),
+            count=jnp.asarray(CHUNK, float),
+            value=ends.sum(),
+            square=(ends**2).sum(),
+            change=change.sum(axis=1),
+            product=change @ ends[1],
+            change_square=(change**2).sum(axis=1),
         )
 
-    found: Sums = filled(one, count, _BLOCK)
-    return found
+    return filled(of_set, count, _BLOCK)
