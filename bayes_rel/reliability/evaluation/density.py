@@ -71,8 +71,9 @@ def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
         for name in (name for name in values if name in g.own):
             total += jax.vmap(lambda at, name=name: g._given(name, at).log_pdf(at[name]))(values)
         if g.correlated:
-            z = jnp.stack([jax.vmap(g._marginal(n).to_normal)(values[n]) for n in g.correlated])
-            z, factor = z.clip(-REACH, REACH), g._get(CHOLESKY)
+            parts = g.shared | g.own
+            z = jnp.stack([jax.vmap(parts[name].to_normal)(values[name]) for name in g.correlated])
+            z, factor = z.clip(-REACH, REACH), parts[CHOLESKY]
             u = solve_triangular(factor, jnp.eye(len(factor)), lower=True) @ z
             total += (z**2 - u**2).sum(axis=0) / 2 - jnp.log(jnp.diag(factor)).sum()
         return jnp.where(total < jnp.inf, total, -jnp.inf)

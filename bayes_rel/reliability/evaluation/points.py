@@ -74,7 +74,7 @@ def with_units(
     units = []
     for name in batch.event.modes:
         mode = batch.nominal.mode(name)
-        g = margins(mode, rng.standard_normal((mode.dimension, points)))[0]
+        (g,) = margins(mode, rng.standard_normal((mode.dimension, points)))
         g = g[np.isfinite(g)] if np.isfinite(g).any() else np.ones(1)
         low, high = np.quantile(g, [0.16, 0.84])
         units.append((high - low) / 2 or abs(high) or 1.0)

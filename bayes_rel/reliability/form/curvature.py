@@ -57,10 +57,10 @@ def kink_effect(one_set: LimitStateBatch, u: np.ndarray) -> tuple[float, int]:
         return _expand(one_set.take(np.zeros(len(points), int)), points)
 
     centre = at(u[None])
-    hessian, basis = _in_tangent_plane(centre)
+    (hessian,), (basis,) = _in_tangent_plane(centre)
     if not np.isfinite(hessian).all():
         return np.inf, spent
-    axes = (basis[0] @ np.linalg.eigh(hessian[0])[1]).T
+    axes = (basis @ np.linalg.eigh(hessian)[1]).T
     axes = np.vstack([axes, -axes])
     near = _Expansion(*(field.repeat(len(axes), axis=0) for field in centre))
     far = at(u + _KINK_SPAN * axes)
@@ -85,7 +85,7 @@ def kink_effect(one_set: LimitStateBatch, u: np.ndarray) -> tuple[float, int]:
 
 
 def _mismatch(a: _Expansion, b: _Expansion, step: np.ndarray) -> np.ndarray:
-    """By how much the ends differ from what their derivatives foretell, in units of the slope."""
+    """By how much the ends differ from what their derivatives predict, in units of the slope."""
     with np.errstate(all="ignore"):
         turn = b.gradient - a.gradient - dot(a.hessian + b.hessian, step[:, None]) / 2
         jump = b.value - a.value - dot(a.gradient + b.gradient, step) / 2

@@ -55,7 +55,7 @@ def search(
     tolerance: ArrayLike = ROUGH_TOLERANCE,
     most: ArrayLike = MAX_EVALUATIONS,
 ) -> DesignPoints:
-    """In `most` evaluations or fewer. The error in β is of the order of the tolerance squared."""
+    """`most` limits its steps. The error in β is of the order of the tolerance squared."""
     starts = np.broadcast_to(starts, (len(batch), batch.dimension))
     limits = np.empty((len(batch), 2))
     limits[:, 0], limits[:, 1] = tolerance, most
@@ -132,9 +132,9 @@ def _propose(s: _SearchState) -> _TrialStep:
     # Before the first evaluation the state holds only the start, which is then the trial.
     share = jnp.where(s.evaluations == 0, 0, share)
     u = s.u - share * (s.gap * s.normal + s.stride * residual)
-    return _TrialStep(
-        u, share, share * full, share * (s.stride * along + (1 + _PENALTY) * s.gap**2)
-    )
+    length = share * full
+    promised = share * (s.stride * along + (1 + _PENALTY) * s.gap**2)
+    return _TrialStep(u, share, length, promised)
 
 
 def _linearize(g: StandardLimitState, u: Array, true: Array) -> _Linearization:
@@ -170,6 +170,7 @@ def _assess(
 
 def _step(g: StandardLimitState, s: _SearchState, tolerance: Array, most: Array) -> _SearchState:
     """One evaluation of g for every set: the trial point is accepted, or the step shortened."""
+    # A tolerance is always positive, which gives `once` the traced truth that it needs.
     trial = once(lambda: _propose(s), tolerance[0] > 0)
     plane = _linearize(g, trial.u, tolerance[0] > 0)
     accept, gap, residual, stride = once(lambda: _assess(s, trial, plane), tolerance[0] > 0)
@@ -223,8 +224,8 @@ def _search_tile(
 
     # A stationary point is no design point if g only touches 0 there, or if it faces away
     # from the origin.
-    probes = jnp.stack([0 * u, s.u - 30 * tolerance * s.normal])
-    origin, beyond = jax.vmap(lambda points: _values(g, points))(probes)
+    checks = jnp.stack([0 * u, s.u - 30 * tolerance * s.normal])
+    origin, beyond = jax.vmap(lambda points: _values(g, points))(checks)
     crosses = ~(beyond > 0)
     faces_origin = ~(jnp.sign(origin) * beta < -10 * tolerance)
     far = (beta > REACH) & (_dot(s.u, s.u) > 25) & (origin > 0)
@@ -234,5 +235,5 @@ def _search_tile(
         beta=beta,
         converged=s.converged & crosses & faces_origin,
         out_of_reach=~s.converged & far & (s.signs == 1),
-        evaluations=s.evaluations + len(probes),
+        evaluations=s.evaluations + len(checks),
     )

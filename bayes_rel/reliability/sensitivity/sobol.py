@@ -69,7 +69,7 @@ def sums(batch: LimitStateBatch, first: int, last: int, centre: float, seed: int
         points = qmc.Sobol(2 * batch.dimension, rng=np.random.default_rng([9, replicate, seed]))
         if first:
             points.fast_forward(first * CHUNK)
-        total: Any = [0] * len(Sums._fields)
+        total: Any = np.zeros(len(Sums._fields))
         for _ in range(first, last):
             u = ndtri(points.random(CHUNK).T + 2.0**-31)
             part = batch.map(_sums, _BLOCK, [axes], [*np.split(u, 2), centre])
