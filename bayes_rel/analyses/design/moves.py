@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_rel.analyses.design.descent import Model, descend
-from bayes_rel.analyses.design.program import Program, Values
+from bayes_rel.analyses.design.program.program import Program, Values
+from bayes_rel.analyses.design.program.slsqp import Model, descend
 
 
 def linearized(program: Program, z: np.ndarray) -> Values:

@@ -9,9 +9,9 @@ import numpy as np
 from bayes_rel.active_learning.refinement import AIM
 from bayes_rel.active_learning.trainer import Trainer
 from bayes_rel.analyses.design.coordinates import Coordinates
-from bayes_rel.analyses.design.front import pareto_front
-from bayes_rel.analyses.design.optimum import optimize
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.result.front import pareto_front
+from bayes_rel.analyses.design.search.optimum import optimize
 from bayes_rel.analyses.design.spec import Design, Gap
 from bayes_rel.errors import InputError
 from bayes_rel.problem.sections import Section

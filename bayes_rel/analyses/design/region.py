@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayes_rel.analyses.design.program import UNIT, Program
-from bayes_rel.analyses.design.search import End, search
+from bayes_rel.analyses.design.program.program import UNIT, Program
+from bayes_rel.analyses.design.search.multistart import End, search
 
 _FIRST, _LEAST = 0.4, 0.02  # radii, in units of distance
 

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_rel.active_learning.strategy import is_costly
-from bayes_rel.analyses.design.checking import Finding, examined, read_finding
-from bayes_rel.analyses.design.front import pareto_front
-from bayes_rel.analyses.design.ignorance import price_of_ignorance
 from bayes_rel.analyses.design.on_surrogates import with_design_surrogates
-from bayes_rel.analyses.design.optimum import confirmed, for_goal
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.result.document import with_design
+from bayes_rel.analyses.design.result.front import pareto_front
+from bayes_rel.analyses.design.result.price import price_of_ignorance
+from bayes_rel.analyses.design.search.checking import Finding, examined, read_finding
+from bayes_rel.analyses.design.search.optimum import confirmed, for_goal
 from bayes_rel.analyses.design.spec import Design, Gap
-from bayes_rel.analyses.design.statement import with_design
 from bayes_rel.analyses.run import run
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.sections import Section

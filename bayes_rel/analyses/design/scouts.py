@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_rel.analyses.design.design_state import DesignState
-from bayes_rel.analyses.design.mpp_tracker import MppTracker, Way
+from bayes_rel.analyses.design.program.design_space import DesignState
+from bayes_rel.analyses.design.program.mpp import MppTracker, Way
 from bayes_rel.reliability.form.several_points import all_design_points
 
 _ALIKE = 0.7  # the cosine from which two points are one curved region, and left to the correction

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_rel.analyses.design.moves import linearized, within_move_limits
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.program import Program
 
 WAY = Way.NEAREST
 

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bayes_rel.analyses.design.descent import descend
-from bayes_rel.analyses.design.design_state import UndefinedError
-from bayes_rel.analyses.design.factors import Factor
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.program import UNIT, Program, Values
-from bayes_rel.analyses.design.requirement import Requirement, Sloped
+from bayes_rel.analyses.design.program.constraint import Requirement, Sloped
+from bayes_rel.analyses.design.program.design_space import UndefinedError
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.program import UNIT, Program, Values
+from bayes_rel.analyses.design.program.psf import Factor
+from bayes_rel.analyses.design.program.slsqp import descend
 from bayes_rel.surrogates.designs import latin_hypercube
 from bayes_rel.surrogates.polynomial import fit_polynomial
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_rel.analyses.design.descent import descend
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.slsqp import descend
 
 WAY = Way.NEAREST
 

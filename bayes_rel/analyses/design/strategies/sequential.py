@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_rel.analyses.design.descent import cost_size, descend
-from bayes_rel.analyses.design.design_state import UndefinedError
 from bayes_rel.analyses.design.moves import linearized
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.program import Program, Values
+from bayes_rel.analyses.design.program.design_space import UndefinedError
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.program import Program, Values
+from bayes_rel.analyses.design.program.slsqp import cost_size, descend
 
 WAY = Way.SPHERE
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_rel.analyses.design.design_state import DesignState, Ground, UndefinedError
-from bayes_rel.analyses.design.failure import Failure
-from bayes_rel.analyses.design.measure import Measure
-from bayes_rel.analyses.design.mpp_tracker import Index, Way
+from bayes_rel.analyses.design.program.design_space import DesignState, Ground, UndefinedError
+from bayes_rel.analyses.design.program.first_order import Failure
+from bayes_rel.analyses.design.program.mpp import Index, Way
+from bayes_rel.analyses.design.program.statistic import Measure
 from bayes_rel.analyses.design.spec import Reliability
 from bayes_rel.problem.event import Event
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.descent import FEASIBLE, cost_size, imbalance
-from bayes_rel.analyses.design.design_state import UndefinedError
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.program import Program
-from bayes_rel.analyses.design.requirement import Sloped
+from bayes_rel.analyses.design.program.constraint import Sloped
+from bayes_rel.analyses.design.program.design_space import UndefinedError
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.slsqp import FEASIBLE, cost_size, imbalance
 from bayes_rel.analyses.design.spec import Gap
 from bayes_rel.errors import InputError
 from bayes_rel.progress import announce

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rel.analyses.design.design_state import DesignState
-from bayes_rel.analyses.design.mpp_tracker import Index, MppTracker, Way
+from bayes_rel.analyses.design.program.design_space import DesignState
+from bayes_rel.analyses.design.program.mpp import Index, MppTracker, Way
 from bayes_rel.analyses.design.scouts import further_tracks
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.system import Gate, Rule, fold, modes_of

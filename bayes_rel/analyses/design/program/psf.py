@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayes_rel.analyses.design.design_state import DesignState, Ground
-from bayes_rel.analyses.design.failure import Failure
-from bayes_rel.analyses.design.measure import Measure
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.requirement import Sloped
+from bayes_rel.analyses.design.program.constraint import Sloped
+from bayes_rel.analyses.design.program.design_space import DesignState, Ground
+from bayes_rel.analyses.design.program.first_order import Failure
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.statistic import Measure
 from bayes_rel.problem.event import Event
 
 _MOST_PASSES = 20

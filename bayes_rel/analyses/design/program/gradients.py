@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayes_rel.analyses.design.design_state import DesignState, UndefinedError
+from bayes_rel.analyses.design.program.design_space import DesignState, UndefinedError
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, Formula

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.design_state import DesignState
-from bayes_rel.analyses.design.gradients import by_design, tangents_at
+from bayes_rel.analyses.design.program.design_space import DesignState
+from bayes_rel.analyses.design.program.gradients import by_design, tangents_at
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.reliability.evaluation.gradients import Tangent, at_level, dot, length, margin_at

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.program import Program
 from bayes_rel.analyses.design.spec import Reliability
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.analyses.design.coordinates import Coordinates
-from bayes_rel.analyses.design.design_state import DesignState, Ground, UndefinedError
-from bayes_rel.analyses.design.factors import FactorGap
-from bayes_rel.analyses.design.gradients import Quantity
-from bayes_rel.analyses.design.mpp_tracker import Way
-from bayes_rel.analyses.design.requirement import Requirement, Sloped
+from bayes_rel.analyses.design.program.constraint import Requirement, Sloped
+from bayes_rel.analyses.design.program.design_space import DesignState, Ground, UndefinedError
+from bayes_rel.analyses.design.program.gradients import Quantity
+from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.psf import FactorGap
 from bayes_rel.analyses.design.spec import Design, Gap, Objective
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.batch import LimitStateBatch

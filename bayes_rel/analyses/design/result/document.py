@@ -5,10 +5,10 @@ from typing import Any
 
 from scipy.special import ndtr
 
-from bayes_rel.analyses.design.checking import Finding
-from bayes_rel.analyses.design.front import Front
-from bayes_rel.analyses.design.optimum import Optimum
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.result.front import Front
+from bayes_rel.analyses.design.search.checking import Finding
+from bayes_rel.analyses.design.search.optimum import Optimum
 from bayes_rel.analyses.design.spec import Reliability
 from bayes_rel.errors import Diagnostic
 from bayes_rel.results.conclusion import flagged

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rel.analyses.design.checking import EXACT, Finding, examined
-from bayes_rel.analyses.design.design_state import UndefinedError
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.constraint import Sloped
+from bayes_rel.analyses.design.program.design_space import UndefinedError
+from bayes_rel.analyses.design.program.program import Program
 from bayes_rel.analyses.design.region import Region
-from bayes_rel.analyses.design.requirement import Sloped
-from bayes_rel.analyses.design.search import End
+from bayes_rel.analyses.design.search.checking import EXACT, Finding, examined
+from bayes_rel.analyses.design.search.multistart import End
 from bayes_rel.errors import InputError
 
 Check = Callable[[np.ndarray], list[Finding]]

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bayes_rel.analyses.design.checking import Finding
-from bayes_rel.analyses.design.correction import Check, Corrector, meets
-from bayes_rel.analyses.design.direct import by_method
-from bayes_rel.analyses.design.program import Goal, Program
-from bayes_rel.analyses.design.search import End, search
+from bayes_rel.analyses.design.program.program import Goal, Program
+from bayes_rel.analyses.design.search.checking import Finding
+from bayes_rel.analyses.design.search.correction import Check, Corrector, meets
+from bayes_rel.analyses.design.search.direct import by_method
+from bayes_rel.analyses.design.search.multistart import End, search
 from bayes_rel.analyses.design.spec import Design
 from bayes_rel.errors import InputError
 from bayes_rel.propagation.context import AnalysisContext

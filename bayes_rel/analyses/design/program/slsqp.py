@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import optimize
 
-from bayes_rel.analyses.design.design_state import UndefinedError
-from bayes_rel.analyses.design.program import Program, Values
+from bayes_rel.analyses.design.program.design_space import UndefinedError
+from bayes_rel.analyses.design.program.program import Program, Values
 
 Model = Callable[[np.ndarray], Values]
 

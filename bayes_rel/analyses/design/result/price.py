@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from bayes_rel.analyses.design.optimum import Optimum, confirmed, searched
-from bayes_rel.analyses.design.program import Program
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.search.optimum import Optimum, confirmed, searched
 from bayes_rel.analyses.design.spec import Design
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.progress import working_on

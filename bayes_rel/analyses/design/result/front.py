@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.optimum import Optimum, confirmed, for_goal, searched
-from bayes_rel.analyses.design.program import Goal, Program
+from bayes_rel.analyses.design.program.program import Goal, Program
+from bayes_rel.analyses.design.search.optimum import Optimum, confirmed, for_goal, searched
 from bayes_rel.progress import working_on
 
 _SAME = 2e-3  # of the front's extent

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bayes_rel.analyses.design.checking import Finding
-from bayes_rel.analyses.design.correction import SPARE, Corrector
-from bayes_rel.analyses.design.descent import imbalance
 from bayes_rel.analyses.design.moves import linearized, within_move_limits
-from bayes_rel.analyses.design.requirement import Sloped
-from bayes_rel.analyses.design.search import End, arrive, ended, spread
+from bayes_rel.analyses.design.program.constraint import Sloped
+from bayes_rel.analyses.design.program.slsqp import imbalance
+from bayes_rel.analyses.design.search.checking import Finding
+from bayes_rel.analyses.design.search.correction import SPARE, Corrector
+from bayes_rel.analyses.design.search.multistart import End, arrive, ended, spread
 
 _CYCLES = 30
 _STARTS = 8

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp, softmax
 
-from bayes_rel.analyses.design.design_state import UndefinedError
+from bayes_rel.analyses.design.program.design_space import UndefinedError
 from bayes_rel.propagation.bounds import quantiles
 
 _WIDTH = 0.6  # half the window of the smoothed quantile, as a share of the draws beyond it

@@ -1,0 +1,1 @@
+"""A design as a nonlinear program, whose reliability constraints are taken to first order."""
