@@ -39,11 +39,12 @@ def bound_by_openturns(design: np.ndarray, means: np.ndarray, stds: np.ndarray) 
 
 
 def steps_of_slsqp(means: np.ndarray, stds: np.ndarray) -> tuple[list[np.ndarray], float]:
-    """The designs that SLSQP asks for, and its area. The closed form stands in for the loop."""
+    """The designs that SLSQP asks for, and its area. A closed form replaces the loop of FORMs."""
     asked = {}
 
     def margin(design: np.ndarray) -> float:
-        w, t = asked[design.tobytes()] = design.copy()
+        asked[design.tobytes()] = design.copy()
+        w, t = design
         slopes = np.array([-600 / w**2 / t, -600 / w / t**2, 1])
         return np.quantile(means @ slopes / np.linalg.norm(stds * slopes, axis=1), 0.05) - 3
 

@@ -1,1 +1,1 @@
-"""The best design that meets its constraints on reliability."""
+"""Reliability-based design optimization: the best design that meets its reliability constraints."""

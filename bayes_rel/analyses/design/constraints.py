@@ -8,39 +8,41 @@ from statistics import NormalDist
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.analyses.design.spec import Condition, Design, Gap, Reliability
+from bayes_rel.analyses.design.spec import Condition, Design, PsfGap, ReliabilityConstraint
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
 from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.reading import read_formula
 from bayes_rel.problem.system import modes_of
 
-_KEYS = ("limit_state", "beta", "pf", "psf", "on", "require")
-_MOST_BETA = 20
+KEYS = _KEYS = ("limit_state", "beta", "pf", "psf", "on", "require")
+_MAX_BETA = 20
 
 
-def read_constraint(entry: Any, problem: CompiledProblem) -> list[Reliability] | list[Condition]:
-    entry = checks.table(entry, _KEYS)
+def read_constraint(
+    entry: Any, problem: CompiledProblem
+) -> list[ReliabilityConstraint | Condition]:
+    entry = checks.table(entry, KEYS)
     if "require" in entry:
         if spare := [key for key in entry if key != "require"]:
             raise InputError(f"require stands alone. Put {spare[0]} in a constraint of its own.")
         with at("require"):
-            return _conditions(entry["require"], problem)
+            return _read_conditions(entry["require"], problem)
     if "limit_state" not in entry:
         raise InputError(
             'it is about nothing. Add limit_state = "NAME", or a condition such as '
             'require = "t <= 2*w".'
         )
     with at("limit_state"):
-        name = limit_state_named(entry["limit_state"], problem, "psf" in entry)
+        name = read_limit_state(entry["limit_state"], problem, "psf" in entry)
     with at("on"):
         on = checks.choice(entry.get("on", "bound"), ("bound", "predictive", "nominal"))
     with at("psf"):
         psf = checks.between(entry["psf"], 0, 1e6, 1) if "psf" in entry else None
-    return [Reliability(name, _beta(entry), on, psf)]
+    return [ReliabilityConstraint(name, _read_beta(entry), on, psf)]
 
 
-def limit_state_named(name: Any, problem: CompiledProblem, with_factor: bool) -> str:
+def read_limit_state(name: Any, problem: CompiledProblem, with_factor: bool) -> str:
     modes = problem.limit_states
     name = checks.choice(name, dict.fromkeys([*modes, SYSTEM]))
     if name == SYSTEM and len(modes) == 1:
@@ -54,70 +56,74 @@ def limit_state_named(name: Any, problem: CompiledProblem, with_factor: bool) ->
     return str(name)
 
 
-def completed(design: Design, target_pf: float | None) -> Design:
+def with_psf_targets(design: Design, target_pf: float | None) -> Design:
     """With the probability of each PSF that does not state its own."""
-    asked = math.nan if target_pf is None else _index(target_pf)
 
-    def known(beta: float, place: str) -> float:
-        if math.isnan(beta):
+    def default_beta(place: str) -> float:
+        if target_pf is None:
             raise InputError(
                 "a PSF is the safety factor at some failure probability, and none is given. "
                 "Set analysis.target_pf, such as 1e-3.",
                 (place,),
             )
-        return beta
+        return _to_beta(target_pf)
 
     constraints = tuple(
-        replace(c, beta=known(asked, "constraints")) if math.isnan(c.beta) else c
-        for c in design.reliabilities
+        replace(c, beta=default_beta("constraints")) if math.isnan(c.beta) else c
+        for c in design.constraints
     )
     objectives = list(design.objectives)
     for i, objective in enumerate(objectives):
-        if isinstance(gap := objective.quantity, Gap):
+        gap = objective.quantity
+        if isinstance(gap, PsfGap):
             own = [c.beta for c in constraints if c.limit_state == gap.limit_state]
-            beta = own[0] if own and target_pf is None else known(asked, "psf_gap")
+            beta = own[0] if own and target_pf is None else default_beta("psf_gap")
             objectives[i] = replace(objective, quantity=replace(gap, beta=beta))
-    return replace(design, reliabilities=constraints, objectives=tuple(objectives))
+    return replace(design, constraints=constraints, objectives=tuple(objectives))
 
 
-def _beta(entry: Any) -> float:
+def _read_beta(entry: Any) -> float:
     """NaN for a PSF at the study's own `target_pf`."""
     if "beta" in entry and "pf" in entry:
         raise InputError("beta and pf say the same thing. Remove one.")
     if "beta" in entry:
         with at("beta"):
-            return checks.between(entry["beta"], -_MOST_BETA, _MOST_BETA, 3)
+            return checks.between(entry["beta"], -_MAX_BETA, _MAX_BETA, 3)
     if "pf" in entry:
         with at("pf"):
-            return _index(checks.between(entry["pf"], 0, 1, 1e-3))
+            return _to_beta(checks.between(entry["pf"], 0, 1, 1e-3))
     if "psf" not in entry:
         raise InputError("it has no target. Add beta = 3, pf = 1e-3 or psf = 1.")
     return math.nan
 
 
-def _index(pf: float) -> float:
+def _to_beta(pf: float) -> float:
     return -NormalDist().inv_cdf(pf)
 
 
-def _conditions(written: Any, problem: CompiledProblem) -> list[Condition]:
+def _read_conditions(
+    written: Any, problem: CompiledProblem
+) -> list[ReliabilityConstraint | Condition]:
     formula = read_formula(written, problem.names)
     if callable(written):
         return [Condition(f"{formula.text} >= 0", formula)]
-    parts = _compared(formula.text)
+    parts = _split_comparisons(formula.text)
     if len(parts) == 1 or "!=" in parts:
         raise InputError(
             f'"{formula.text}" does not say which side is to be the greater. '
             'Write a comparison, such as "t <= 2*w".'
         )
-    conditions = []
+    conditions: list[ReliabilityConstraint | Condition] = []
     for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        orders = [(left, right)] * (sign[0] != "<") + [(right, left)] * (sign[0] != ">")
         text = f"{left} {sign} {right}"
-        conditions += [Condition(text, Expression.of(f"({a}) - ({b})")) for a, b in orders]
+        if sign in (">", ">=", "=="):
+            conditions.append(Condition(text, Expression.of(f"({left}) - ({right})")))
+        if sign in ("<", "<=", "=="):
+            conditions.append(Condition(text, Expression.of(f"({right}) - ({left})")))
     return conditions
 
 
-def _compared(text: str) -> list[str]:
+def _split_comparisons(text: str) -> list[str]:
     """The sides of a chain of comparisons, with the signs between them."""
     depths = list(itertools.accumulate((c == "(") - (c == ")") for c in text))
     signs = [found for found in re.finditer(r"[<>=!]=|[<>]", text) if not depths[found.start()]]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_rel.analyses.design.constraints import completed
+from bayes_rel.analyses.design.constraints import with_psf_targets
 from bayes_rel.analyses.design.reading import read_design
 from bayes_rel.analyses.design.spec import Design
 from bayes_rel.errors import InputError, at
@@ -65,8 +65,8 @@ def start_design(
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
     settings.check(problem.limit_states)
     with at("design"):
-        asked = completed(asked, settings.target_pf)
+        asked = with_psf_targets(asked, settings.target_pf)
 
-    from bayes_rel.analyses.design.run import designed
+    from bayes_rel.analyses.design.run import run_design
 
-    return designed(problem, asked, settings, source, sections)
+    return run_design(problem, asked, settings, source, sections)

@@ -1,87 +1,87 @@
-"""A design on solvers: optimize on stand-ins, run the solvers at that optimum, and repeat."""
+"""Design on costly models: optimize on surrogates, run the solvers at that optimum, and repeat."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from bayes_rel.active_learning.refinement import AIM
 from bayes_rel.active_learning.trainer import Trainer
-from bayes_rel.analyses.design.coordinates import Coordinates
 from bayes_rel.analyses.design.program.program import Program
-from bayes_rel.analyses.design.result.front import pareto_front
-from bayes_rel.analyses.design.search.optimum import optimize
-from bayes_rel.analyses.design.spec import Design, Gap
+from bayes_rel.analyses.design.program.space import Coordinates
+from bayes_rel.analyses.design.result.front import trace_front
+from bayes_rel.analyses.design.search.optimum import optimize_unchecked
+from bayes_rel.analyses.design.spec import Design, PsfGap
 from bayes_rel.errors import InputError
 from bayes_rel.problem.sections import Section
 from bayes_rel.progress import unheard, working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.surrogates.designs import latin_hypercube
 
-_MOST_ROUNDS, _FRONT_ROUNDS = 12, 2
-_NEARLY, _STILL = 0.03, 0.003  # moves of the optimum, as shares of the variables' ranges
-_FLANK = 0.06
-_EARLY_AIM, _ASIDE_AIM = 0.5, 0.1
+_MAX_ROUNDS, _SECONDARY_ROUNDS = 12, 2
+_SMALL_MOVE, _MIN_MOVE = 0.03, 0.003  # of the optimum, in coordinates
+_NEIGHBOUR_STEP = 0.06  # in coordinates
+# The error that a surrogate may have while the optimum still moves, and at the secondary designs.
+_EARLY_ERROR, _SECONDARY_ERROR = 0.5, 0.1
 
 
-def with_design_surrogates(
+def train_for_design(
     context: AnalysisContext, design: Design, sections: Mapping[str, Section]
 ) -> tuple[AnalysisContext, Design, Trainer]:
-    """Stand-ins that are right around the optimum, a start there, and their trainer."""
+    """Surrogates that are right around the optimum, a start there, and their trainer."""
     coordinates = Coordinates(design.variables)
-    formulas = [o.quantity for o in design.objectives if not isinstance(o.quantity, Gap)]
+
+    def contexts_at(designs: Iterable[np.ndarray]) -> Iterator[AnalysisContext]:
+        """Less those outside the ranges, or where a distribution is impossible."""
+        for z in designs:
+            if ((z >= 0) & (z <= 1)).all():
+                with suppress(InputError):
+                    yield context.at(coordinates.to_values(z))
+
+    formulas = [o.quantity for o in design.objectives if not isinstance(o.quantity, PsfGap)]
     formulas += [condition.margin for condition in design.conditions]
     further = [context.problem.event_of("g", formula.current()) for formula in formulas]
-    first = context.at(coordinates.values(z := coordinates.start))
-    trainer = Trainer(first, sections, _spread(context, coordinates), further, design.written)
+    z = coordinates.start
+    first = context.at(coordinates.to_values(z))
+    rng = np.random.default_rng([24, context.settings.seed])
+    plan = (latin_hypercube(2 * len(z) + 4, len(z), rng) + 1) / 2 if len(z) else ()
+    trainer = Trainer(first, sections, [first, *contexts_at(plan)], further, design.written)
     trained = trainer.trained(first, roughly=True)
-    is_flanked = False
-    for turn in range(_MOST_ROUNDS):
-        with unheard():
-            found = optimize(trained, design).variables
-        move, z = np.abs(coordinates.of(found) - z).max(initial=0), coordinates.of(found)
-        design = design.starting(found)
-        if turn > 1 and move < _STILL and is_flanked:
+    has_neighbours = False
+    for turn in range(_MAX_ROUNDS):
+        found = _find_optimum(trained, design)
+        last, z = z, coordinates.to_z(found)
+        move = np.abs(z - last).max(initial=0)
+        design = design.starting_at(found)
+        if turn > 1 and move < _MIN_MOVE and has_neighbours:
             break
-        if turn > 0 and move < _NEARLY and not is_flanked:
+        if turn > 0 and move < _SMALL_MOVE and not has_neighbours:
             # Runs at one design alone would leave the slopes there, and so the optimum, unchecked.
-            is_flanked = True
-            for step in _FLANK * np.vstack([np.eye(len(z)), -np.eye(len(z))]):
-                for there in _at(context, coordinates, z + step):
-                    trainer.trained(there, math.inf, insist=True)
+            has_neighbours = True
+            steps = _NEIGHBOUR_STEP * np.vstack([np.eye(len(z)), -np.eye(len(z))])
+            for neighbour in contexts_at(z + steps):
+                trainer.trained(neighbour, math.inf, insist=True)
         with working_on(f"trial design {turn + 1}"):
-            aim = AIM if move < _NEARLY else _EARLY_AIM
-            trained = trainer.trained(context.at(found), aim, insist=True)
-    for _ in range(_FRONT_ROUNDS):
-        for variables in _also_stated(trained, design):
+            error = AIM if move < _SMALL_MOVE else _EARLY_ERROR
+            trained = trainer.trained(context.at(found), error, insist=True)
+    for _ in range(_SECONDARY_ROUNDS):
+        for variables in _find_secondary_designs(trained, design):
             with working_on("beside the optimum"):
-                trained = trainer.trained(context.at(variables), _ASIDE_AIM)
+                trained = trainer.trained(context.at(variables), _SECONDARY_ERROR)
     return trained, design, trainer
 
 
-def _spread(context: AnalysisContext, coordinates: Coordinates) -> list[AnalysisContext]:
-    count, contexts = len(coordinates.names), [context.at(coordinates.values(coordinates.start))]
-    rng = np.random.default_rng([24, context.settings.seed])
-    for point in latin_hypercube(2 * count + 4, count, rng) if count else ():
-        contexts += _at(context, coordinates, (point + 1) / 2)
-    return contexts
-
-
-def _at(context: AnalysisContext, coordinates: Coordinates, z: np.ndarray) -> list[AnalysisContext]:
-    """None outside the ranges, or where a distribution is impossible."""
-    with suppress(InputError):
-        return [context.at(coordinates.values(z))] if ((z >= 0) & (z <= 1)).all() else []
-    return []
-
-
-def _also_stated(context: AnalysisContext, design: Design) -> list[dict[str, float]]:
-    """The other designs that the result will show: the front, or the one for exact parameters."""
+def _find_optimum(context: AnalysisContext, design: Design) -> dict[str, float]:
     with unheard():
-        if len(design.objectives) > 1:
-            return [
-                point.optimum.variables for point in pareto_front(Program(context, design)).points
-            ]
-        if context.joint.rows > 1 and any(each.on != "nominal" for each in design.reliabilities):
-            return [optimize(context, design.nominal()).variables]
+        return optimize_unchecked(Program(context, design), widely=True).variables
+
+
+def _find_secondary_designs(context: AnalysisContext, design: Design) -> list[dict[str, float]]:
+    """The others that the result will show: the front, or the optimum for exact parameters."""
+    if len(design.objectives) > 1:
+        with unheard():
+            return [p.optimum.variables for p in trace_front(Program(context, design)).points]
+    if context.joint.varying and any(each.on != "nominal" for each in design.constraints):
+        return [_find_optimum(context, design.on_nominal())]
     return []

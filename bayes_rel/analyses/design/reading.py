@@ -4,25 +4,27 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.analyses.design.constraints import limit_state_named, read_constraint
+from bayes_rel.analyses.design.constraints import read_constraint, read_limit_state
 from bayes_rel.analyses.design.spec import (
     FRONTS,
     Condition,
     Design,
-    Gap,
     Objective,
+    PsfGap,
     Range,
-    Reliability,
+    ReliabilityConstraint,
 )
-from bayes_rel.analyses.design.usage import check_usage
+from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at, nearest
+from bayes_rel.inference.johnson import MOMENTS
 from bayes_rel.problem.compiled import CompiledProblem
+from bayes_rel.problem.event import Formula, LimitState
+from bayes_rel.problem.expression import Expression
 from bayes_rel.problem.reading import read_formula
 
-_OPTIONS = ("strategy", "front", "points", "more_tests")
-KEYS = ("minimize", "maximize", "variables", "constraints", *_OPTIONS)
-
 _SIGNS = {"minimize": 1, "maximize": -1}
+KEYS = (*_SIGNS, "variables", "constraints", "strategy", "front", "points", "more_tests")
+_PARAMETERS = {*MOMENTS, *(key for spec in FAMILIES.values() for key in spec.keys)}
 
 
 def with_design_variables(content: Mapping[str, Any], overridden: Collection[str]) -> Any:
@@ -35,7 +37,7 @@ def with_design_variables(content: Mapping[str, Any], overridden: Collection[str
         return constants
     constants = dict(constants or {})
     with at("design"):
-        ranges = _ranges(checks.table(table, KEYS), constants)
+        ranges = _read_ranges(checks.table(table, KEYS), constants)
     for name, each in ranges.items():
         stated = "start" in table["variables"][name] and f"constants.{name}" not in overridden
         if stated or name not in constants:
@@ -45,47 +47,53 @@ def with_design_variables(content: Mapping[str, Any], overridden: Collection[str
 
 def read_design(table: Any, problem: CompiledProblem) -> Design:
     table = checks.table(table, KEYS)
-    ranges = _ranges(table, problem.constants)
-    for name in (name for name in ranges if name not in problem.constants):
-        hint = nearest(name, problem.constants) if problem.constants else "Add it to them."
-        raise InputError(f"this is not one of the constants. {hint}", (f"variables.{name}",))
-    constraints = _constraints(table.get("constraints"), problem)
+    ranges = _read_ranges(table, problem.constants)
+    for name in ranges:
+        if name not in problem.constants:
+            hint = nearest(name, problem.constants) if problem.constants else "Add it to them."
+            raise InputError(f"this is not one of the constants. {hint}", (f"variables.{name}",))
+    constraints = _read_constraints(table.get("constraints"), problem)
     with at("front"):
         front = checks.choice(table.get("front", FRONTS[0]), FRONTS)
     with at("points"):
         points = checks.whole(table.get("points", 11), 3, 1000)
     with at("more_tests"):
-        multiples = {checks.between(m, 1, 1e6, 2) for m in _listed(table.get("more_tests", [2, 4]))}
+        multiples = {
+            checks.between(m, 1, 1e6, 2) for m in _as_list(table.get("more_tests", [2, 4]))
+        }
+    used = {n: _names_in(v.describe()) & set(ranges) for n, v in problem.stated_variables.items()}
     design = Design(
-        ranges,
-        _objectives(table, problem),
-        tuple(c for each in constraints for c in each if isinstance(c, Reliability)),
-        tuple(c for each in constraints for c in each if isinstance(c, Condition)),
-        "auto",
-        front,
-        points,
-        tuple(sorted(multiples)),
-        _recorded(table),
+        variables=ranges,
+        moved={name: constants for name, constants in used.items() if constants},
+        objectives=_read_objectives(table, problem),
+        constraints=tuple(c for c in constraints if isinstance(c, ReliabilityConstraint)),
+        conditions=tuple(c for c in constraints if isinstance(c, Condition)),
+        strategy="auto",
+        front=front,
+        points=points,
+        more_tests=tuple(sorted(multiples)),
+        written=_to_record(table),
     ).by(table.get("strategy"))
     for key in ("front", "points"):
         if key in table and len(design.objectives) == 1:
             raise InputError("this is for two objectives. Add one, or remove it.", (key,))
-    check_usage(design, problem)
+    _check_usage(design, problem)
     return design
 
 
-def _ranges(table: Mapping[str, Any], constants: Mapping[str, Any]) -> dict[str, Range]:
+def _read_ranges(table: Mapping[str, Any], constants: Mapping[str, Any]) -> dict[str, Range]:
     with at("variables"):
-        if not (entries := checks.table(table.get("variables", {}))):
+        entries = checks.table(table.get("variables", {}))
+        if not entries:
             raise InputError("there is none. Add one, such as w = { lower = 1, upper = 4 }.")
     ranges = {}
     for name, entry in entries.items():
         with at(f"variables.{name}"):
-            ranges[name] = _range(entry, constants.get(name))
+            ranges[name] = _read_range(entry, constants.get(name))
     return ranges
 
 
-def _range(entry: Any, constant: Any) -> Range:
+def _read_range(entry: Any, constant: Any) -> Range:
     if isinstance(entry, list | tuple) and len(entry) == 2:
         entry = dict(zip(Range._fields, entry, strict=False))
     values = {}
@@ -108,11 +116,13 @@ def _range(entry: Any, constant: Any) -> Range:
     return Range(lower, upper, float(start))
 
 
-def _objectives(table: Mapping[str, Any], problem: CompiledProblem) -> tuple[Objective, ...]:
+def _read_objectives(table: Mapping[str, Any], problem: CompiledProblem) -> tuple[Objective, ...]:
     objectives = []
     for key in (key for key in _SIGNS if key in table):
         with at(key):
-            objectives += [_objective(entry, _SIGNS[key], problem) for entry in _listed(table[key])]
+            objectives += [
+                _read_objective(entry, _SIGNS[key], problem) for entry in _as_list(table[key])
+            ]
     if not objectives:
         raise InputError('there is no objective. Add one, such as minimize = "w*t".')
     if len(objectives) > 2:
@@ -123,20 +133,20 @@ def _objectives(table: Mapping[str, Any], problem: CompiledProblem) -> tuple[Obj
     return tuple(objectives)
 
 
-def _objective(entry: Any, sign: int, problem: CompiledProblem) -> Objective:
+def _read_objective(entry: Any, sign: int, problem: CompiledProblem) -> Objective:
     if isinstance(entry, Mapping):
         with at("psf_gap"):
             name = checks.table(entry, ["psf_gap"]).get("psf_gap")
-            return Objective(Gap(limit_state_named(name, problem, with_factor=True)), sign)
+            return Objective(PsfGap(read_limit_state(name, problem, with_factor=True)), sign)
     formula = read_formula(entry, problem.names)
     if formula.is_condition:
         raise InputError("this is a condition, where a number is needed. Make it a constraint.")
     return Objective(formula, sign)
 
 
-def _constraints(
+def _read_constraints(
     entries: Any, problem: CompiledProblem
-) -> list[list[Reliability] | list[Condition]]:
+) -> list[ReliabilityConstraint | Condition]:
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError(
             "this must be a list of one or more tables, such as "
@@ -147,19 +157,71 @@ def _constraints(
     constraints = []
     for position, entry in enumerate(entries, 1):
         with at(f"constraints, entry {position}"):
-            constraints.append(read_constraint(entry, problem))
+            constraints += read_constraint(entry, problem)
     return constraints
 
 
-def _listed(value: Any) -> list[Any]:
+def _check_usage(design: Design, problem: CompiledProblem) -> None:
+    """Refuse a design variable that enters nothing, or that enters what it cannot move."""
+    for name, constants in design.moved.items():
+        if "data" in problem.stated_variables[name].describe():
+            raise InputError(
+                f"it is in a parameter of {name}, whose test results cannot move with a design. "
+                "Let the tests describe a scatter of their own, and combine the two in a "
+                "definition.",
+                (f"variables.{min(constants)}",),
+            )
+
+    def constants_in(quantity: Formula | str) -> set[str]:
+        """Of a formula or a limit state. Functions are left untraced, which would load JAX."""
+        if isinstance(quantity, str):
+            rule = quantity if quantity in problem.limit_states else problem.system
+            event = problem.event(rule, problem.limit_states, problem.definitions)
+        else:
+            event = problem.event("g", {"g": LimitState(quantity)}, problem.definitions)
+        return set(event.constants).union(*(design.moved.get(v, ()) for v in event.variables))
+
+    used: set[str] = set()
+    for objective in design.objectives:
+        quantity = objective.quantity
+        own = constants_in(quantity.limit_state if isinstance(quantity, PsfGap) else quantity)
+        if own.isdisjoint(design.variables):
+            raise InputError(
+                f'no design variable enters "{quantity.text}", so no design is better than '
+                f"another. Use {' or '.join(design.variables)} in it.",
+                (objective.key,),
+            )
+        used |= own
+    used = used.union(*(constants_in(c.limit_state) for c in design.constraints))
+    used = used.union(*(constants_in(c.margin) for c in design.conditions))
+    if unused := [name for name in design.variables if name not in used]:
+        raise InputError(
+            "neither an objective nor a constraint depends on this design variable. "
+            "Use it in one, or remove it.",
+            (f"variables.{unused[0]}",),
+        )
+
+
+def _names_in(described: Mapping[str, Any]) -> set[str]:
+    """The names that the expressions among a variable's parameters use."""
+    names: set[str] = set()
+    for key, value in described.items():
+        if isinstance(value, Mapping):
+            names |= _names_in(value)
+        elif isinstance(value, str) and key in _PARAMETERS:
+            names.update(Expression.of(value).names)
+    return names
+
+
+def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _recorded(value: Any) -> Any:
+def _to_record(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _recorded(entry) for key, entry in value.items()}
+        return {key: _to_record(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_recorded(entry) for entry in value]
+        return [_to_record(entry) for entry in value]
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     return value if isinstance(value, str | int) else float(value)

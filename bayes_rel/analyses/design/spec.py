@@ -10,7 +10,7 @@ from bayes_rel.errors import at
 from bayes_rel.problem.event import Formula
 
 STRATEGIES = ("pma", "ria", "sequential", "sora", "decoupled", "single_loop", "response_surface")
-"""Each is a module of `strategies`."""
+"""The keys of `strategies.catalog`, which cannot be imported without loading JAX."""
 
 FRONTS = ("epsilon", "weighted", "goals")
 
@@ -22,7 +22,7 @@ class Range(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gap:
+class PsfGap:
     """How far a limit state's PSF, at the probability of `beta`, lies above its lower bound."""
 
     limit_state: str
@@ -35,22 +35,26 @@ class Gap:
 
 @dataclass(frozen=True)
 class Objective:
-    quantity: Formula | Gap
+    quantity: Formula | PsfGap
     sign: int  # 1 to minimize, -1 to maximize
+
+    @property
+    def key(self) -> str:
+        return "minimize" if self.sign > 0 else "maximize"
 
 
 @dataclass(frozen=True)
-class Reliability:
+class ReliabilityConstraint:
     """β is at least `beta`, where a safety factor of `psf` or less counts as failure."""
 
     limit_state: str
     beta: float
-    on: str
+    on: str  # "bound", "predictive" or "nominal"
     psf: float | None = None
 
     @property
-    def text(self) -> str:
-        return f"{self.limit_state} ({self.on})"
+    def level(self) -> float:
+        return self.psf or 1.0
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,19 @@ class Condition:
 @dataclass(frozen=True)
 class Design:
     variables: Mapping[str, Range]
+    moved: Mapping[str, set[str]]  # by random variable, the design variables in its parameters
     objectives: tuple[Objective, ...]
-    reliabilities: tuple[Reliability, ...]
+    constraints: tuple[ReliabilityConstraint, ...]
     conditions: tuple[Condition, ...]
     strategy: str  # or "auto"
     front: str
     points: int
     more_tests: tuple[float, ...]  # multiples of the tests in hand
     written: Mapping[str, Any]  # for the record
+
+    @property
+    def psf_gaps(self) -> list[PsfGap]:
+        return [each.quantity for each in self.objectives if isinstance(each.quantity, PsfGap)]
 
     def by(self, strategy: Any) -> "Design":
         """With another strategy, unless that is None."""
@@ -80,11 +89,11 @@ class Design:
         with at("strategy"):
             return replace(self, strategy=checks.choice(strategy, ("auto", *STRATEGIES)))
 
-    def nominal(self) -> "Design":
+    def on_nominal(self) -> "Design":
         """The design that takes the fitted parameters as true."""
-        taken = tuple(replace(each, on="nominal") for each in self.reliabilities)
-        return replace(self, reliabilities=taken)
+        taken = tuple(replace(each, on="nominal") for each in self.constraints)
+        return replace(self, constraints=taken)
 
-    def starting(self, values: Mapping[str, float]) -> "Design":
+    def starting_at(self, values: Mapping[str, float]) -> "Design":
         ranges = {name: r._replace(start=values[name]) for name, r in self.variables.items()}
         return replace(self, variables=ranges)

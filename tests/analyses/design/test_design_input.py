@@ -8,6 +8,8 @@ import pytest
 from support.cases import STANDARD
 
 import bayes_rel as br
+from bayes_rel.analyses.design.spec import STRATEGIES
+from bayes_rel.analyses.design.strategies.catalog import CATALOG
 from bayes_rel.report.design import design_text
 
 
@@ -36,6 +38,10 @@ from bayes_rel.report.design import design_text
 def test_a_bad_table_is_refused_with_its_place(key, value, message):
     with pytest.raises(br.InputError, match=f"cantilever_design.*{message}"):
         br.load_study("cantilever_design", {f"design.{key}": value}).design()
+
+
+def test_the_names_that_input_may_give_are_those_of_the_strategies():
+    assert tuple(CATALOG) == STRATEGIES
 
 
 def test_a_study_without_a_design_says_what_to_add():

@@ -15,13 +15,13 @@ BOX = {"w": (1, 4), "t": (1, 4)}
 RIPPLE = 2e-3
 
 
-def designed(problem, constraints, variables=BOX, **keys):
+def run_design(problem, constraints, variables=BOX, **keys):
     keys = keys if {"minimize", "maximize"} & set(keys) else keys | {"minimize": "w*t"}
     return br.design(problem, variables=variables, constraints=constraints, **keys)
 
 
 def optimum(*arguments, **keys):
-    document = designed(*arguments, **keys).to_dict()
+    document = run_design(*arguments, **keys).to_dict()
     assert document["trusted"], document["warnings"]
     return document["design"]
 
@@ -69,7 +69,7 @@ def test_every_strategy_reaches_the_published_optima(study, area, point, most, s
 
 @pytest.mark.parametrize(("uncertainty", "area"), [("posterior", 10.549), ("sampling", 10.065)])
 def test_the_beam_on_its_bound_and_the_price_of_ignorance(uncertainty, area):
-    result = designed(beam(["stress"], 10, uncertainty), [beta("stress")], method="form")
+    result = run_design(beam(["stress"], 10, uncertainty), [beta("stress")], method="form")
     document, own = result.to_dict(), parameters(result)
     found, price = document["design"], document["design"]["price_of_ignorance"]
     assert document["limit_states"]["stress"]["beta"]["lower"] == pytest.approx(3, abs=1e-3)
@@ -103,7 +103,7 @@ def test_the_beam_on_its_bound_and_the_price_of_ignorance(uncertainty, area):
 )
 def test_other_kinds_of_constraint(constraint, margin):
     asked = [{"limit_state": "stress"} | constraint]
-    result = designed(beam(["stress"], 10), asked, method="form", more_tests=[])
+    result = run_design(beam(["stress"], 10), asked, method="form", more_tests=[])
     own = parameters(result)
     exact = least_area(lambda w, t: margin(own, w, t))
     assert result.trusted
@@ -133,7 +133,7 @@ def test_deterministic_constraints_hold_at_the_means():
 
 def test_no_feasible_design_gives_the_nearest_and_names_what_fails():
     asked = [beta("stress"), {"require": "w + t <= 5"}]
-    document = designed(beam(), asked, method="form").to_dict()
+    document = run_design(beam(), asked, method="form").to_dict()
     assert (document["trusted"], codes(document)) == (False, ["no_feasible_design"])
     assert "stress (bound) has β = -2.83" in document["warnings"][0]["message"]
     exact = {"X_mean": 500, "X_std": 100, "Y_mean": 1e3, "Y_std": 100, "R_mean": 4e4, "R_std": 2e3}
@@ -167,7 +167,7 @@ def coupled(back):
 
 
 @pytest.mark.slow
-def test_coupled_disciplines_are_differentiated_at_their_fixed_quantile():
+def test_coupled_disciplines_are_differentiated_at_their_fixed_point():
     ranges = {"a": (0.1, 9), "b": (0.1, 9)}
     found = optimum(coupled("0.4*load"), [beta("g")], ranges, minimize="a + b", method="form")
     a = np.linspace(2, 4, 20001)
@@ -178,7 +178,7 @@ def test_coupled_disciplines_are_differentiated_at_their_fixed_quantile():
 @pytest.mark.slow
 def test_a_coupling_that_never_converges_is_named():
     with pytest.raises(br.InputError, match="coupling of load and sag does not converge"):
-        designed(coupled("load^2"), [beta("g")], {"a": (1, 9)}, minimize="a", method="form")
+        run_design(coupled("load^2"), [beta("g")], {"a": (1, 9)}, minimize="a", method="form")
 
 
 def test_the_check_corrects_what_form_gets_wrong():
@@ -240,7 +240,7 @@ def test_a_wavy_limit_state_against_quadrature():
 
 @pytest.mark.slow
 def test_a_calibrated_bound_gives_a_lighter_beam():
-    result = designed(beam(["stress"], 10), [beta("stress")], method="form", calibrated=True)
+    result = run_design(beam(["stress"], 10), [beta("stress")], method="form", calibrated=True)
     document, own = result.to_dict(), parameters(result)
     level = document["limit_states"]["stress"]["calibration"]["lower"]
     exact = least_area(lambda w, t: quantile(stress_beta(own, w, t), 1 - level) - 3)

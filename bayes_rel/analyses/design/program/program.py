@@ -1,43 +1,53 @@
-"""A design as a nonlinear program on the unit cube."""
+"""A design as a nonlinear program on the unit cube: least cost, with no margin below 0.
+
+`refresh` fixes the scales of g, the radii and the active draws at the present design, and `at`
+evaluates with those held. So the optimizer sees one smooth function between two refreshes.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.coordinates import Coordinates
-from bayes_rel.analyses.design.program.constraint import Requirement, Sloped
-from bayes_rel.analyses.design.program.design_space import DesignState, Ground, UndefinedError
-from bayes_rel.analyses.design.program.gradients import Quantity
-from bayes_rel.analyses.design.program.mpp import Way
-from bayes_rel.analyses.design.program.psf import FactorGap
-from bayes_rel.analyses.design.spec import Design, Gap, Objective
-from bayes_rel.errors import InputError, at
+from bayes_rel.analyses.design.program.constraint import FirstOrderConstraint
+from bayes_rel.analyses.design.program.gradients import DesignFunction
+from bayes_rel.analyses.design.program.mpp import MppUpdate
+from bayes_rel.analyses.design.program.psf import FirstOrderPsfGap
+from bayes_rel.analyses.design.program.space import (
+    DesignSpace,
+    DesignState,
+    UndefinedError,
+    ValueAndGradient,
+)
+from bayes_rel.analyses.design.spec import Design, PsfGap, ReliabilityConstraint
+from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.event import Formula
+from bayes_rel.progress import announce
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters
+from bayes_rel.serialization import OPTIONAL
 
-UNIT = 5.0  # the change in a margin over one unit of distance
-_STALE = 4.0  # the drift of a scale that calls for a refresh
+MARGIN_PER_UNIT = 5.0  # the change in a margin that defines one unit of distance
+_MAX_SCALE_DRIFT = 4.0  # between two refreshes
 
 
-class Goal(NamedTuple):
+class Scalarization(NamedTuple):
     """Minimize the greatest of `weights @ objectives - offsets`. The last may have a cap."""
 
-    weights: np.ndarray
+    weights: np.ndarray  # (n_costs, n_objectives)
     offsets: np.ndarray | float = 0.0
     cap: float | None = None
 
 
-class Values(NamedTuple):
-    """The greatest of the costs is to be least, with no margin below 0."""
-
+class ProgramValues(NamedTuple):
     costs: np.ndarray
-    cost_slopes: np.ndarray
-    margins: np.ndarray  # the reliabilities' first
-    margin_slopes: np.ndarray
-    stale: bool = False
+    cost_slopes: np.ndarray  # (n_costs, n_coordinates)
+    margins: np.ndarray  # those of the reliability constraints first
+    margin_slopes: np.ndarray  # (n_margins, n_coordinates)
+    needs_refresh: bool = False
 
     @property
     def cost(self) -> float:
@@ -47,143 +57,171 @@ class Values(NamedTuple):
     def violation(self) -> float:
         return float(-self.margins.min(initial=0))
 
+    def cost_scale(self, units: np.ndarray) -> float:
+        """The change in the cost over one unit of distance."""
+        return float(np.linalg.norm(self.cost_slopes * units, axis=1).max()) or abs(self.cost) or 1
+
+
+@dataclass(frozen=True)
+class Cycle:
+    variables: dict[str, float]
+    objective: float | None = field(metadata=OPTIONAL)  # where there is only one
+    shortfall: float  # the worst, in first-order β
+    evaluations: int  # so far
+
 
 class Program:
-    """`refresh` fixes scales, radii and rows at a design, and `at` evaluates with those held.
-
-    So the optimizer sees one smooth function between two refreshes.
-    """
+    here: ProgramValues  # at the present design `z`, from the first refresh on
+    units: np.ndarray  # one unit of distance along each coordinate there
 
     def __init__(
-        self, context: AnalysisContext, design: Design, totals: Mapping[str, int] | None = None
+        self, context: AnalysisContext, design: Design, tests: Mapping[str, int] | None = None
     ) -> None:
-        problem, settings = context.problem, context.settings
-        self.design, self.settings, self._context = design, settings, context
-        self.calibration = Calibration(settings)
-        self.coordinates = Coordinates(design.variables)
-        self.ground = Ground(context, self.coordinates, totals or {})
+        self.context, self.design, self.settings = context, design, context.settings
+        self.calibration = Calibration(context.settings)
+        self.space = DesignSpace(context, design, tests or {})
+        self.coordinates = self.space.coordinates
         self.z = self.coordinates.start
-        self.box = 0 * self.z, 0 * self.z + 1  # that the search keeps to
-        self._sites: list[DesignState] = []
-        self.events = problem.events()
-        self.requirements: list[Requirement] = []
-        self.spent = 0  # evaluations by the search that no part of the program counts
-        self.checked = 0  # evaluations by the checks
-        self.forget_corrections()
-        self.conditions = [Quantity(each.margin, problem) for each in design.conditions]
-        self._objectives = [self._objective(each) for each in design.objectives]
-        self.goal = Goal(np.eye(len(self._objectives))[:1])
-        self.way = Way.SPHERE  # of a refresh
-        self.history: list[dict[str, Any]] = []
+        self.box = np.zeros_like(self.z), np.ones_like(self.z)  # that the search keeps to
+        self.mpp_update = MppUpdate.PMA  # at a refresh
+        self.history: list[Cycle] = []
+        self.check_evaluations = 0
+        self.events = context.problem.events()
+        self.reset_constraints()
+        self._objectives = [self._build_objective(each.quantity) for each in design.objectives]
+        self.conditions = [DesignFunction(c.margin, context.problem) for c in design.conditions]
+        self.scalarization = Scalarization(np.eye(len(design.objectives))[:1])
+        self._states: list[DesignState] = []
 
-    @property
-    def evaluations(self) -> int:
-        parts = [*(r.failure for r in self.requirements), *self.conditions, *self._objectives]
-        return self.spent + sum(part.evaluations for part in parts)
-
-    @property
-    def scouted(self) -> bool:
-        """Whether a limit state has turned out to have several design points."""
-        return any(len(r.failure.tracks) > len(r.failure.event.modes) for r in self.requirements)
-
-    def forget_corrections(self) -> None:
-        self.spent += sum(each.failure.evaluations for each in self.requirements)
-        self.requirements = [
-            Requirement(c, self.events[c.limit_state], self.ground, self.level(c.limit_state))
-            for c in self.design.reliabilities
+    def reset_constraints(self) -> None:
+        """Forget their corrections and their MPPs."""
+        self.constraints = [
+            FirstOrderConstraint(c, self.events[c.limit_state], self.space, self._confidence(c))
+            for c in self.design.constraints
         ]
 
-    def level(self, name: str) -> float:
-        """The share of the draws that an event's bound leaves on its safe side."""
-        return self.calibration.settings_for(name).confidence
+    def restart(self, scalarization: Scalarization, start: Mapping[str, float]) -> None:
+        self.scalarization = scalarization
+        self.z = self.coordinates.to_z(start)
 
     def calibrate(self) -> bool:
         """Take the bounds at the levels that simulation finds here, if that is asked for."""
-        names = {c.limit_state for c in self.design.reliabilities if c.on == "bound"}
-        gaps = [each.quantity for each in self.design.objectives]
-        names |= {gap.limit_state for gap in gaps if isinstance(gap, Gap)}
+        names = {c.limit_state for c in self.design.constraints if c.on == "bound"}
+        names |= {gap.limit_state for gap in self.design.psf_gaps}
         if not (self.settings.calibrated and names):
             return False
-        context = self._context.at(self.coordinates.values(self.z))
+        context = self.context.at(self.coordinates.to_values(self.z))
         events = {name: event for name, event in self.events.items() if name in names}
         self.calibration = Calibration.of(context, events)
-        self.forget_corrections()
-        self.spent += sum(each.evaluations for each in self._objectives)
-        self._objectives = [self._objective(each) for each in self.design.objectives]
+        self.reset_constraints()
+        self._objectives = [self._build_objective(each.quantity) for each in self.design.objectives]
         return True
 
-    def site(self, z: np.ndarray) -> DesignState:
-        """The same object for the same design, by which the tracks know that nothing has moved."""
-        for site in self._sites:
-            if np.abs(site.z - z).max(initial=0) < 1e-13:
-                return site
-        self._sites = [*self._sites[-1:], DesignState(self.ground, z.clip(0, 1))]
-        return self._sites[-1]
+    def state(self, z: np.ndarray) -> DesignState:
+        """The same object for the same design, by which trackers know that nothing has moved."""
+        for state in self._states:
+            if np.abs(state.z - z).max(initial=0) < 1e-13:
+                return state
+        self._states = [*self._states[-1:], DesignState(self.space, z.clip(0, 1))]
+        return self._states[-1]
 
-    def refresh(self, z: np.ndarray, margins: Sequence[Sloped] | None = None) -> Values:
-        """Make this the present design. `margins` stand in for the reliabilities' own."""
-        site = self.site(z)
+    def refresh(self, z: np.ndarray, margins: Sequence[ValueAndGradient] | None = None) -> None:
+        """Make this the present design. `margins` replace the reliability constraints' own."""
+        state = self.state(z)
         if margins is None:
-            margins = [self._refreshed(each, site) for each in self.requirements]
-        costs, others = self._exact(site, True)
-        reach = [np.abs(slopes) / (UNIT + abs(margin)) for margin, slopes in margins]
-        self.units = 1 / np.max([np.ones(len(z)), *reach], axis=0)
-        sizes = [np.linalg.norm(slopes * self.units) / UNIT for _, slopes in others]
-        self._sizes = [size or abs(o[0]) or 1 for size, o in zip(sizes, others, strict=True)]
-        self.z, self.here = site.z, self._values(costs, margins, others)
-        return self.here
+            margins = [self._refresh_constraint(each, state) for each in self.constraints]
+        costs, others = self._costs_and_conditions(state, refresh=True)
+        steepness = [np.abs(slopes) / (MARGIN_PER_UNIT + abs(margin)) for margin, slopes in margins]
+        self.units = 1 / np.max([np.ones(len(z)), *steepness], axis=0)
+        self._condition_scales = [
+            np.linalg.norm(slopes * self.units) / MARGIN_PER_UNIT or abs(margin) or 1
+            for margin, slopes in others
+        ]
+        self.z, self.here = state.z, self._tabulate(costs, margins, others)
 
-    def at(self, z: np.ndarray, way: Way) -> Values:
-        values = self.given(z, [each.margin(self.site(z), way) for each in self.requirements])
-        drifts = (each.failure.drift(each.measure.active) for each in self.requirements)
-        near = (abs(margin) < 10 * UNIT or margin < 0 for margin in values.margins)
-        stale = any(matters and d > _STALE for d, matters in zip(drifts, near, strict=False))
-        return values._replace(stale=stale and way is not Way.NEAREST)
+    def begin_cycle(self, z: np.ndarray, margins: Sequence[ValueAndGradient] | None = None) -> None:
+        """Refresh, and add the design to the history."""
+        announce(f"searching, cycle {len(self.history) + 1}")
+        self.refresh(z, margins)
+        first, *others = self.design.objectives
+        objective = None if others else first.sign * self.here.cost
+        shortfall = max(0.0, -self.here.margins[: len(self.constraints)].min(initial=0))
+        variables = self.coordinates.to_values(self.z)
+        self.history.append(Cycle(variables, objective, shortfall, self.space.evaluations))
 
-    def given(self, z: np.ndarray, margins: Sequence[Sloped]) -> Values:
-        """With some model's margins for the reliabilities. All else is exact."""
-        costs, others = self._exact(self.site(z), False)
-        return self._values(costs, margins, others)
+    def at(self, z: np.ndarray, update: MppUpdate | None = None) -> ProgramValues:
+        """The MPPs are updated as at a refresh, unless `update` says otherwise."""
+        update = update or self.mpp_update
+        values = self.with_margins(z, [c.margin(self.state(z), update) for c in self.constraints])
+        has_drifted = any(
+            margin < 10 * MARGIN_PER_UNIT
+            and each.model.scale_drift(each.statistic.active) > _MAX_SCALE_DRIFT
+            for each, margin in zip(self.constraints, values.margins, strict=False)
+        )
+        return values._replace(needs_refresh=has_drifted and update is not MppUpdate.RIA)
+
+    def linearize(self, z: np.ndarray) -> ProgramValues:
+        """With each reliability constraint's first-order Taylor series about the present design."""
+        slopes = self.here.margin_slopes[: len(self.constraints)]
+        margins = self.here.margins[: len(slopes)] + slopes @ (z - self.z)
+        return self.with_margins(z, list(zip(margins, slopes, strict=True)))
+
+    def with_margins(self, z: np.ndarray, margins: Sequence[ValueAndGradient]) -> ProgramValues:
+        """With some model's margins for the reliability constraints. All else is exact."""
+        costs, others = self._costs_and_conditions(self.state(z), refresh=False)
+        return self._tabulate(costs, margins, others)
 
     def objectives(self, z: np.ndarray) -> list[float]:
-        return [each.at(self.site(z))[0] for each in self._objectives]
+        return [each.at(self.state(z))[0] for each in self._objectives]
 
-    def _refreshed(self, requirement: Requirement, site: DesignState) -> Sloped:
+    def _refresh_constraint(
+        self, constraint: FirstOrderConstraint, state: DesignState
+    ) -> ValueAndGradient:
         try:
-            return requirement.refresh(site, self.way)
+            return constraint.refresh(state, self.mpp_update)
         except UndefinedError as error:
-            nominal = LimitStateBatch.of(requirement.failure.event, site.joint).take(0)
-            causes = [n.message for n in impossible_parameters(nominal, None, self.settings)[0]]
-            message = " ".join([f"{requirement.asked.limit_state}: {error}", *causes])
+            nominal = LimitStateBatch.of(constraint.model.event, state.joint).nominal
+            causes = [d.message for d in impossible_parameters(nominal, None, self.settings)[0]]
+            message = " ".join([f"{constraint.asked.limit_state}: {error}", *causes])
             raise UndefinedError(message) from None
 
-    def _exact(self, site: DesignState, every_row: bool) -> tuple[np.ndarray, list[Sloped]]:
-        """The costs, each with its gradient behind it; and the margins that are not β's."""
-        weights, offsets, cap = self.goal
-        signed = np.zeros((len(self._objectives), 1 + len(site.z)))
+    def _costs_and_conditions(
+        self, state: DesignState, refresh: bool
+    ) -> tuple[np.ndarray, list[ValueAndGradient]]:
+        """The costs, each with its gradient behind it; and the margins that are not in β."""
+        weights, offsets, cap = self.scalarization
+        signed = np.zeros((len(self._objectives), 1 + len(state.z)))
         for i, each in enumerate(self._objectives):
-            if weights[:, i].any() or cap is not None:
-                found = each.at(site, every_row) if isinstance(each, FactorGap) else each.at(site)
-                signed[i] = self.design.objectives[i].sign * np.hstack(found)
+            if cap is None and not weights[:, i].any():
+                continue
+            found = each.at(state) if isinstance(each, DesignFunction) else each.at(state, refresh)
+            signed[i] = self.design.objectives[i].sign * np.hstack(found)
         costs = weights @ signed
         costs[:, 0] -= offsets
-        others = [each.at(site) for each in self.conditions]
-        return costs, others + ([] if cap is None else [(cap - signed[-1, 0], -signed[-1, 1:])])
+        others = [each.at(state) for each in self.conditions]
+        if cap is not None:
+            others.append((cap - signed[-1, 0], -signed[-1, 1:]))
+        return costs, others
 
-    def _values(self, costs: np.ndarray, margins: Sequence[Sloped], others: list[Sloped]) -> Values:
-        rows = [np.hstack(margin) for margin in margins]
-        rows += [np.hstack(other) / size for other, size in zip(others, self._sizes, strict=True)]
-        table = np.array(rows)
-        return Values(costs[:, 0], costs[:, 1:], table[:, 0], table[:, 1:])
+    def _tabulate(
+        self, costs: np.ndarray, margins: Sequence[ValueAndGradient], others: list[ValueAndGradient]
+    ) -> ProgramValues:
+        scaled = [np.hstack(o) / s for o, s in zip(others, self._condition_scales, strict=True)]
+        table = np.array([*map(np.hstack, margins), *scaled])
+        return ProgramValues(costs[:, 0], costs[:, 1:], table[:, 0], table[:, 1:])
 
-    def _objective(self, objective: Objective) -> Quantity | FactorGap:
-        if not isinstance(gap := objective.quantity, Gap):
-            return Quantity(gap, self.ground.problem)
-        event = self.events[gap.limit_state]
-        if self.ground.rows(event) == 1:
-            with at("psf_gap"):
-                raise InputError(
-                    f"every parameter of {gap.limit_state} is exact, so its PSF has no gap. "
-                    "Give a variable its tests, with n or data, or choose another objective."
-                )
-        return FactorGap(event, gap.beta, self.ground, self.level(gap.limit_state))
+    def _confidence(self, asked: ReliabilityConstraint | PsfGap) -> float:
+        return self.calibration.settings_for(asked.limit_state).confidence
+
+    def _build_objective(self, quantity: Formula | PsfGap) -> DesignFunction | FirstOrderPsfGap:
+        if not isinstance(quantity, PsfGap):
+            return DesignFunction(quantity, self.context.problem)
+        event = self.events[quantity.limit_state]
+        sets = self.space.parameter_sets(event)
+        if not sets.is_uncertain:
+            raise InputError(
+                f"every parameter of {quantity.limit_state} is exact, so its PSF has no gap. "
+                "Give a variable its tests, with n or data, or choose another objective.",
+                ("psf_gap",),
+            )
+        return FirstOrderPsfGap(event, quantity.beta, sets, self._confidence(quantity))

@@ -1,119 +1,166 @@
-"""A design as the document states it."""
+"""The `design` key of a result, with its warnings and its conclusion."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.analyses.design.program.program import Program
-from bayes_rel.analyses.design.result.front import Front
-from bayes_rel.analyses.design.search.checking import Finding
+from bayes_rel.analyses.design.program.program import Cycle, Program
+from bayes_rel.analyses.design.result.front import ParetoFront
+from bayes_rel.analyses.design.result.price import PriceOfIgnorance
+from bayes_rel.analyses.design.search.checking import CheckedBeta
+from bayes_rel.analyses.design.search.multistart import LOOSE_VIOLATION
 from bayes_rel.analyses.design.search.optimum import Optimum
-from bayes_rel.analyses.design.spec import Reliability
+from bayes_rel.analyses.design.spec import Design, ReliabilityConstraint
 from bayes_rel.errors import Diagnostic
 from bayes_rel.results.conclusion import flagged
 from bayes_rel.results.document import document
-from bayes_rel.results.result import Result
+from bayes_rel.serialization import OPTIONAL
 
-_ACTIVE = 0.03  # of a margin
+_ACTIVE_MARGIN = 0.03  # of β
 
 
-def with_design(
-    result: Result,
+@dataclass(frozen=True)
+class BetaAndPf:
+    beta: float
+    pf: float
+
+
+@dataclass(frozen=True)
+class ConstraintStatus:
+    limit_state: str
+    on: str
+    psf: float | None = field(metadata=OPTIONAL)
+    target: BetaAndPf
+    found: BetaAndPf
+    met: bool
+    active: bool
+
+
+@dataclass(frozen=True)
+class ConditionStatus:
+    require: str
+    margin: float
+    met: bool
+    active: bool
+
+
+@dataclass(frozen=True)
+class FrontEntry:
+    variables: dict[str, float]
+    objective: list[float]
+
+
+@dataclass(frozen=True)
+class DesignOutcome:
+    variables: dict[str, float]
+    objective: float | list[float]
+    evaluations: int
+    check_evaluations: int
+    objectives: list[dict[str, str]]
+    strategy: str
+    feasible: bool
+    converged: bool
+    ranges: dict[str, tuple[float, float]]
+    constraints: list[ConstraintStatus | ConditionStatus]
+    history: list[Cycle]
+    price_of_ignorance: PriceOfIgnorance | None = field(metadata=OPTIONAL)
+    front: list[FrontEntry] | None = field(metadata=OPTIONAL)
+    knee: int | None = field(metadata=OPTIONAL)
+
+
+def design_document(
+    run: dict[str, Any],
     program: Program,
     optimum: Optimum,
-    front: Front | None = None,
-    price: dict[str, Any] | None = None,
-) -> Result:
-    """`result` is the run at the optimum."""
-    design, ran = program.design, result.to_dict()
-    constraints = list(map(_reliability, design.reliabilities, optimum.findings))
-    constraints += _conditions(program, optimum)
-    found = {
-        "variables": optimum.variables,
-        "objective": optimum.objectives[0] if front is None else optimum.objectives,
-        "evaluations": optimum.evaluations,
-        "check_evaluations": program.checked,
-        "objectives": [
-            {"minimize" if each.sign > 0 else "maximize": each.quantity.text}
-            for each in design.objectives
-        ],
-        "strategy": optimum.strategy,
-        "feasible": optimum.feasible,
-        "converged": optimum.converged,
-        "ranges": {name: [r.lower, r.upper] for name, r in design.variables.items()},
-        "constraints": constraints,
-        "history": program.history,
-    }
-    diagnostics = _diagnostics(optimum, constraints)
-    if price is not None:
-        found["price_of_ignorance"] = price
+    front: ParetoFront | None,
+    price: PriceOfIgnorance | None,
+) -> dict[str, Any]:
+    """The document of the `run` at the optimum, with the design added."""
+    design = program.design
+    conditions = _condition_statuses(program, optimum)
+    diagnostics = _diagnose(design, optimum, conditions)
+    entries = None
     if front is not None:
         points = [optimum if i == front.knee else p.optimum for i, p in enumerate(front.points)]
-        found["front"] = [{"variables": p.variables, "objective": p.objectives} for p in points]
-        found["knee"] = front.knee
-        diagnostics += _lost_points(front) if optimum.feasible else []
-
-    own = document(
-        "design",
-        diagnostics,
-        {"design": found, "inputs": ran["inputs"] | {"design": design.written}},
+        entries = [FrontEntry(point.variables, point.objectives) for point in points]
+        if front.unconfirmed and optimum.feasible:
+            message = (
+                f"{front.unconfirmed} of the front's points were left out, because no optimum was "
+                "confirmed there. Try another front or strategy."
+            )
+            diagnostics.append(Diagnostic("front_incomplete", message, serious=len(points) < 3))
+    outcome = DesignOutcome(
+        variables=optimum.variables,
+        objective=optimum.objectives[0] if front is None else optimum.objectives,
+        evaluations=optimum.evaluations,
+        check_evaluations=program.check_evaluations,
+        objectives=[{each.key: each.quantity.text} for each in design.objectives],
+        strategy=optimum.strategy,
+        feasible=optimum.feasible,
+        converged=optimum.converged,
+        ranges={name: (r.lower, r.upper) for name, r in design.variables.items()},
+        constraints=[*map(_constraint_status, design.constraints, optimum.checks), *conditions],
+        history=program.history,
+        price_of_ignorance=price,
+        front=entries,
+        knee=None if front is None else front.knee,
     )
-    trusted = own["trusted"] and ran["trusted"]
-    first, second = (ran, own) if own["trusted"] else (own, ran)
-    sentence = ran["conclusion"].removeprefix(flagged("", False))
-    merged = {
-        "trusted": trusted,
-        "warnings": first["warnings"] + second["warnings"],
-        "conclusion": flagged(f"{_sentence(program, optimum, front)} {sentence}", trusted),
-    }
-    return Result(ran | own | merged, result._groups, result._plot_data)
+    inputs = run["inputs"] | {"design": design.written}
+    own = document("design", diagnostics, {"design": outcome, "inputs": inputs})
+    trusted = own["trusted"] and run["trusted"]
+    first, second = (run, own) if own["trusted"] else (own, run)
+    sentences = _conclude(design, optimum), run["conclusion"].removeprefix(flagged("", False))
+    merged = {"trusted": trusted, "warnings": first["warnings"] + second["warnings"]}
+    return run | own | merged | {"conclusion": flagged(" ".join(sentences), trusted)}
 
 
-def _reliability(asked: Reliability, finding: Finding) -> dict[str, Any]:
-    def figures(beta: float) -> dict[str, float]:
-        return {"beta": beta, "pf": float(ndtr(-beta))}
-
-    return {
-        "limit_state": asked.limit_state,
-        "on": asked.on,
-        **({} if asked.psf is None else {"psf": asked.psf}),
-        "target": figures(asked.beta),
-        "found": figures(finding.beta),
-        "met": bool(finding.meets(asked.beta)),
-        "active": bool(finding.beta < asked.beta + _ACTIVE + 2 * finding.tolerance),
-    }
+def _constraint_status(asked: ReliabilityConstraint, check: CheckedBeta) -> ConstraintStatus:
+    return ConstraintStatus(
+        limit_state=asked.limit_state,
+        on=asked.on,
+        psf=asked.psf,
+        target=BetaAndPf(asked.beta, ndtr(-asked.beta)),
+        found=BetaAndPf(check.beta, ndtr(-check.beta)),
+        met=check.meets(asked.beta),
+        active=check.beta < asked.beta + _ACTIVE_MARGIN + 2 * check.tolerance,
+    )
 
 
-def _conditions(program: Program, optimum: Optimum) -> list[dict[str, Any]]:
-    """An equality is two conditions with one text."""
-    z, count = program.coordinates.of(optimum.variables), len(program.requirements)
-    scaled = program.refresh(z, [(0.0, 0 * z)] * count).margins[count:]
-    entries: dict[str, dict[str, Any]] = {}
-    for asked, quantity, share in zip(
-        program.design.conditions, program.conditions, scaled, strict=False
-    ):
-        entry = {"require": asked.text, "margin": quantity.at(program.site(z))[0]}
-        entry |= {"met": bool(share > -1e-3), "active": bool(share < 1e-3)}
-        if entry["margin"] < entries.get(asked.text, {}).get("margin", math.inf):
-            entries[asked.text] = entry
-    return list(entries.values())
+def _condition_statuses(program: Program, optimum: Optimum) -> list[ConditionStatus]:
+    """An equality is two conditions with one text, of which the worse is stated."""
+    z, count = program.coordinates.to_z(optimum.variables), len(program.constraints)
+    program.refresh(z, [(0.0, np.zeros_like(z))] * count)
+    statuses: dict[str, ConditionStatus] = {}
+    for i, asked in enumerate(program.design.conditions):
+        margin, _ = program.conditions[i].at(program.state(z))
+        scaled = program.here.margins[count + i]
+        if asked.text not in statuses or margin < statuses[asked.text].margin:
+            met, active = scaled > -LOOSE_VIOLATION, scaled < LOOSE_VIOLATION
+            statuses[asked.text] = ConditionStatus(asked.text, margin, met, active)
+    return list(statuses.values())
 
 
-def _diagnostics(optimum: Optimum, constraints: list[dict[str, Any]]) -> list[Diagnostic]:
-    diagnostics = [
-        diagnostic.about(f"{c['limit_state']} at a safety factor of {c['psf']:g}")
-        for c, finding in zip(constraints, optimum.findings, strict=False)
-        if c.get("psf", 1) != 1
-        for diagnostic in finding.diagnostics
-    ]
-    unknown = [
-        c["limit_state"]
-        for c, f in zip(constraints, optimum.findings, strict=False)
-        if not c["met"] and (math.isnan(f.beta) or f.at_least)
-    ]
+def _diagnose(
+    design: Design, optimum: Optimum, conditions: list[ConditionStatus]
+) -> list[Diagnostic]:
+    pairs = list(zip(design.constraints, optimum.checks, strict=True))
+    unmet = [(asked, check) for asked, check in pairs if not check.meets(asked.beta)]
+    unknown = [asked.limit_state for asked, c in unmet if math.isnan(c.beta) or c.at_least]
     failing = [
-        _failure(c) for c in constraints if not (c["met"] or c.get("limit_state") in unknown)
+        f"{asked.limit_state} ({asked.on}){_at_level(asked)} has β = {check.beta:.3f} "
+        f"where {asked.beta:.3f} is asked"
+        for asked, check in unmet
+        if asked.limit_state not in unknown
+    ]
+    failing += [f'"{c.require}" fails by {-c.margin:.4g}' for c in conditions if not c.met]
+    diagnostics = [
+        diagnostic.about(asked.limit_state + _at_level(asked))
+        for asked, check in pairs
+        if asked.level != 1
+        for diagnostic in check.diagnostics
     ]
     if unknown:
         message = (
@@ -124,7 +171,7 @@ def _diagnostics(optimum: Optimum, constraints: list[dict[str, Any]]) -> list[Di
         diagnostics.append(Diagnostic("design_not_confirmed", message))
     if failing:
         message = (
-            f"No design was found that meets every constraint. At the nearest, {_shown(optimum)}: "
+            f"No design was found that meets every constraint. At the nearest, {_show(optimum)}: "
             f"{'; '.join(failing)}. Widen the ranges, or ease the constraint."
         )
         diagnostics.append(Diagnostic("no_feasible_design", message))
@@ -137,35 +184,20 @@ def _diagnostics(optimum: Optimum, constraints: list[dict[str, Any]]) -> list[Di
     return diagnostics
 
 
-def _failure(c: dict[str, Any]) -> str:
-    if "require" in c:
-        return f'"{c["require"]}" fails by {-c["margin"]:.4g}'
-    level = f" at a safety factor of {c['psf']:g}" if "psf" in c else ""
-    return (
-        f"{c['limit_state']} ({c['on']}){level} has β = {c['found']['beta']:.3f} "
-        f"where {c['target']['beta']:.3f} is asked"
-    )
-
-
-def _lost_points(front: Front) -> list[Diagnostic]:
-    message = (
-        f"{front.lost} of the front's points were left out, because no optimum was confirmed "
-        "there. Try another front or strategy."
-    )
-    return [Diagnostic("front_incomplete", message, len(front.points) < 3)] * bool(front.lost)
-
-
-def _sentence(program: Program, optimum: Optimum, front: Front | None) -> str:
-    pairs = zip(program.design.objectives, optimum.objectives, strict=True)
+def _conclude(design: Design, optimum: Optimum) -> str:
     values = " and ".join(
         f"{each.quantity.text} = {value:.5g}"
-        for each, value in pairs
+        for each, value in zip(design.objectives, optimum.objectives, strict=True)
         if each.quantity.text not in optimum.variables
     )
-    what = "The best design found" if front is None else "The knee of the front"
-    what = what if optimum.feasible else "The nearest design"
-    return f"{what} is {_shown(optimum)}{f', with {values}' * bool(values)}."
+    what = "The best design found" if len(design.objectives) == 1 else "The knee of the front"
+    sentence = f"{what if optimum.feasible else 'The nearest design'} is {_show(optimum)}"
+    return f"{sentence}, with {values}." if values else f"{sentence}."
 
 
-def _shown(optimum: Optimum) -> str:
+def _at_level(asked: ReliabilityConstraint) -> str:
+    return "" if asked.psf is None else f" at a safety factor of {asked.psf:g}"
+
+
+def _show(optimum: Optimum) -> str:
     return ", ".join(f"{name} = {value:.5g}" for name, value in optimum.variables.items())

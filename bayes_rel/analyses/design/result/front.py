@@ -1,93 +1,101 @@
-"""The Pareto front of two objectives, and its knee."""
+"""The Pareto front of two objectives, and its knee.
+
+Its ends minimize one objective each. The points between come from the ε-constraint method, weighted
+sums or goal attainment, each search starting from the point before.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.program.program import Goal, Program
-from bayes_rel.analyses.design.search.optimum import Optimum, confirmed, for_goal, searched
+from bayes_rel.analyses.design.program.program import Program, Scalarization
+from bayes_rel.analyses.design.search.optimum import Optimum, optimize, optimize_unchecked
 from bayes_rel.progress import working_on
 
-_SAME = 2e-3  # of the front's extent
+_RESOLUTION = 2e-3  # of the front's extent
 
 
-class Point(NamedTuple):
+class ParetoPoint(NamedTuple):
     optimum: Optimum
-    goal: Goal  # that leads to it
+    scalarization: Scalarization  # that leads to it
 
 
-class Front(NamedTuple):
-    points: list[Point]  # from the best first objective to the best second
-    knee: int
-    lost: int  # points that were sought and not confirmed
+class ParetoFront(NamedTuple):
+    points: list[ParetoPoint]  # from the best first objective to the best second
+    knee: int = 0
+    unconfirmed: int = 0  # points that were sought and left out
 
 
-def pareto_front(program: Program) -> Front:
+def trace_front(program: Program) -> ParetoFront:
     """Where an end of it cannot be found, that attempt is the only point."""
-    design, ends = program.design, list[Point]()
+    design = program.design
+    ends: list[ParetoPoint] = []
+    start = program.coordinates.to_values(program.z)
     for axis in np.eye(2):
-        start = ends[0].optimum.variables if ends else program.coordinates.values(program.z)
+        program.restart(Scalarization(axis[None]), start)
         with working_on(f"end {len(ends) + 1} of the front"):
-            found = confirmed(for_goal(program, goal := Goal(axis[None]), start))
+            found = optimize(program, widely=True)
+        ends.append(ParetoPoint(found, program.scalarization))
         if not (found.feasible and found.converged):
-            return Front([Point(found, goal)], 0, design.points - 1)
-        ends.append(Point(found, goal))
-    ends = [_untied(program, ends, i) for i in (0, 1)]
-    best, extent = _corner(program, ends)
-    if not (extent > 1e-5 * np.abs(best)).all():
-        return Front([ends[int(extent[1] > 1e-5 * abs(best[1]))]], 0, 0)
+            return ParetoFront(ends[-1:], unconfirmed=design.points - 1)
+        start = found.variables
+    ends = [_break_ties(program, ends, i) for i in (0, 1)]
+    best, extent = _ideal_point(program, ends)
+    varies = extent > 1e-5 * np.abs(best)
+    if not varies.all():
+        return ParetoFront([ends[1] if varies[1] else ends[0]])
 
-    points, lost = [ends[0]], 0
+    points = [ends[0]]
     for i, share in enumerate(np.linspace(0, 1, design.points)[1:-1], 2):
-        goal = _goal(design.front, share, best, extent)
+        program.restart(_scalarize(design.front, share, best, extent), points[-1].optimum.variables)
         with working_on(f"point {i} of {design.points}"):
-            found = confirmed(for_goal(program, goal, points[-1].optimum.variables), widely=False)
+            found = optimize(program)
         if found.feasible and found.converged:
-            points.append(Point(found, goal))
-        else:
-            lost += 1
+            points.append(ParetoPoint(found, program.scalarization))
     points.append(ends[1])
-    scaled = np.array([(_signed(program, point.optimum) - best) / extent for point in points])
-    kept = _undominated(scaled)
-    return Front([points[i] for i in kept], _knee(scaled[kept]), lost)
+    scaled = np.array([(_costs(program, point.optimum) - best) / extent for point in points])
+    kept = _non_dominated(scaled)
+    return ParetoFront([points[i] for i in kept], _knee(scaled[kept]), design.points - len(points))
 
 
-def _goal(how: str, share: float, best: np.ndarray, extent: np.ndarray) -> Goal:
+def _scalarize(how: str, share: float, best: np.ndarray, extent: np.ndarray) -> Scalarization:
     """`share` runs from 0 at the first end to 1 at the second."""
     if how == "weighted":
-        return Goal(np.array([[1 - share, share]]) / extent)
+        return Scalarization(np.array([[1 - share, share]]) / extent)
     if how == "goals":
-        return Goal(np.diag(1 / extent), best / extent + [share, 1 - share])
-    return Goal(np.eye(2)[:1], cap=best[1] + (1 - share) * extent[1])
+        return Scalarization(np.diag(1 / extent), best / extent + [share, 1 - share])
+    return Scalarization(np.eye(2)[:1], cap=best[1] + (1 - share) * extent[1])
 
 
-def _untied(program: Program, ends: list[Point], i: int) -> Point:
-    """Among designs that are all best in one objective, the best in the other."""
-    best, extent = _corner(program, ends)
-    sizes = np.where(extent > 0, extent, np.abs(best) + (best == 0))
-    goal = Goal(np.where(np.arange(2) == i, 1, 0.02)[None] / sizes)
-    found = searched(for_goal(program, goal, ends[i].optimum.variables), widely=False)
-    change = (_signed(program, found) - _signed(program, ends[i].optimum)) / sizes
-    if found.feasible and change[1 - i] < -_SAME and change[i] < -1e-3 * change[1 - i]:
-        found = confirmed(program, widely=False)
-        return Point(found, goal) if found.feasible and found.converged else ends[i]
+def _break_ties(program: Program, ends: list[ParetoPoint], i: int) -> ParetoPoint:
+    """Among designs that are all best in one objective, find the best in the other."""
+    best, extent = _ideal_point(program, ends)
+    sizes = np.where(extent > 0, extent, np.where(best == 0, 1, np.abs(best)))
+    weights = np.where(np.arange(2) == i, 1, 0.02) / sizes
+    program.restart(Scalarization(weights[None]), ends[i].optimum.variables)
+    found = optimize_unchecked(program)
+    change = (_costs(program, found) - _costs(program, ends[i].optimum)) / sizes
+    if found.feasible and change[1 - i] < -_RESOLUTION and change[i] < -1e-3 * change[1 - i]:
+        found = optimize(program)
+        if found.feasible and found.converged:
+            return ParetoPoint(found, program.scalarization)
     return ends[i]
 
 
-def _signed(program: Program, optimum: Optimum) -> np.ndarray:
+def _costs(program: Program, optimum: Optimum) -> np.ndarray:
     return np.array([each.sign for each in program.design.objectives]) * optimum.objectives
 
 
-def _corner(program: Program, ends: list[Point]) -> tuple[np.ndarray, np.ndarray]:
+def _ideal_point(program: Program, ends: list[ParetoPoint]) -> tuple[np.ndarray, np.ndarray]:
     """The best value of each objective, and how much worse it is at the other end."""
-    values = np.array([_signed(program, end.optimum) for end in ends])
-    return np.diag(values), np.diag(values[::-1]) - np.diag(values)
+    costs = np.array([_costs(program, end.optimum) for end in ends])
+    return np.diag(costs), np.diag(costs[::-1]) - np.diag(costs)
 
 
-def _undominated(scaled: np.ndarray) -> list[int]:
+def _non_dominated(scaled: np.ndarray) -> list[int]:
     kept: list[int] = []
     for i in np.lexsort(scaled.T[::-1]).tolist():
-        if not kept or scaled[i, 1] < scaled[kept[-1], 1] - _SAME:
+        if not kept or scaled[i, 1] < scaled[kept[-1], 1] - _RESOLUTION:
             kept.append(i)
     return kept
 
@@ -95,4 +103,4 @@ def _undominated(scaled: np.ndarray) -> list[int]:
 def _knee(scaled: np.ndarray) -> int:
     """The point furthest beyond the line through the ends; if none is, the most even one."""
     bulge = 1 - scaled.sum(axis=1)
-    return int(bulge.argmax() if bulge.max() > 5 * _SAME else scaled.max(axis=1).argmin())
+    return int(bulge.argmax() if bulge.max() > 5 * _RESOLUTION else scaled.max(axis=1).argmin())

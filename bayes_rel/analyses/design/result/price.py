@@ -1,64 +1,79 @@
-"""The price of ignorance: the optimum with the parameters taken as true, and with more tests."""
+"""What lack of data costs: the optimum with the parameters taken as true, and after more tests."""
 
 import math
-from typing import Any
+from dataclasses import dataclass, field
 
 from bayes_rel.analyses.design.program.program import Program
-from bayes_rel.analyses.design.search.optimum import Optimum, confirmed, searched
-from bayes_rel.analyses.design.spec import Design
+from bayes_rel.analyses.design.search.optimum import Optimum, optimize, optimize_unchecked
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.progress import working_on
-from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.serialization import INLINE
 
-_SLIGHT = 0.05  # of β: a correction that carries over to a like problem unchecked
+_MAX_CARRIED_SHIFT = 0.05  # of β: a correction that carries over to a like problem unchecked
 
 
-def price_of_ignorance(
-    context: AnalysisContext, program: Program, optimum: Optimum
-) -> dict[str, Any] | None:
-    """None where no constraint depends on the draws."""
-    doubtful = [each for each in program.requirements if each.measure.on != "nominal"]
-    if not doubtful or len(program.design.objectives) > 1:
+@dataclass(frozen=True)
+class OptimumSummary:
+    variables: dict[str, float]
+    objective: float
+    feasible: bool
+    converged: bool
+
+
+@dataclass(frozen=True)
+class ForecastOptimum:
+    tests: dict[str, int]
+    optimum: OptimumSummary = field(metadata=INLINE)
+    price: float
+    share: float
+
+
+@dataclass(frozen=True)
+class PriceOfIgnorance:
+    nominal: OptimumSummary
+    price: float  # the loss in the objective, against the nominal optimum
+    share: float  # the same, as a share of that optimum
+    more_tests: list[ForecastOptimum]
+
+
+def find_price(program: Program, optimum: Optimum) -> PriceOfIgnorance | None:
+    """None for a front, and where no constraint depends on the draws."""
+    uncertain = [each for each in program.constraints if each.statistic.on != "nominal"]
+    if not uncertain or len(program.design.objectives) > 1:
         return None
-    design = program.design.starting(optimum.variables)
+    context, design = program.context, program.design.starting_at(optimum.variables)
     with working_on("with the parameters taken as true"):
-        nominal = confirmed(Program(context, design.nominal()), widely=False)
+        nominal = optimize(Program(context, design.on_nominal()))
 
-    def priced(found: Optimum) -> dict[str, Any]:
+    def price_and_share(found: Optimum) -> tuple[float, float]:
         price = design.objectives[0].sign * (found.objectives[0] - nominal.objectives[0])
         price = price if found.feasible and nominal.feasible else math.nan
-        share = price / abs(nominal.objectives[0]) if nominal.objectives[0] else math.nan
-        return {"price": price, "share": share}
+        return price, price / abs(nominal.objectives[0]) if nominal.objectives[0] else math.nan
 
-    used = {name for each in doubtful for name in each.failure.event.variables}
+    used = {name for each in uncertain for name in each.model.event.variables}
     tested = [name for name in known_from_tests(context.problem.variables) if name in used]
-    further, last = [], optimum
+    forecasts = []
     # The levels of a calibration hold for the tests in hand alone.
-    forecast = tested and nominal.feasible and not context.settings.calibrated
-    for multiple in design.more_tests if forecast else ():
-        totals = {name: math.ceil(multiple * context.draws[name].facts["n"]) for name in tested}
-        with working_on(f"with {multiple:g} times the tests"):
-            last = _with_tests(context, design.starting(last.variables), totals, program, optimum)
-        further.append({"tests": totals, **_stated(last), **priced(last)})
-    return {"nominal": _stated(nominal), **priced(optimum), "more_tests": further}
+    if tested and nominal.feasible and not context.settings.calibrated:
+        for multiple in design.more_tests:
+            tests = {name: math.ceil(multiple * context.draws[name].facts["n"]) for name in tested}
+            with working_on(f"with {multiple:g} times the tests"):
+                found = _optimize_like(Program(context, design, tests), program, optimum.strategy)
+            forecasts.append(ForecastOptimum(tests, _summarize(found), *price_and_share(found)))
+            design = design.starting_at(found.variables)
+    return PriceOfIgnorance(_summarize(nominal), *price_and_share(optimum), forecasts)
 
 
-def _with_tests(
-    context: AnalysisContext,
-    design: Design,
-    totals: dict[str, int],
-    like: Program,
-    optimum: Optimum,
-) -> Optimum:
-    program = Program(context, design, totals)
-    shifts = [each.aim_at(program.z) - each.asked.beta for each in like.requirements]
-    if max(map(abs, shifts)) > _SLIGHT or optimum.strategy != "pma" or like.scouted:
-        return confirmed(program, widely=False)
-    for each, shift in zip(program.requirements, shifts, strict=True):
-        each.aim += shift
-    return searched(program, widely=False)
+def _optimize_like(program: Program, solved: Program, strategy: str) -> Optimum:
+    """Where a like program needed only slight corrections, take those over in place of a check."""
+    shifts = [each.target_at(program.z) - each.asked.beta for each in solved.constraints]
+    has_further_mpps = any(each.model.has_further_mpps for each in solved.constraints)
+    if max(map(abs, shifts)) > _MAX_CARRIED_SHIFT or strategy != "pma" or has_further_mpps:
+        return optimize(program)
+    for constraint, shift in zip(program.constraints, shifts, strict=True):
+        constraint.target += shift
+    return optimize_unchecked(program)
 
 
-def _stated(optimum: Optimum) -> dict[str, Any]:
-    found = {"variables": optimum.variables, "objective": optimum.objectives[0]}
-    return found | {"feasible": optimum.feasible, "converged": optimum.converged}
+def _summarize(found: Optimum) -> OptimumSummary:
+    return OptimumSummary(found.variables, found.objectives[0], found.feasible, found.converged)

@@ -1,4 +1,4 @@
-"""What the study's own method says of a design's constraints."""
+"""What the study's own method finds for a reliability constraint at one design."""
 
 import math
 from collections.abc import Mapping
@@ -9,68 +9,75 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from bayes_rel.analyses.design.program.program import Program
-from bayes_rel.analyses.design.spec import Reliability
+from bayes_rel.analyses.design.spec import ReliabilityConstraint
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import working_on
-from bayes_rel.propagation.outcome import outcome, solve_event
+from bayes_rel.propagation.outcome import solve_event
+from bayes_rel.reliability.solution import estimate_pf
 
-EXACT = 3e-4  # of β: the least disagreement that counts
-_ERRORS = 2.5  # standard errors that sampling can explain
-_MOST_CUSHION = 0.01
-_MOST_EXCESS = 0.05  # of Pf over its target, whatever the sampling error
+MIN_TOLERANCE = 3e-4  # of β: the least disagreement that counts
+_STANDARD_ERRORS = 2.5  # that sampling can explain
+_MAX_RESERVE = 0.01  # of β
+_MAX_EXCESS = 0.05  # of Pf over its target, whatever the sampling error
+
+# The figure of Pf that a constraint is on.
+_PF_KEYS = {"nominal": "nominal", "bound": "upper", "predictive": "mean"}
 
 
-class Finding(NamedTuple):
-    """One constraint's β, which is NaN where the method found none."""
-
-    beta: float
+class CheckedBeta(NamedTuple):
+    beta: float  # NaN where the method found none
     error: float  # its standard error
     at_least: bool = False  # too few samples failed, and β may be any higher
     diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def tolerance(self) -> float:
-        return max(EXACT, _ERRORS * self.error)
+        return max(MIN_TOLERANCE, _STANDARD_ERRORS * self.error)
 
     @property
-    def cushion(self) -> float:
+    def reserve(self) -> float:
         """How far above its target β is aimed, so that fresh samples seldom find it below."""
-        return min(2 * self.error, _MOST_CUSHION)
-
-    @property
-    def allowance(self) -> float:
-        """How far β may lie below its target in a design that is trusted."""
-        return min(self.tolerance, _MOST_EXCESS * _per_share(self.beta))
+        return min(2 * self.error, _MAX_RESERVE)
 
     def meets(self, target: float) -> bool:
-        return self.beta >= target - self.allowance
+        return self.beta >= target - min(self.tolerance, _in_beta(_MAX_EXCESS, self.beta))
 
 
-def read_finding(found: Mapping[str, Any], on: str) -> Finding:
-    """From an outcome, as a result states it."""
-    key = {"nominal": "nominal", "bound": "upper", "predictive": "mean"}[on]
-    pf = math.nan if found["pf"][key] is None else found["pf"][key]
-    beta = {"nominal": found["beta"]["nominal"], "bound": found["beta"]["lower"]}.get(on)
-    beta = float(-ndtri(pf) if beta is None else beta)
-    error = (found["error"] or 0) * _per_share(beta) if math.isfinite(beta) else 0
-    return Finding(beta, error, key in found.get("unresolved", ()))
-
-
-def examined(program: Program, z: np.ndarray, asked: Reliability, stream: int) -> Finding:
+def check_constraint(
+    program: Program, z: np.ndarray, asked: ReliabilityConstraint, stream: int
+) -> CheckedBeta:
     """With the search's own draws. Each stream has its own samples, and 0 has the result's."""
     settings = program.calibration.settings_for(asked.limit_state)
     settings = replace(settings, seed=settings.seed + stream * 2**32)
-    batch = LimitStateBatch.of(program.events[asked.limit_state], program.site(z).joint)
-    batch = batch.take(0) if asked.on == "nominal" else batch
+    batch = LimitStateBatch.of(program.events[asked.limit_state], program.state(z).joint)
+    batch = batch.nominal if asked.on == "nominal" else batch
     with working_on(f"checking {asked.limit_state}"):
-        solution = solve_event(batch if asked.psf in (None, 1) else batch.at(asked.psf), settings)
-    program.checked += solution.evaluations
-    finding = read_finding(outcome(solution, None, settings), asked.on)
-    return finding._replace(diagnostics=solution.diagnostics)
+        solution = solve_event(batch if asked.level == 1 else batch.at(asked.level), settings)
+    program.check_evaluations += solution.evaluations
+    if asked.on == "predictive":
+        beta = -ndtri(estimate_pf(solution.values, settings.confidence, solution.predictive).mean)
+    elif asked.on == "bound":
+        beta = solution.values.quantile(1 - settings.confidence)
+    else:
+        beta = solution.values.nominal
+    at_least = _PF_KEYS[asked.on] in (solution.unresolved or ())
+    return CheckedBeta(float(beta), _in_beta(solution.error, beta), at_least, solution.diagnostics)
 
 
-def _per_share(beta: float) -> float:
-    """The change in β that goes with a relative change in Pf."""
+def read_check(document: Mapping[str, Any], asked: ReliabilityConstraint) -> CheckedBeta:
+    """From the document of a run, in which a figure that is not finite is None."""
+    outcome = document["limit_states"].get(asked.limit_state) or document["system"]
+    key = _PF_KEYS[asked.on]
+    beta = {"nominal": outcome["beta"]["nominal"], "bound": outcome["beta"]["lower"]}.get(asked.on)
+    if beta is None:
+        beta = math.nan if outcome["pf"][key] is None else float(-ndtri(outcome["pf"][key]))
+    return CheckedBeta(beta, _in_beta(outcome["error"], beta), key in outcome.get("unresolved", ()))
+
+
+def _in_beta(relative_change: float | None, beta: float) -> float:
+    """The change in β that goes with a small relative change in Pf, by Mills's ratio."""
+    if not relative_change or not math.isfinite(beta):
+        return 0
     beta = min(max(beta, 0), 37)
-    return math.sqrt(2 * math.pi) * math.exp(log_ndtr(-beta) + beta**2 / 2)
+    return relative_change * (math.sqrt(2 * math.pi) * math.exp(log_ndtr(-beta) + beta**2 / 2))

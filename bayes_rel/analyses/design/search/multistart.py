@@ -1,58 +1,77 @@
-"""The search for an optimum: a strategy's cycles, and further starts where one will not do."""
+"""The first-order search: a strategy's cycles, from further starts where one will not do.
 
-import importlib
+A run of cycles ends at a KKT point or when it stalls. The further starts are Sobol points.
+"""
+
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.analyses.design.program.constraint import Sloped
-from bayes_rel.analyses.design.program.design_space import UndefinedError
-from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.mpp import MppUpdate
 from bayes_rel.analyses.design.program.program import Program
-from bayes_rel.analyses.design.program.slsqp import FEASIBLE, cost_size, imbalance
-from bayes_rel.analyses.design.spec import Gap
+from bayes_rel.analyses.design.program.slsqp import MAX_VIOLATION, kkt_residual
+from bayes_rel.analyses.design.program.space import UndefinedError
+from bayes_rel.analyses.design.search.checking import CheckedBeta
+from bayes_rel.analyses.design.strategies.catalog import CATALOG
 from bayes_rel.errors import InputError
-from bayes_rel.progress import announce
 from bayes_rel.sobol_points import sobol_points
 
-_MOST_CYCLES = 100
-_BALANCED, _NEARLY_BALANCED = 2e-3, 0.05
-_STILL = 1e-4  # of a unit of distance
-_NEARLY_FEASIBLE = 1e-3
-_REPEATS = 4  # starts that lead to one infeasible design, after which no more are tried
-_RESTARTS, _GLANCES, _CANDIDATES = 6, 8, 64
+LOOSE_VIOLATION = 1e-3  # of a margin that still counts as met
+_MAX_CYCLES = 100
+_MAX_RESIDUAL, _LOOSE_RESIDUAL = 2e-3, 0.05  # of the KKT conditions
+_MIN_STEP = 1e-4  # in units of distance
+_MAX_RESTARTS = 6
+_MAX_REPEATS = 4  # starts that lead to one infeasible design
+_CANDIDATES, _MAX_SCREENED = 64, 8  # of the cheaper designs that are tried after a success
 
 
-class End(NamedTuple):
+class SearchResult(NamedTuple):
     z: np.ndarray
     cost: float
     violation: float
-    obeys: bool  # whether the deterministic constraints hold
+    meets_conditions: bool  # the deterministic constraints
     converged: bool
+
+    @classmethod
+    def of(cls, program: Program, converged: bool) -> "SearchResult":
+        """At the present design."""
+        here = program.here
+        meets_conditions = (here.margins[len(program.constraints) :] > -LOOSE_VIOLATION).all()
+        return cls(program.z, here.cost, here.violation, bool(meets_conditions), converged)
 
     @property
     def feasible(self) -> bool:
-        return self.violation < _NEARLY_FEASIBLE
+        return self.violation < LOOSE_VIOLATION
 
     @property
     def rank(self) -> tuple[bool, float]:
         return not self.feasible, self.cost if self.feasible else self.violation
 
+    def is_confirmed(self, program: Program, checks: list[CheckedBeta]) -> bool:
+        pairs = zip(checks, program.design.constraints, strict=True)
+        return self.meets_conditions and all(check.meets(asked.beta) for check, asked in pairs)
 
-def search(program: Program, strategy: str, widely: bool = False, restarts: bool = True) -> End:
+    def is_near(self, other: "SearchResult", distance: float) -> bool:
+        return bool(np.abs(self.z - other.z).max(initial=0) < distance)
+
+
+def search(
+    program: Program, strategy: str, widely: bool = False, restarts: bool = True
+) -> SearchResult:
     """From the present design. `widely` also looks for a better optimum somewhere else."""
-    ends, cause = list[End](), ""
-    for start in itertools.chain([program.z], spread(len(program.z), _RESTARTS)):
+    ends: list[SearchResult] = []
+    cause = ""
+    for start in itertools.chain([program.z], further_starts(len(program.z), _MAX_RESTARTS)):
         try:
-            ends.append(_from(start, program, strategy))
+            ends.append(_run_cycles(program, strategy, start))
         except UndefinedError as error:
             cause = cause or str(error)
         if not restarts or (ends and ends[-1].feasible and ends[-1].converged):
             break
-        if ends and sum(_alike(end, ends[-1]) for end in ends) == _REPEATS:
+        if sum(end.is_near(ends[-1], 0.01) for end in ends) == _MAX_REPEATS:
             break
     if not ends:
         raise InputError(
@@ -60,109 +79,81 @@ def search(program: Program, strategy: str, widely: bool = False, restarts: bool
             "Correct the formula, or the start and the ranges."
         )
     best = min(ends, key=lambda end: end.rank)
-    best = next((e for e in ends if e.converged and _as_good(e, best, program)), best)
-    if not best.feasible and restarts and program.way is not Way.NEAREST:
+    best = next((e for e in ends if e.converged and _is_as_good(e, best.cost, program)), best)
+    if not best.feasible and restarts and program.mpp_update is not MppUpdate.RIA:
         # Away from its target, the performance measure does not rank designs as β does.
         with suppress(UndefinedError):
-            best = _from(best.z, program, "ria")
-    if widely and best.feasible and len(best.z):
-        best = _best_elsewhere(best, program, strategy)
+            best = _run_cycles(program, "ria", best.z)
+    if widely and best.feasible and not program.design.psf_gaps:
+        best = _try_cheaper_designs(program, strategy, best)
     if program.z is not best.z:
         program.refresh(best.z)
     return best
 
 
-def _from(start: np.ndarray, program: Program, strategy: str) -> End:
-    module = importlib.import_module(f"bayes_rel.analyses.design.strategies.{strategy}")
-    program.way = module.WAY
-    arrive(program, start)
-    converged = not len(start) or _is_optimum(program)
-    for z in () if converged else itertools.islice(module.cycles(program), _MOST_CYCLES):
+def further_starts(dimension: int, count: int) -> Iterator[np.ndarray]:
+    """Designs all over the ranges, the same every time."""
+    if dimension:
+        yield from sobol_points(dimension, (count - 1).bit_length(), seed=0)[:count].copy()
+
+
+def _run_cycles(program: Program, strategy: str, start: np.ndarray) -> SearchResult:
+    cycles, program.mpp_update = CATALOG[strategy]
+    program.begin_cycle(start)
+    if not len(start) or _is_optimum(program):
+        return SearchResult.of(program, converged=True)
+    for z in itertools.islice(cycles(program), _MAX_CYCLES):
         last, before = program.z, program.here
-        arrive(program, z)
-        if converged := _is_optimum(program):
-            break
+        program.begin_cycle(z)
+        if _is_optimum(program):
+            return SearchResult.of(program, converged=True)
         here = program.here
-        gain = abs(before.cost - here.cost) / cost_size(here, program.units)
-        idle = gain < 1e-7 and max(before.violation, here.violation) < FEASIBLE
+        gain = abs(before.cost - here.cost) / here.cost_scale(program.units)
+        idle = gain < 1e-7 and max(before.violation, here.violation) < MAX_VIOLATION
         stuck = here.violation > 1e-2 and abs(before.violation / here.violation - 1) < 1e-5
-        if idle or stuck or (np.abs(program.z - last) < _STILL * program.units).all():
-            converged = here.violation > _NEARLY_FEASIBLE or _is_nearly_optimum(program)
-            break
-    else:
-        converged = converged or _is_nearly_optimum(program)
-    return ended(program, converged)
-
-
-def ended(program: Program, converged: bool) -> End:
-    here = program.here
-    obeys = bool((here.margins[len(program.requirements) :] > -_NEARLY_FEASIBLE).all())
-    return End(program.z, here.cost, here.violation, obeys, converged)
-
-
-def arrive(program: Program, z: np.ndarray, margins: Sequence[Sloped] | None = None) -> None:
-    """Refresh the program, and add the design to its history."""
-    announce(f"searching, cycle {len(program.history) + 1}")
-    here, (first, *others) = program.refresh(z, margins), program.design.objectives
-    program.history.append(
-        {
-            "variables": program.coordinates.values(program.z),
-            **({} if others else {"objective": first.sign * here.cost}),
-            "shortfall": max(0.0, -here.margins[: len(program.requirements)].min(initial=0)),
-            "evaluations": program.evaluations,
-        }
-    )
+        if idle or stuck or (np.abs(program.z - last) < _MIN_STEP * program.units).all():
+            is_least_violation = here.violation > LOOSE_VIOLATION
+            return SearchResult.of(program, is_least_violation or _is_nearly_optimum(program))
+    return SearchResult.of(program, _is_nearly_optimum(program))
 
 
 def _is_optimum(program: Program) -> bool:
-    return program.here.violation < FEASIBLE and imbalance(program) < _BALANCED
+    return program.here.violation < MAX_VIOLATION and kkt_residual(program) < _MAX_RESIDUAL
 
 
 def _is_nearly_optimum(program: Program) -> bool:
-    if program.here.violation > _NEARLY_FEASIBLE:
+    if program.here.violation > LOOSE_VIOLATION:
         return False
-    if imbalance(program) < _NEARLY_BALANCED:
+    if kkt_residual(program) < _LOOSE_RESIDUAL:
         return True
     nearby = []
     for step in 5e-3 * np.vstack([np.diag(program.units), -np.diag(program.units)]):
         with suppress(UndefinedError):
-            nearby.append(program.at((program.z + step).clip(0, 1), program.way))
-    return imbalance(program, nearby) < _NEARLY_BALANCED
+            nearby.append(program.at((program.z + step).clip(0, 1)))
+    return kkt_residual(program, nearby) < _LOOSE_RESIDUAL
 
 
-def _alike(one: End, other: End) -> bool:
-    return bool(np.abs(one.z - other.z).max(initial=0) < 0.01)
+def _is_as_good(end: SearchResult, cost: float, program: Program) -> bool:
+    return end.feasible and end.cost <= cost + 1e-4 * program.here.cost_scale(program.units)
 
 
-def _as_good(end: End, best: End, program: Program) -> bool:
-    margin = 1e-4 * cost_size(program.here, program.units)
-    return end.feasible and end.cost <= best.cost + margin
-
-
-def _best_elsewhere(best: End, program: Program, strategy: str) -> End:
-    """Try a few cheaper designs. One that fails at the known design points costs no search."""
-    if any(isinstance(each.quantity, Gap) for each in program.design.objectives):
-        return best
-    met = [(0.0, 0 * best.z)] * len(program.requirements)
-    tried = 0
-    for z in spread(len(best.z), _CANDIDATES):
+def _try_cheaper_designs(program: Program, strategy: str, best: SearchResult) -> SearchResult:
+    """A design that fails at the known MPPs costs no search."""
+    met = [(0.0, np.zeros_like(best.z))] * len(program.constraints)
+    screened = 0
+    for z in further_starts(len(best.z), _CANDIDATES):
         with suppress(UndefinedError):
-            values = program.given(z, met)
-            if values.violation or _as_good(best, best._replace(cost=values.cost), program):
+            values = program.with_margins(z, met)
+            if values.violation or _is_as_good(best, values.cost, program):
                 continue
-            site, tried = program.site(z), tried + 1
+            screened += 1
             if all(
-                all(each.margin(site, way)[0] > 0 for each in program.requirements)
-                for way in (Way.HELD, program.way)
+                constraint.margin(program.state(z), update)[0] > 0
+                for update in (MppUpdate.HELD, program.mpp_update)
+                for constraint in program.constraints
             ):
-                end = _from(z, program, strategy)
+                end = _run_cycles(program, strategy, z)
                 best = end if end.converged and end.rank < best.rank else best
-        if tried == _GLANCES:
+        if screened == _MAX_SCREENED:
             break
     return best
-
-
-def spread(dimension: int, count: int) -> Iterator[np.ndarray]:
-    """Designs all over the ranges, the same every time."""
-    if dimension:
-        yield from sobol_points(dimension, (count - 1).bit_length(), seed=0)[:count].copy()

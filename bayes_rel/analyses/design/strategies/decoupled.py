@@ -4,16 +4,9 @@ Each cycle is a deterministic design on the Taylor series of a direct reliabilit
 series is of β, which is far straighter than the failure probability.
 """
 
-from collections.abc import Iterator
-
-import numpy as np
-
-from bayes_rel.analyses.design.moves import linearized, within_move_limits
-from bayes_rel.analyses.design.program.mpp import Way
 from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.slsqp import Designs, within_move_limits
 
-WAY = Way.NEAREST
 
-
-def cycles(program: Program) -> Iterator[np.ndarray]:
-    return within_move_limits(program, lambda z: linearized(program, z))
+def cycles(program: Program) -> Designs:
+    return within_move_limits(program, program.linearize)

@@ -1,18 +1,12 @@
-"""Single loop: the design points take one step for each step of the design, and both end together.
+"""Single loop, after Liang, Mourelatos and Tu: the MPPs take one step for each of the design's.
 
-After Liang, Mourelatos and Tu. A full search runs only before and after the optimizer.
+The two converge together. A full search for the MPPs runs only before and after the optimizer.
 """
 
-from collections.abc import Iterator
-
-import numpy as np
-
-from bayes_rel.analyses.design.moves import within_move_limits
-from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.mpp import MppUpdate
 from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.slsqp import Designs, within_move_limits
 
-WAY = Way.SPHERE
 
-
-def cycles(program: Program) -> Iterator[np.ndarray]:
-    return within_move_limits(program, lambda z: program.at(z, Way.STEPPED))
+def cycles(program: Program) -> Designs:
+    return within_move_limits(program, lambda z: program.at(z, MppUpdate.ONE_STEP))

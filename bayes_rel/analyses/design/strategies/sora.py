@@ -1,18 +1,12 @@
-"""Sequential optimization and reliability assessment, after Du and Chen.
+"""Sequential optimization and reliability assessment (SORA), after Du and Chen.
 
-Each cycle is a deterministic design at the last design points, which inverse FORM then moves.
+Each cycle is a deterministic design at the last MPPs, which inverse FORM then moves.
 """
 
-from collections.abc import Iterator
-
-import numpy as np
-
-from bayes_rel.analyses.design.moves import within_move_limits
-from bayes_rel.analyses.design.program.mpp import Way
+from bayes_rel.analyses.design.program.mpp import MppUpdate
 from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.slsqp import Designs, within_move_limits
 
-WAY = Way.SPHERE
 
-
-def cycles(program: Program) -> Iterator[np.ndarray]:
-    return within_move_limits(program, lambda z: program.at(z, Way.HELD))
+def cycles(program: Program) -> Designs:
+    return within_move_limits(program, lambda z: program.at(z, MppUpdate.HELD))
