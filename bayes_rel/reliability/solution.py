@@ -5,14 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from bayes_rel.ensemble import Ensemble, Estimate
+from bayes_rel.ensemble import NOMINAL, Ensemble, Estimate
 from bayes_rel.errors import Diagnostic
-from bayes_rel.propagation.bounds import draws_of, near_bound
 from bayes_rel.reliability.method import SolveSettings
 
-_UNDEFINED_MATTERS = 0.01
+_MAX_UNDEFINED_SHARE = 0.01
 
 ALL_FAILED = Diagnostic(
     "all_failed",
@@ -56,29 +55,27 @@ def estimate_pf(beta: Ensemble, confidence: float, predictive: float | None = No
     )
 
 
-def deciding_rows(values: np.ndarray, confidence: float) -> np.ndarray:
-    """The draws around the lower bound on β or on the PSF."""
-    return near_bound(values, 1 - confidence, max(1, len(values) // 200))
+def deciding_draws(values: Ensemble, confidence: float) -> np.ndarray:
+    """The positions of the draws around the lower bound on β or on the PSF."""
+    return values.near_quantile(1 - confidence, max(1, len(values.stacked) // 200))
 
 
-def further_shares(beta: np.ndarray, settings: SolveSettings, of_beta: bool = True) -> list[float]:
-    """The shares of the draws below the values that `confidences` and `required_pf` ask about."""
-    shares = [1 - confidence for confidence in settings.confidences]
-    if settings.required_pf and of_beta:
-        shares.append(float(np.mean(draws_of(beta) < -ndtri(settings.required_pf))))
-    return [share for share in shares if 0 < share < 1]
+def more_samples_advice(settings: SolveSettings) -> str:
+    if settings.method.is_verified:
+        return "Set more samples."
+    return 'Set more samples, or use method = "auto".'
 
 
-def undefined_diagnostics(
-    share: np.ndarray, beta: np.ndarray, confidence: float
-) -> list[Diagnostic]:
-    """`share` is the part of each row's Pf that comes from samples where g was NaN."""
+def undefined_diagnostics(share: np.ndarray, beta: Ensemble, confidence: float) -> list[Diagnostic]:
+    """`share` is the part of each parameter set's Pf that comes from samples where g was NaN."""
     if not share.any():
         return []
-    pf = ndtr(-beta) + 1e-300
-    overall = np.average(share, weights=pf)
-    worst = max(share[0], share[deciding_rows(beta, confidence)].mean(), overall)
-    serious = worst > _UNDEFINED_MATTERS
+    # The nominal set counts as a draw of average weight.
+    weights = np.ones(len(share))
+    weights[beta.positions] = beta.weights / beta.weights.mean()
+    overall = np.average(share, weights=weights * ndtr(-beta.stacked) + 1e-300)
+    worst = max(share[NOMINAL], share[deciding_draws(beta, confidence)].mean(), overall)
+    serious = worst > _MAX_UNDEFINED_SHARE
     message = (
         "The limit state was not a number (NaN) in some samples. They were counted as failures, "
         f"and make up {f'{worst:.0%}' if serious else 'under 1%'} of the failure probability. "

@@ -125,7 +125,7 @@ def test_one_judged_mean_gives_closed_forms_for_every_statement(scheme, tmp_path
 
 
 def paired():
-    """The two means move together, so that their doubt all but cancels."""
+    """The two means move together, so that their uncertainty all but cancels."""
     from bayes_rel.arviz_lines import from_datasets
 
     xarray = pytest.importorskip("xarray")

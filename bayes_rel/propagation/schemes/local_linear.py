@@ -1,7 +1,7 @@
 """FORM over the parameters, with β and its sensitivities from one sample in each cycle.
 
 The sensitivities are the score function's, as central differences of the density. The sample is
-spread over the rows of those differences, so they also hold where a variable's ends move.
+spread over the parameter sets of those differences, so they also hold where a variable's ends move.
 """
 
 import functools
@@ -9,63 +9,50 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes import outer_form
 from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
-from bayes_rel.propagation.schemes.sampler import Sampler
+from bayes_rel.propagation.schemes.sampler import AnchorSampler
 from bayes_rel.reliability.method import SolveSettings
-from bayes_rel.reliability.sampling.estimators.shared_sample import Pool
+from bayes_rel.reliability.sampling.estimate import SamplingEstimate
+from bayes_rel.reliability.sampling.estimators.shared_sample import SharedSample
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
-_AIM = 0.015  # the relative error of Pf in one cycle
-_FEWEST, _MOST, _PLAIN = 2**13, 2**17, 2**20  # samples of one cycle
+_TARGET_ERROR = 0.015  # relative, of Pf in one cycle
+_MIN_SAMPLES, _MAX_SAMPLES, _CRUDE_SAMPLES = 2**13, 2**17, 2**20  # of one cycle
 
 
+@one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+    sampler = AnchorSampler.start(batch, settings, target, settings.method.is_crude)
+    sampler.refuse_too_many("local_linear")
+    task, samples = sampler.task, settings.samples or min(_CRUDE_SAMPLES, sampler.max_samples)
+    if sampler.exploration.regions and not settings.samples:
+        needed = sampler.exploration.relative_variance / _TARGET_ERROR**2
+        samples = int(np.clip(needed, _MIN_SAMPLES, _MAX_SAMPLES))
+    seed = int(task.rng.integers(2**63))
 
-
-@one_blas_thread()
-def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
-    sampler = Sampler.of(batch, settings, None, settings.method.is_crude)
-    found = outer_form.probability(sampler.batch, settings, _method(sampler, settings))
-    return replace(found, details=sampler.details() | found.details)
-
-
-@one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
-    sampler = Sampler.of(batch, settings, target, settings.method.is_crude)
-    return outer_form.sufficiency(sampler.batch, settings, _method(sampler, settings))
-
-
-def _method(sampler: Sampler, settings: SolveSettings) -> InnerMethod:
-    sampler.refuse_too_many(settings, "local_linear")
-    samples = int(np.clip(sampler.survey.inefficiency / _AIM**2, _FEWEST, _MOST))
-    samples = samples if sampler.survey.regions else min(_PLAIN, sampler.most_samples)
-    samples = settings.samples or samples
-    seed = int(sampler.rng.integers(2**63))
-
-    def inner(rows: LimitStateBatch) -> Local:
+    def near(stencil: LimitStateBatch) -> Local:
         # The same random numbers in every cycle let the search settle.
-        rng = np.random.default_rng(seed)
-        stratum, values = sampler.draw(rows, samples, rng)
-        pool = Pool([stratum], [values])
-        found = sampler.read(pool, centre := rows.take(0))
-        claim = sampler.claim(centre, found)
-        said = claim.sufficiency(settings, 0) if sampler.target else claim.solution(settings, 0, {})
-
-        def model(batch: LimitStateBatch) -> np.ndarray:
-            return sampler.read(pool, batch).value
-
-        return Local(float(found.value[0]), model, float(found.error[0]), said.diagnostics, {})
-
-    def at_draws(rows: np.ndarray, bound: Local) -> np.ndarray:
-        # The sample at the bound alone would miss the failures of draws that lie far from it.
-        return every_draw()[rows]
+        sample = SharedSample([sampler.sample(stencil, samples, np.random.default_rng(seed))])
+        centre = replace(task, batch=stencil.nominal)
+        found = sampler.read(sample, centre.batch)
+        estimate = SamplingEstimate("reweighting", centre, found, has_common_noise=True)
+        return Local(
+            value=float(found.value[NOMINAL]),
+            model=lambda others: sampler.read(sample, others).value,
+            error=float(found.error[NOMINAL]),
+            diagnostics=estimate.solution().diagnostics,
+            details={},
+        )
 
     @functools.cache
     def every_draw() -> np.ndarray:
-        return sampler.read(sampler.for_every_draw(sampler.batch, samples), sampler.batch).value
+        # The sample at the bound alone would miss the failures of draws that lie far from it.
+        return sampler.read(sampler.sample_for_every_draw(samples), task.batch).value
 
-    return InnerMethod(inner, at_draws, sampler.counter)
+    method = InnerMethod(near, lambda positions, at_bound: every_draw()[positions], task)
+    solution = outer_form.solve(task.batch, settings, method, target)
+    return replace(solution, details=sampler.describe() | solution.details)

@@ -1,111 +1,170 @@
-"""The method on a polynomial that is fitted near the limit state, by weighted least squares."""
+"""The method on polynomials in x that take the place of each limit state's two sides.
 
-from dataclasses import replace
-from typing import Any
+They are fitted by weighted least squares to an importance sample, with most weight on the points
+that decide Pf. Fresh samples of the true limit state then check them at the figures that count.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.errors import Diagnostic
+from bayes_rel.ensemble import NOMINAL, Ensemble
+from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.surface import on_surfaces
-from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.schemes.sampler import Sampler, direct
-from bayes_rel.propagation.schemes.surface_fit import SurfaceFit, fit_surfaces
-from bayes_rel.propagation.schemes.weights import Check
+from bayes_rel.problem.event import safety_factor
+from bayes_rel.problem.surface import Sides, on_surfaces
+from bayes_rel.problem.system import fold
+from bayes_rel.progress import announce
+from bayes_rel.propagation.schemes.sampler import PLACES, TOLERANCE, AnchorSampler, DirectCheck
+from bayes_rel.reliability.evaluation.gradients import at_level, sides_at
 from bayes_rel.reliability.evaluation.points import values_at
 from bayes_rel.reliability.method import SolveSettings
-from bayes_rel.reliability.sampling.estimators import shared_sample
+from bayes_rel.reliability.sampling.estimate import SampledValues
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
+from bayes_rel.surrogates.polynomial import Polynomial
 
-_CHECKED, _CHECK_CHUNKS = 4, 2
-_TOLERATED, _MISJUDGED = 0.1, 0.3  # as shares of Pf: the net error, and all on the wrong side
-_MEND = 'Use propagation = "reweight" or "nested".'
+_FITTED_ANCHORS, _CHECKED_ANCHORS, _CHECKED_CHUNKS = 8, 4, 2
+_SHARPNESS = (0.0, 1.0, 3.0)  # how fast a point's weight falls with its distance from g = 0
+_MAX_CROSSED = {2: 12, 3: 5}  # the most variables for which a degree has its cross terms
+# Shares of Pf on the wrong side: at which no higher degree is tried, and at which a check fails.
+_GOOD_MISJUDGED, _MAX_MISJUDGED = 0.01, 0.3
+_ADVICE = 'Use propagation = "reweight" or "nested".'
+
+
+@dataclass(frozen=True)
+class SurfaceCheck:
+    at: str
+    ratio: float  # of the true Pf to the surface's
+
+
+@dataclass(frozen=True)
+class SurfaceRecord:
+    degree: int
+    sharpness: float
+    points: int
+    misjudged: float  # the probability of the points on the wrong side, as a share of Pf
+    evaluations: int = 0  # of the polynomials
+    checks: tuple[SurfaceCheck, ...] = ()
 
 
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+    with one_blas_thread():
+        sampler = AnchorSampler.start(batch, settings, target, is_crude=False)
+        surfaces, record = _fit_surfaces(sampler)
+    solution = settings.method.solve(on_surfaces(batch, surfaces), settings, target)
+    diagnostics, checks = _check_surfaces(sampler, surfaces, solution.values)
+    record = replace(record, evaluations=solution.evaluations, checks=tuple(checks))
+    return sampler.task.amend(solution, diagnostics, surface=record)
 
 
-def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
-    sampler, fitted, points = fit_surfaces(batch, settings, None)
-    solution = settings.method.solve(on_surfaces(batch, fitted.sides), settings)
-    diagnostics, checks = _checked(sampler, fitted, solution.values.stacked, settings)
-    facts = _facts(fitted, points, solution.evaluations, checks)
-    return replace(
-        solution,
-        evaluations=sampler.counter.evaluations,
-        diagnostics=(*diagnostics, *solution.diagnostics),
-        details=solution.details | {"surface": facts},
-    )
+def _fit_surfaces(sampler: AnchorSampler) -> tuple[Sides, SurfaceRecord]:
+    """The lowest degree that puts hardly any probability on the wrong side, or else the best."""
+    announce("fitting the response surface")
+    batch, target = sampler.task.batch, sampler.task.target
+    anchors = batch.take(np.linspace(0, len(batch) - 1, _FITTED_ANCHORS).astype(int))
+    stratum, _ = sampler.draw_points(anchors, 1 + batch.dimension // 8)
+    event, weights, points = batch.event, stratum.weights, len(stratum.x)
+    sampler.task.evaluations += points * (len(event.modes) - 1)  # Each mode is evaluated apart.
+    x, sides = {}, {}
+    for name in event.modes:
+        mode = batch.take(np.full(points, NOMINAL)).mode(name)
+        x[name] = stratum.x[:, [event.variables.index(v) for v in mode.event.variables]]
+        sides[name], _ = sides_at(mode, x[name])
+
+    levels = np.ones(len(anchors)) if anchors.levels is None else anchors.levels
+    if target:
+        # Each anchor fails at its own rough PSF.
+        with np.errstate(all="ignore"):
+            each = {name: safety_factor(np, *own.T) for name, own in sides.items()}
+        factors = fold(event.rule, each, np.minimum, np.maximum).reshape(weights.shape)
+        psf = SampledValues.of_quantile(factors, weights, target, lambda w: w.sum(axis=1)).value
+        levels = np.where(np.isfinite(psf), psf, 1.0)
+    levels = levels.repeat(weights.shape[1])
+
+    def fails(sides: dict[str, np.ndarray]) -> np.ndarray:
+        each = {name: ~(at_level(own, levels) > 0) for name, own in sides.items()}
+        return np.reshape(fold(event.rule, each, np.logical_or, np.logical_and), weights.shape)
+
+    failed = fails(sides)
+    rarer = np.minimum((weights * failed).sum(axis=1), (weights * ~failed).sum(axis=1))
+    shares = weights / np.where(rarer > 0, rarer, 1)[:, None]
+    relevance = np.minimum(shares.ravel() * weights.shape[1], 1)
+
+    def fit(degree: int, sharpness: float) -> tuple[Sides, SurfaceRecord]:
+        surfaces, fitted = {}, {}
+        for name, own in sides.items():
+            focus = relevance * np.exp(-sharpness * _distance(at_level(own, levels))) + 1e-12
+            crossed = x[name].shape[1] <= _MAX_CROSSED.get(degree, 0)
+            surfaces[name] = [
+                Polynomial.fit(x[name], y, degree, focus, interactions=crossed) for y in own.T
+            ]
+            fitted[name] = np.stack([side(x[name]) for side in surfaces[name]], axis=1)
+        misjudged = float((shares * (fails(fitted) != failed)).sum(axis=1).mean())
+        return surfaces, SurfaceRecord(degree, sharpness, points, misjudged)
+
+    first, *others = itertools.product((1, 2, 3), _SHARPNESS)
+    surfaces, best = fit(*first)
+    for degree, sharpness in others:
+        if best.misjudged <= _GOOD_MISJUDGED:
+            break
+        trial, record = fit(degree, sharpness)
+        # A higher degree must be clearly better.
+        if record.misjudged * 1.3**degree < best.misjudged * 1.3**best.degree:
+            surfaces, best = trial, record
+    return surfaces, best
 
 
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
-    sampler, fitted, points = fit_surfaces(batch, settings, target)
-    factor = settings.method.solve(on_surfaces(batch, fitted.sides), settings, target)
-    diagnostics, checks = _checked(sampler, fitted, factor.values.stacked, settings)
-    return Solution(
-        factor.values,
-        sampler.counter.evaluations,
-        None,
-        (*(diagnostic.about("at the PSF") for diagnostic in diagnostics), *factor.diagnostics),
-        factor.details | {"psf_surface": _facts(fitted, points, factor.evaluations, checks)},
-    )
+def _distance(g: np.ndarray) -> np.ndarray:
+    """From g = 0, as a multiple of the median distance."""
+    if not np.isfinite(g).any():
+        raise InputError(
+            "the limit state was not a number at any point that the response surface was to be "
+            'fitted to. Check its formula; propagation = "nested" counts such points as failures.'
+        )
+    return np.nan_to_num(np.abs(g) / (np.median(np.abs(g[np.isfinite(g)])) or 1.0), posinf=0)
 
 
 @one_blas_thread()
-def _checked(
-    sampler: Sampler, fitted: SurfaceFit, values: np.ndarray, settings: SolveSettings
-) -> tuple[list[Diagnostic], list[Check]]:
-    """The true limit state beside the surface, on fresh samples of the rows that count."""
-    target, checks, diagnostics = sampler.target, [], []
-    at_bound = near_bound(values, 1 - settings.confidence, _CHECKED)
-    for name, rows in {"nominal": np.zeros(_CHECKED, int), "bound": at_bound}.items():
-        anchors, levels = sampler.batch.take(rows), values[rows] if target else 0.0
-        stratum, u = shared_sample.draw(
-            anchors, sampler.mixtures(anchors), _CHECK_CHUNKS, sampler.rng
-        )
-        sampler.counter.evaluations += len(stratum.x)
-        true, guessed = (
-            direct(stratum, values_at(own, u, bool(target)), levels)
-            for own in (anchors, on_surfaces(anchors, fitted.sides))
+def _check_surfaces(
+    sampler: AnchorSampler, surfaces: Sides, values: Ensemble
+) -> tuple[list[Diagnostic], list[SurfaceCheck]]:
+    """Of two warnings, the one at the bound is given."""
+    task, target, checks, diagnostics = sampler.task, sampler.task.target, [], []
+    groups = {"nominal": np.full(_CHECKED_ANCHORS, NOMINAL)}
+    groups["bound"] = values.near_quantile(1 - task.settings.confidence, _CHECKED_ANCHORS)
+    for place, positions in groups.items():
+        anchors, found = task.batch.take(positions), values.stacked[positions]
+        stratum, u = sampler.draw_points(anchors, _CHECKED_CHUNKS)
+        true, fitted = (
+            stratum.failed_weights(values_at(own, u, bool(target)), found if target else 0.0)
+            for own in (anchors, on_surfaces(anchors, surfaces))
         )
         # On the same points the two differ with hardly any noise.
-        check = Check.of(name, true, guessed.sum(axis=1))
-        wrong = not abs(check.ratio - 1) <= _TOLERATED
+        ratio = DirectCheck.of(place, true, fitted.sum(axis=1)).ratio
         # Errors on the two sides can cancel here and not in other draws.
-        misjudged = np.abs(true - guessed).sum() / max(true.sum(), guessed.sum(), 1e-300)
-        wrong = wrong or misjudged > _MISJUDGED
-        if not wrong and settings.method.is_sampling:
+        misjudged = np.abs(true - fitted).sum() / max(true.sum(), fitted.sum(), 1e-300)
+        is_wrong = not abs(ratio - 1) <= TOLERANCE or misjudged > _MAX_MISJUDGED
+        if not is_wrong and task.settings.method.is_sampling:
             # The method may also have met failures that only the polynomial has, further out.
-            claimed = np.full(len(rows), target) if target else ndtr(-values[rows])
-            if wrong := not (whole := Check.of(name, true, claimed, 0.03)).agrees:
-                check = whole
-        checks.append(check)
-        place = {"nominal": "the nominal parameters", "bound": "the bound"}[name]
+            pf = np.full(len(found), target) if target else ndtr(-found)
+            whole = DirectCheck.of(place, true, pf, noise=0.03)
+            if whole.disagrees:
+                is_wrong, ratio = True, whole.ratio
+        checks.append(SurfaceCheck(place, ratio))
         if not true.any():
             message = (
-                f"The true limit state never failed at {place}, so nothing confirms the response "
-                f"surface there. Check that it can fail. {_MEND}"
+                f"The true limit state never failed at {PLACES[place]}, so nothing confirms the "
+                f"response surface there. Check that it can fail. {_ADVICE}"
             )
-            diagnostics.append(Diagnostic("no_failures", message))
-        elif wrong:
-            gap = f"{check.ratio:.2g} times" if np.isfinite(check.ratio) else "far from"
+            diagnostics = [Diagnostic("no_failures", message)]
+        elif is_wrong:
+            gap = f"{ratio:.2g} times" if np.isfinite(ratio) else "far from"
             message = (
-                f"No polynomial follows this limit state: at {place} the true Pf is {gap} the "
-                f"response surface's, and {misjudged:.0%} of it is misplaced. {_MEND}"
+                f"No polynomial follows this limit state: at {PLACES[place]} the true Pf is {gap} "
+                f"the response surface's, and {misjudged:.0%} of it is misplaced. {_ADVICE}"
             )
-            diagnostics.append(Diagnostic("poor_surface", message))
-    return diagnostics[-1:], checks
-
-
-def _facts(fitted: SurfaceFit, points: int, spent: int, checks: list[Check]) -> dict[str, Any]:
-    return {
-        "degree": fitted.degree,
-        "sharpness": fitted.sharpness,
-        "points": points,
-        "misjudged": fitted.misjudged,
-        "evaluations": spent,
-        "checks": [{"at": c.at, "ratio": c.ratio} for c in checks],
-    }
+            diagnostics = [Diagnostic("poor_surface", message)]
+    return diagnostics, checks

@@ -1,11 +1,14 @@
-"""What the schemes that sample share: drawing near failure at some rows, for Pf or for the PSF."""
+"""What the schemes that sample share: drawing near failure in a few parameter sets, the anchors,
+reading β or the PSF of any set from that sample, and checking a result by direct samples."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
@@ -13,125 +16,128 @@ from bayes_rel.reliability.evaluation.points import LINE, to_x, values_at
 from bayes_rel.reliability.form.methods import Form
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import importance
-from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
+from bayes_rel.reliability.sampling.estimate import SampledValues, SamplingTask
 from bayes_rel.reliability.sampling.estimators import shared_sample
-from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures
-from bayes_rel.reliability.sampling.estimators.shared_sample import Pool, Stratum
-from bayes_rel.reliability.sampling.refinement import Estimates, Refinement
-from bayes_rel.reliability.sampling.regions.exploration import Survey
-from bayes_rel.reliability.sampling.regions.quick_search import glance
-from bayes_rel.reliability.sampling.regions.region import followed, in_place
+from bayes_rel.reliability.sampling.estimators.mixture import CHUNK
+from bayes_rel.reliability.sampling.estimators.shared_sample import SharedSample, Stratum
+from bayes_rel.reliability.sampling.regions.exploration import Exploration, explore_quickly
+from bayes_rel.reliability.sampling.regions.region import fixed_mixtures, track_regions
 
-_ANCHORS, _MOST_EXTREMES = 24, 24
-_MOST_HELD = 2**26  # samples times variables
+TOLERANCE = 0.1  # of Pf
+PLACES = {
+    "nominal": "the nominal parameters",
+    "bound": "the bound",
+    "thinnest": "the draws with the fewest effective samples",
+    "further": "the draws that confidences or required_pf ask about",
+}
+_STREAM = 11
+_ORDINARY_ANCHORS, _MAX_EXTREME_ANCHORS = 24, 24
+_MAX_HELD = 2**26  # samples times variables
 
 
 @dataclass(frozen=True)
-class Sampler:
-    batch: LimitStateBatch
-    target: float | None  # of the PSF; None for Pf
-    survey: Survey  # without regions, sampling is plain
-    rng: np.random.Generator
-    counter: EvaluationCounter
+class AnchorSampler:
+    task: SamplingTask
+    exploration: Exploration  # Without regions, sampling is crude.
 
     @classmethod
-    def of(
-        cls, batch: LimitStateBatch, settings: SolveSettings, target: float | None, plain: bool
-    ) -> "Sampler":
-        batch, rng = prepared(batch, settings, 11 if target is None else 12, LINE)
-        counter = EvaluationCounter(0 if batch.units is None else LINE * len(batch.units))
-        survey = Survey([], np.inf, None, {}, None, 0)
-        if not plain:
-            announce("looking for failure regions")
-            survey = _surveyed(batch.take(0), settings, target, rng, counter)
-        return cls(batch, target, survey, rng, counter)
+    def start(
+        cls, batch: LimitStateBatch, settings: SolveSettings, target: float | None, is_crude: bool
+    ) -> "AnchorSampler":
+        task = SamplingTask.start(batch, settings, target, _STREAM, LINE)
+        if task.batch.units is not None:
+            task.evaluations += LINE * len(task.batch.units)
+        return cls(task, Exploration() if is_crude else _explore(task))
 
     @property
-    def most_samples(self) -> int:
-        return _MOST_HELD // self.batch.dimension
+    def max_samples(self) -> int:
+        return _MAX_HELD // self.task.batch.dimension
 
-    def refuse_too_many(self, settings: SolveSettings, scheme: str) -> None:
-        if (settings.samples or 0) > self.most_samples:
+    def refuse_too_many(self, scheme: str) -> None:
+        samples = self.task.settings.samples
+        if samples and samples > self.max_samples:
             raise InputError(
                 f'propagation = "{scheme}" holds its whole sample in memory, and '
-                f"{settings.samples:,} samples are too many for that. Give at most "
-                f'{self.most_samples:,}. With method = "auto" far fewer will do.'
+                f"{samples:,} samples are too many for that. Give at most "
+                f'{self.max_samples:,}. With method = "auto" far fewer will do.'
             )
 
-    def details(self) -> dict[str, Any]:
-        return importance.describe(self.batch, self.survey) if self.survey.regions else {}
+    def describe(self) -> dict[str, Any]:
+        return importance.describe(self.task, self.exploration) if self.exploration.regions else {}
 
-    def mixtures(self, anchors: LimitStateBatch) -> Mixtures:
-        regions = self.survey.regions
-        if self.target or not regions:
-            # Every row at its own PSF has the same β, so the regions hardly move.
-            return in_place(regions, len(anchors), anchors.dimension)
-        mixtures, spent = followed(anchors, regions, True)
-        self.counter.evaluations += spent
-        return mixtures
+    def draw_points(
+        self, anchors: LimitStateBatch, chunks: int, rng: np.random.Generator | None = None
+    ) -> tuple[Stratum, np.ndarray]:
+        """So many chunks in each anchor, and their u. Each point counts as one evaluation."""
+        task, regions = self.task, self.exploration.regions
+        if task.target or not regions:
+            # Every parameter set at its own PSF has the same β, so the regions hardly move.
+            mixtures, evaluations = fixed_mixtures(regions, anchors), 0
+        else:
+            mixtures, evaluations = track_regions(anchors, regions, same_event=True)
+        task.evaluations += evaluations + len(anchors) * chunks * CHUNK
+        return shared_sample.draw(anchors, mixtures, chunks, rng or task.rng)
 
-    def draw(
+    def sample(
         self, anchors: LimitStateBatch, samples: float, rng: np.random.Generator | None = None
     ) -> tuple[Stratum, np.ndarray]:
         """About so many samples in all, and g or the safety factor at them: (anchors, points)."""
-        chunks = max(int(samples / len(anchors) / CHUNK), 1)
-        stratum, u = shared_sample.draw(anchors, self.mixtures(anchors), chunks, rng or self.rng)
-        self.counter.evaluations += len(stratum.x)
-        return stratum, values_at(anchors, u, self.target is not None)
+        stratum, u = self.draw_points(anchors, max(int(samples / len(anchors) / CHUNK), 1), rng)
+        return stratum, values_at(anchors, u, self.task.target is not None)
 
-    def for_every_draw(self, batch: LimitStateBatch, samples: int) -> Pool:
-        stratum, values = self.draw(batch.take(_anchors(batch, samples)), samples)
-        return Pool([stratum], [values])
+    def sample_for_every_draw(self, samples: int) -> SharedSample:
+        """Its anchors are the nominal set, the draws that reach furthest along each variable, and
+        some of the rest."""
+        batch, room = self.task.batch, max(samples // CHUNK, 2)
+        ends = [to_x(batch, np.full((len(batch), batch.dimension), u)) * u for u in (-6.0, 6.0)]
+        extremes = np.nan_to_num(np.hstack(ends), nan=-np.inf).argmax(axis=0)
+        extremes = np.unique(extremes[extremes != NOMINAL])[: min(_MAX_EXTREME_ANCHORS, room // 2)]
+        draws = batch.ensemble(np.zeros(len(batch))).positions
+        rest = draws[np.linspace(0, len(draws) - 1, _ORDINARY_ANCHORS).astype(int)]
+        anchors = batch.take(np.r_[NOMINAL, NOMINAL, extremes, rest][:room])
+        return SharedSample([self.sample(anchors, samples)])
 
-    def read(self, sample: Pool, batch: LimitStateBatch) -> Estimates:
-        """β or the PSF in any rows, at no cost in evaluations."""
-        if self.target is None:
-            return Estimates.of_sides(*sample.probabilities(batch))
-        psf, error = sample.quantiles(batch, self.target)
-        none = np.zeros(len(batch))
-        # NaN counts as failure, which is a safety factor of 0.
-        return Estimates(np.where(np.isneginf(psf), 0, psf), none, error, none)
-
-    def claim(self, batch: LimitStateBatch, found: Estimates) -> SamplingEstimate:
-        def mixtures(rows: np.ndarray) -> Mixtures:
-            return self.mixtures(batch.take(rows))
-
-        return SamplingEstimate(
-            "reweighting", batch, Refinement.final(found), self.target, mixtures
-        )
+    def read(self, sample: SharedSample, batch: LimitStateBatch) -> SampledValues:
+        """β or the PSF in any parameter sets, at no cost in evaluations."""
+        if self.task.target is None:
+            return SampledValues.of_sides(*sample.probabilities(batch))
+        psf, error = sample.quantiles(batch, self.task.target)
+        return SampledValues.of_psf(psf, np.zeros(len(batch)), error)
 
 
-def direct(stratum: Stratum, values: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
-    """The weight of each point that fails at its own anchor's level, and 0 for the others."""
-    return np.asarray(stratum.weights * ~(values > np.c_[levels]))
+@dataclass(frozen=True)
+class DirectCheck:
+    """Of some draws that were sampled directly."""
+
+    at: str  # a key of `PLACES`
+    ratio: float  # of their own Pf to the expected one
+    error: float  # its standard error
+    outside: float = 0.0  # the share of Pf that lay where no anchor reaches
+
+    @classmethod
+    def of(cls, at: str, failed: np.ndarray, pf: np.ndarray, noise: float = 0.0) -> "DirectCheck":
+        """`failed` holds each draw's weights. `noise` is the expected `pf`'s relative error."""
+        total = max(float(pf.sum()), 1e-300)
+        variance = ((failed / total).clip(0, 1e100).var(axis=1) * failed.shape[1]).sum()
+        error = math.sqrt(variance + min(noise, 1) ** 2) if failed.any() and pf.any() else math.inf
+        return cls(at, float(failed.sum()) / total if pf.any() else math.nan, error)
+
+    @property
+    def disagrees(self) -> bool:
+        return abs(self.ratio - 1) > max(3 * self.error, TOLERANCE)
 
 
-def _anchors(batch: LimitStateBatch, samples: int) -> np.ndarray:
-    """The nominal row, the draws that reach furthest along each variable, and some of the rest."""
-    ends = [to_x(batch, np.full((len(batch), batch.dimension), u)) * u for u in (-6.0, 6.0)]
-    extremes = np.nan_to_num(np.hstack(ends), nan=-np.inf).argmax(axis=0)
-    extremes = np.unique(extremes[extremes > 0])[:_MOST_EXTREMES]
-    rest = np.linspace(1, len(batch) - 1, _ANCHORS).astype(int)
-    room = max(samples // CHUNK, 2)
-    return np.r_[0, 0, extremes[: room // 2], rest][:room]
-
-
-def _surveyed(
-    row: LimitStateBatch,
-    settings: SolveSettings,
-    target: float | None,
-    rng: np.random.Generator,
-    counter: EvaluationCounter,
-) -> Survey:
-    if target is not None:
-        first_order = Form().solve(row, settings, target)
-        counter.evaluations += first_order.evaluations
-        if not 0 < abs(first_order.values.nominal) < np.inf:
-            return importance.survey_at_target(row, target, rng, counter)[0]
-        row = row.at(first_order.values.nominal)
-    survey = glance(row, rng)
-    counter.evaluations += survey.evaluations
-    masses = [-np.inf, *(region.log_mass for region in survey.regions)]
-    if target is None or abs(logsumexp(masses) - np.log(target)) < 1:
-        return survey
-    return importance.survey_at_target(row, target, rng, counter)[0]
+def _explore(task: SamplingTask) -> Exploration:
+    """Quickly where that will do. For the PSF, FORM then gives the level."""
+    announce("looking for failure regions")
+    nominal = task.batch.nominal
+    if task.target is None:
+        return explore_quickly(task, nominal)
+    first_order = Form().solve(nominal, task.settings, task.target)
+    task.evaluations += first_order.evaluations
+    if 0 < abs(first_order.values.nominal) < np.inf:
+        exploration = explore_quickly(task, nominal.at(first_order.values.nominal))
+        log_pf = logsumexp([-np.inf, *(region.log_mass for region in exploration.regions)])
+        if abs(log_pf - np.log(task.target)) < 1:
+            return exploration
+    return importance.explore_nominal(task)

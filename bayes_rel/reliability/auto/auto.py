@@ -1,170 +1,121 @@
-"""The default method: importance sampling, confirmed independently.
+"""The default method: importance sampling, confirmed by an independent estimator.
 
 Where a check disagrees, its failures join the search for regions and the work is done again.
-Subset simulation of every draw comes next, and plain Monte Carlo is the last resort.
+Subset simulation of every draw comes next, and crude Monte Carlo is the last resort.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.errors import Diagnostic
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.auto.verification import Discrepancy, Verification
+from bayes_rel.reliability.auto.verification import CheckRecord, Discrepancy, Verification
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import importance, monte_carlo, subset
-from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
-from bayes_rel.reliability.sampling.regions.exploration import Survey, explore
-from bayes_rel.reliability.sampling.regions.failure_search import typical_log_pf
-from bayes_rel.reliability.sampling.regions.strata import choose_strata
-from bayes_rel.reliability.solution import Solution, deciding_rows
+from bayes_rel.reliability.sampling.estimate import SamplingTask
+from bayes_rel.reliability.sampling.refinement import AdaptiveEstimate
+from bayes_rel.reliability.sampling.regions.exploration import Exploration, explore
+from bayes_rel.reliability.sampling.regions.failure_search import choose_strata, typical_log_pf
+from bayes_rel.reliability.solution import Solution, deciding_draws
 from bayes_rel.runtime import one_blas_thread
 
-_ATTEMPTS = 3
-_HOPELESS = 2000  # the relative variance of an importance sample, above which subsets are cheaper
-_CONFIRMING_FAILURES = 900  # three standard errors are then 10%
-_MONTE_CARLO_REACH = 1e-5  # below this Pf, plain Monte Carlo cannot gather that many
-_ON_STAND_IN = 5 * 10**7  # samples in all; each costs as much as a hundred of a formula
+_MAX_ATTEMPTS = 3  # of importance sampling
+_MAX_VARIANCE = 2000  # relative, of one importance sample; above it, subset simulation is cheaper
+_MIN_FAILURES = 900  # of Monte Carlo, whose three standard errors are then 10%
+_MIN_MONTE_CARLO_PF = 1e-5  # Below this, it cannot gather that many.
+_MAX_SURROGATE_SAMPLES = 5 * 10**7  # in all; each costs as much as a hundred of a formula
 
 
-class _Verdict(NamedTuple):
-    claim: SamplingEstimate
-    checks: list[dict[str, Any]]
-    doubt: Diagnostic | None
-    rejected: list[str]  # the estimators that a check disputed before
+class _Attempt(NamedTuple):
+    estimate: AdaptiveEstimate
+    checks: list[CheckRecord]
+    discrepancy: Discrepancy | None  # None if the estimate is confirmed
+    rejected: list[str]  # the estimators of the attempts before it
 
 
+@one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+    task = SamplingTask.start(batch, settings, target, importance.STREAM)
+    exploration = importance.explore_nominal(task)
+    details = importance.describe(task, exploration)
+    attempt = _best_attempt(task, exploration)
+    if attempt is None:
+        return _monte_carlo(task, details, rejected=[])
+    estimate, checks, discrepancy, rejected = attempt
+    diagnostics = [discrepancy.diagnostic] if discrepancy else []
+    solution = task.amend(estimate.solution(), diagnostics)
+    has_value = np.isfinite(estimate.values.nominal)
+    if discrepancy and (not has_value or (target or solution.pf.nominal) >= _MIN_MONTE_CARLO_PF):
+        # An estimate that is not confirmed gives way to Monte Carlo, unless that is too thin.
+        crude = _monte_carlo(task, details, [*rejected, estimate.estimator])
+        if not has_value or not any(diagnostic.serious for diagnostic in crude.diagnostics):
+            return crude
+    if target is not None:
+        return task.amend(solution, [], checks=checks)
+    keys = {"estimator": estimate.estimator, "checks": checks, "rejected": rejected}
+    return task.amend(solution, [], **details, **keys)
 
 
-@one_blas_thread()
-def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
-    batch, rng = prepared(batch, settings, 1)
-    survey = importance.survey_nominal(batch, rng, counter := EvaluationCounter())
-    details = importance.describe(batch, survey)
-    verdict = _settle(
-        batch,
-        survey,
-        lambda survey: importance.claim_beta(batch, survey, settings, rng, counter),
-        lambda strata: subset.claim_beta(batch, strata, settings, rng, counter),
-        settings,
-        rng,
-        counter,
-    )
-    best = None
-    if verdict:
-        how = {"estimator": verdict.claim.estimator, "checks": verdict.checks}
-        best = verdict.claim.solution(
-            settings, counter.evaluations, details | how | {"rejected": verdict.rejected}
-        )
-        if verdict.doubt is None:
-            return best
-        best = replace(best, diagnostics=(verdict.doubt, *best.diagnostics))
-        if best.pf.nominal < _MONTE_CARLO_REACH and np.isfinite(verdict.claim.values[0]):
-            return best
-    plain = monte_carlo.probability(batch, _affordable(batch, settings), _CONFIRMING_FAILURES)
-    spent = counter.evaluations + plain.evaluations
-    thin = any(diagnostic.serious for diagnostic in plain.diagnostics)
-    if verdict and best and thin and np.isfinite(verdict.claim.values[0]):
-        return replace(best, evaluations=spent)
-    rejected = [*verdict.rejected, verdict.claim.estimator] if verdict else []
-    details |= plain.details | {"estimator": "Monte Carlo", "checks": [], "rejected": rejected}
-    return replace(plain, evaluations=spent, details=details)
+def _monte_carlo(task: SamplingTask, details: dict[str, Any], rejected: list[str]) -> Solution:
+    batch, settings = task.batch, task.settings
+    if batch.event.outputs and not settings.samples:
+        settings = replace(settings, samples=max(_MAX_SURROGATE_SAMPLES // len(batch), 1000))
+    solution = monte_carlo.solve(batch, settings, task.target, _MIN_FAILURES)
+    task.evaluations += solution.evaluations
+    if task.target is None:
+        details = details | {"estimator": "Monte Carlo", "checks": [], "rejected": rejected}
+    return replace(solution, evaluations=task.evaluations, details=details)
 
 
-@one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
-    batch, rng = prepared(batch, settings, 2)
-    survey, level = importance.survey_at_target(batch, target, rng, counter := EvaluationCounter())
-    batch = batch.at(level)
-    verdict = _settle(
-        batch,
-        survey,
-        lambda survey: importance.claim_psf(batch, survey, target, settings, rng, counter),
-        lambda strata: subset.claim_psf(batch, target, settings, rng, counter),
-        settings,
-        rng,
-        counter,
-    )
-    best = None
-    if verdict:
-        best = verdict.claim.sufficiency(settings, counter.evaluations)
-        best = replace(best, details={"psf_checks": verdict.checks})
-        if verdict.doubt is None:
-            return best
-        best = replace(best, diagnostics=(verdict.doubt.about("at the PSF"), *best.diagnostics))
-        if target < _MONTE_CARLO_REACH:
-            return best
-    plain = monte_carlo.sufficiency(batch, _affordable(batch, settings), target)
-    spent = counter.evaluations + plain.evaluations
-    return replace(best if best and plain.diagnostics else plain, evaluations=spent)
-
-
-def _affordable(batch: LimitStateBatch, settings: SolveSettings) -> SolveSettings:
-    if settings.samples or not batch.event.outputs:
-        return settings
-    return replace(settings, samples=max(_ON_STAND_IN // len(batch), 1000))
-
-
-def _settle(
-    batch: LimitStateBatch,
-    survey: Survey,
-    by_regions: Callable[[Survey], SamplingEstimate],
-    by_strata: Callable[[list[int]], SamplingEstimate],
-    settings: SolveSettings,
-    rng: np.random.Generator,
-    counter: EvaluationCounter,
-) -> _Verdict | None:
-    """The first claim that is confirmed, or else the likeliest; None if there is none to check."""
-    if (
-        not survey.regions
-        and np.isinf(survey.inefficiency)
-        and typical_log_pf(survey.pilots) == -np.inf
-    ):
+def _best_attempt(task: SamplingTask, exploration: Exploration) -> _Attempt | None:
+    """The first estimate that is confirmed, or else the likeliest. None if none can be checked."""
+    has_no_mixture = not exploration.regions and np.isinf(exploration.relative_variance)
+    if has_no_mixture and typical_log_pf(exploration.pilots) == -np.inf:
         return None
-    strata = choose_strata(batch.take(0), survey.pilots, rng)
-    verdict, rejected = None, list[str]()
+    strata = choose_strata(task.batch.nominal, exploration.pilots, task.rng)
+    rejected: list[str] = []
 
-    def examined(claim: SamplingEstimate) -> tuple[_Verdict | None, Discrepancy | None]:
-        if _has_atom(claim, settings):
-            return None, None
-        audit = Verification(claim, survey, strata, settings.confidence, rng, counter)
-        dispute = audit.dispute()
-        found = _Verdict(claim, audit.checks, dispute and dispute.diagnostic, list(rejected))
-        rejected.append(claim.estimator)
-        return found, dispute
+    def verify(estimate: AdaptiveEstimate) -> _Attempt | None:
+        if _is_at_atom(estimate):
+            return None
+        verification = Verification(estimate, exploration, strata)
+        discrepancy = verification.find_discrepancy()
+        attempt = _Attempt(estimate, verification.checks, discrepancy, rejected.copy())
+        rejected.append(estimate.estimator)
+        return attempt
 
-    for attempt in range(_ATTEMPTS * (survey.inefficiency < _HOPELESS)):
-        verdict, dispute = examined(by_regions(survey))
-        if verdict is None or dispute is None or dispute.cause == "unproven":
-            return verdict
-        if attempt == _ATTEMPTS - 1 or (dispute.cause == "rough" and (attempt or not dispute.row)):
+    attempt = None
+    while exploration.relative_variance < _MAX_VARIANCE:
+        attempt = verify(importance.estimate(task, exploration))
+        if not attempt or not attempt.discrepancy or attempt.discrepancy.cause == "unproven":
+            return attempt
+        cause, position, evidence, _ = attempt.discrepancy
+        # A rough estimate gets one more search, and only in a draw, which has not had one yet.
+        is_hopeless = cause == "rough" and (position == NOMINAL or len(rejected) > 1)
+        if is_hopeless or len(rejected) == _MAX_ATTEMPTS:
             break
-        row = verdict.claim.as_probability()[0].take(dispute.row)
-        more = explore(row, rng, dispute.evidence)
-        counter.evaluations += more.evaluations
-        strata += [s for s in choose_strata(row, more.pilots, rng) if s not in strata]
-        survey = more._replace(hot=survey.hot) if dispute.row == 0 else _joined(survey, more)
-        if survey.inefficiency > _HOPELESS:
-            break
-    other, dispute = examined(by_strata(strata))
-    if verdict is None or other is None or dispute is None:
-        return other or verdict
+        single = attempt.estimate.as_probability()[0].take(position)
+        more = explore(task, single, evidence)
+        strata += [s for s in choose_strata(single, more.pilots, task.rng) if s not in strata]
+        if position == NOMINAL:
+            exploration = replace(more, annealing_spread=exploration.annealing_spread)
+        else:
+            variance = max(exploration.relative_variance, more.relative_variance)
+            regions = exploration.regions + more.regions
+            exploration = replace(exploration, regions=regions, relative_variance=variance)
+    other = verify(subset.estimate(task, strata))
+    if attempt is None or other is None or other.discrepancy is None:
+        return other or attempt
     # Neither is confirmed. They err by missing failures, so the higher Pf is the likelier.
-    return min(verdict, other, key=lambda v: v.claim.values[0])
+    return min(attempt, other, key=lambda each: each.estimate.values.nominal)
 
 
-def _joined(survey: Survey, more: Survey) -> Survey:
-    return survey._replace(
-        regions=survey.regions + more.regions,
-        inefficiency=max(survey.inefficiency, more.inefficiency),
-    )
-
-
-def _has_atom(claim: SamplingEstimate, settings: SolveSettings) -> bool:
+def _is_at_atom(estimate: AdaptiveEstimate) -> bool:
     """At 0 and at infinity a safety factor has an atom, whose probability is not the target."""
-    psf = claim.values[[0, *deciding_rows(claim.values, settings.confidence)]]
-    return claim.target is not None and not np.all(np.isfinite(psf) & (psf != 0))
+    if estimate.task.target is None:
+        return False
+    deciding = deciding_draws(estimate.values, estimate.task.settings.confidence)
+    psf = estimate.sampled.value[[NOMINAL, *deciding]]
+    return not np.all(np.isfinite(psf) & (psf != 0))

@@ -1,204 +1,200 @@
-"""Independent checks of `auto`, at the rows that decide what is reported."""
+"""Independent checks of an estimate, in the parameter sets that decide what is reported.
+
+The nominal set and the draw at the bound are each confirmed by another estimator. A cheap screen of
+further draws then looks for failure regions that matter only there.
+"""
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, softmax
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.reliability.auto.confirmation import SUBSETS, TOLERANCE, Check, confirm, estimators
+from bayes_rel.reliability.auto import confirmation
+from bayes_rel.reliability.auto.confirmation import SUBSETS, TOLERANCE, WIDENING
 from bayes_rel.reliability.evaluation.points import values_at
-from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate
-from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures
-from bayes_rel.reliability.sampling.estimators.simulation import Simulation
-from bayes_rel.reliability.sampling.estimators.subset_levels import subset_runs
-from bayes_rel.reliability.sampling.estimators.weighting import sampled_failures
-from bayes_rel.reliability.sampling.estimators.widened import wide_spread
-from bayes_rel.reliability.sampling.regions.exploration import Survey, uncovered
+from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures, wide_spread
+from bayes_rel.reliability.sampling.estimators.samples import FailureSample
+from bayes_rel.reliability.sampling.estimators.subset_levels import stratified_runs, subset_runs
+from bayes_rel.reliability.sampling.estimators.weighting import sample_failures
+from bayes_rel.reliability.sampling.refinement import AdaptiveEstimate, Precision
+from bayes_rel.reliability.sampling.regions.exploration import Exploration, uncovered_part
 from bayes_rel.reliability.sampling.regions.failure_search import FEW_VARIABLES
-from bayes_rel.reliability.sampling.regions.region import followed
-from bayes_rel.reliability.sampling.regions.strata import stratified_runs
+from bayes_rel.reliability.sampling.regions.region import track_regions
 
-_GLANCED, _PROBED, _SUSPECTS = 384, 64, 3  # rows: by widened samples, by subsets, and looked into
-_ROUGHEST = 0.04
-_WILDEST = 1.0  # the scatter between runs, up to which subset simulation may confirm itself
-_UNSEEN = 300  # a failure that weighs this many times Pf is hardly ever sampled
+_SCREENED_BY_WIDENING, _SCREENED_BY_CHAINS = 384, 64  # draws
+_MAX_FOLLOWED_UP = 3  # of the screened draws
+_MAX_RELATIVE_ERROR = 0.04
+_MAX_RUN_SCATTER = 1.0  # up to which subset simulation may confirm itself
+_HEAVY = 300  # A failure that weighs this many times Pf is hardly ever sampled.
+_PLACES = {"nominal": "at the nominal parameters", "bound": "at the bound", "draw": "in a draw"}
+_UNCOVERED = "a check found failures where the samples hardly go"
+
+
+@dataclass(frozen=True)
+class CheckRecord:
+    at: str  # "nominal" or "bound"
+    by: str  # the estimator
+    ratio: float  # of its Pf to the one that was checked
+    error: float  # its own, relative
 
 
 class Discrepancy(NamedTuple):
-    cause: Literal["missed", "rough", "unproven"]  # failures, the claim itself, or the checks
-    row: int
-    evidence: list[Simulation]
+    # Failures were missed, the estimate itself is too rough, or the checks prove nothing.
+    cause: Literal["missed", "rough", "unproven"]
+    position: int
+    evidence: list[FailureSample]
     diagnostic: Diagnostic
 
 
 class Verification:
-    """Confirms the nominal row and the draw at the bound; then looks for what others miss."""
+    """`find_discrepancy` makes the checks, and lists them in `checks`."""
 
-    def __init__(
-        self,
-        claim: SamplingEstimate,
-        survey: Survey,
-        strata: list[int],
-        confidence: float,
-        rng: np.random.Generator,
-        counter: EvaluationCounter,
-    ) -> None:
+    def __init__(self, estimate: AdaptiveEstimate, exploration: Exploration, strata: list[int]):
         announce("confirming")
-        self._claim, self._survey, self._strata = claim, survey, strata
-        self._confidence, self._rng, self._meter = confidence, rng, counter
-        self._bound = int(near_bound(claim.values, 1 - confidence, 1)[0])
-        claim.refinement.sharpen_row(self._bound, 0.015, 0.025)
-        self._batch, self._beta = claim.as_probability()
-        self._unseen = np.log(max(_UNSEEN, 30 * min(survey.inefficiency, 1e3)))
+        self._estimate, self._exploration, self._strata = estimate, exploration, strata
+        self._task = estimate.task
+        self._bound = int(estimate.values.near_quantile(1 - self._task.settings.confidence, 1)[0])
+        estimate.refine_set(self._bound, Precision(0.015, 0.025))
+        self._batch, self._beta = estimate.as_probability()
+        self._log_heavy = np.log(max(_HEAVY, 30 * min(exploration.relative_variance, 1e3)))
         self._by_chains = bool(strata) or self._batch.dimension > FEW_VARIABLES
-        self.checks: list[dict[str, Any]] = []
+        self.checks: list[CheckRecord] = []
 
-    def dispute(self) -> Discrepancy | None:
-        if dispute := self._too_rough() or self._confirm(0, "nominal"):
-            return dispute
-        if len(self._batch) == 1:
-            return None
-        return self._confirm(self._bound, "bound") or self._other_draws()
-
-    def _too_rough(self) -> Discrepancy | None:
-        errors = {0: self._claim.refinement.found.error[0]}
-        errors[self._bound] = self._claim.bound_error(self._confidence)
-        for row, error in errors.items():
-            if not error <= _ROUGHEST:
+    def find_discrepancy(self) -> Discrepancy | None:
+        errors = {NOMINAL: self._estimate.sampled.error[NOMINAL]}
+        errors[self._bound] = self._estimate.bound_error()
+        for position, error in errors.items():
+            if not error <= _MAX_RELATIVE_ERROR:
                 cause = f"its own sampling error is {min(error, 1):.0%}"
-                diagnostic = _not_confirmed("bound" if row else "nominal", cause)
-                return Discrepancy("rough", row, [], diagnostic)
-        return None
+                place = "nominal" if position == NOMINAL else "bound"
+                return Discrepancy("rough", position, [], _not_confirmed(place, cause))
+        discrepancy = self._confirm(NOMINAL, "nominal")
+        if discrepancy or not self._estimate.values.is_uncertain:
+            return discrepancy
+        return self._confirm(self._bound, "bound") or self._check_other_draws()
 
-    def _confirm(self, row: int, place: str) -> Discrepancy | None:
-        part, beta, claimed = self._batch.take(row), self._beta[row], self._claim.refinement.found
-        own = self._claim.mixtures
-        mixture = own(np.array([row])) if own else followed(part, self._survey.regions, True)[0]
-        other = mixture.plain() if own else mixture
-        checkers = estimators(part, beta, self._strata, self._survey.hot, self._rng, other)
-        if not own and self._claim.refinement.scatter(row) > _WILDEST:
-            # The mean of such runs is mostly too low, and more of them would err the same way.
-            del checkers[SUBSETS]
-        check = confirm(
-            checkers, beta, claimed.error[row], part.dimension, self._by_chains or not own
-        )
-        self._meter.evaluations += check.evaluations
-        claimed.undefined[row] = max(claimed.undefined[row], check.found.undefined)
-        found = {"ratio": check.ratio, "error": check.found.error}
-        self.checks.append({"at": place, "by": check.estimator, **found})
-        if row == 0:
-            check.evidence.extend(runs.simulation() for runs in self._survey.pilots.values())
-        if own:
-            unseen = _most_beyond(mixture, check.evidence, log_ndtr(-beta), self._unseen)
+    def _confirm(self, position: int, place: str) -> Discrepancy | None:
+        single, beta = self._batch.take(position), self._beta[position]
+        sampled, proposals = self._estimate.sampled, self._estimate.proposals
+        if proposals:
+            mixture = proposals(np.array([position]))
+            centred = mixture.without_axes()
         else:
-            unseen = self._unseen_by_subsets(part, mixture, log_ndtr(-beta))
-        if check.exceeded or unseen > TOLERANCE:
-            diagnostic = _unconfirmed(place, check) if check.exceeded else _overlooked(place)
-            return Discrepancy("missed", row, check.evidence, diagnostic)
-        return (
-            None
-            if check.confirmed
-            else Discrepancy("unproven", row, [], _unconfirmed(place, check))
-        )
+            mixture = centred = track_regions(single, self._exploration.regions, same_event=True)[0]
+        spread = self._exploration.annealing_spread
+        others = confirmation.Checkers(self._task, single, beta, self._strata, spread, centred)
+        if not proposals and self._estimate.scatter(position) > _MAX_RUN_SCATTER:
+            # The mean of such runs is mostly too low, and more of them would err the same way.
+            others.names.remove(SUBSETS)
+        thorough = self._by_chains or not proposals
+        by, found, confirmed = others.confirm(sampled.error[position], thorough)
+        sampled.undefined[position] = max(sampled.undefined[position], found.undefined)
+        ratio = confirmation.pf_ratio(found, beta)
+        self.checks.append(CheckRecord(place, by, ratio, found.error))
 
-    def _unseen_by_subsets(self, part: LimitStateBatch, mixture: Mixtures, log_pf: float) -> float:
+        evidence = others.evidence
+        if position == NOMINAL:
+            evidence += [runs.pool() for runs in self._exploration.pilots.values()]
+        if proposals:
+            missed = self._uncovered_share(mixture, evidence, log_ndtr(-beta))
+        else:
+            missed = self._missed_by_subsets(single, mixture, log_ndtr(-beta))
+        amount = f"{ratio:.3g} times as much, with an error of {found.error:.0%}"
+        cause = f"{by} found {amount if np.isfinite(found.error) else 'no failure'}"
+        disagreement = _not_confirmed(place, cause)
+        if confirmation.exceeds(found, beta):
+            return Discrepancy("missed", position, evidence, disagreement)
+        if missed > TOLERANCE:
+            return Discrepancy("missed", position, evidence, _not_confirmed(place, _UNCOVERED))
+        return None if confirmed else Discrepancy("unproven", position, [], disagreement)
+
+    def _uncovered_share(
+        self, mixture: Mixtures, evidence: list[FailureSample], log_pf: float
+    ) -> float:
+        """The most that any sample puts where the mixture hardly goes, as a share of Pf."""
+        parts = [uncovered_part(mixture, sample, log_pf + self._log_heavy) for sample in evidence]
+        shares = [np.exp(min(part.log_pf - log_pf, 50)) for part in parts if len(part.failures)]
+        return max([0.0, *shares])
+
+    def _missed_by_subsets(
+        self, single: LimitStateBatch, mixture: Mixtures, log_pf: float
+    ) -> float:
         """The share of Pf that importance sampling clearly finds and subset simulation does not.
 
         Each could miss another region and still agree with the other on the total.
         """
-        drawn = sampled_failures(part, mixture, 64, self._rng)
-        runs, strata = stratified_runs(part.take(np.zeros(64, int)), self._strata, self._rng, True)
-        self._meter.evaluations += drawn.evaluations + int(runs.evaluations.sum())
+        rng = self._task.rng
+        drawn = sample_failures(single, mixture, 64, rng)
+        runs, strata = stratified_runs(single.take(np.zeros(64, int)), self._strata, rng, keep=True)
+        self._task.evaluations += drawn.evaluations + int(runs.evaluations.sum())
+        if not len(drawn.failures):
+            return 0.0
 
-        def by_component(sample: Simulation) -> np.ndarray:
+        def by_component(sample: FailureSample) -> np.ndarray:
             credit = mixture.log_ratios(sample.failures.T[None])[0] + np.log(mixture.shares.T)
             well_sampled = logsumexp(credit, axis=0) > -log_pf - np.log(30)
             weights = np.exp(sample.log_weights - log_pf) * well_sampled
             return np.asarray(softmax(credit, axis=0) @ weights)
 
         found = sum(by_component(sample) for sample in strata if len(sample.failures))
-        return (
-            float(np.maximum(by_component(drawn) - 2 * found, 0).sum())
-            if len(drawn.failures)
-            else 0
-        )
+        return float(np.maximum(by_component(drawn) - 2 * found, 0).sum())
 
-    def _other_draws(self) -> Discrepancy | None:
+    def _check_other_draws(self) -> Discrepancy | None:
         """A region that matters in other draws only would leave them ranked too safe."""
-        if not (mixtures := self._claim.mixtures):
+        proposals, at_bound = self._estimate.proposals, self._beta[self._bound]
+        if not proposals:
             return None
         # A draw that is far safer than the bound cannot move it.
-        log_pf = np.maximum(log_ndtr(-self._beta), log_ndtr(-self._beta[self._bound]) - 4)
-        for row in self._suspects(mixtures, log_pf):
-            part, mixture = self._batch.take(row), mixtures(np.array([row]))
-            checkers = estimators(part, self._beta[self._bound], self._strata, None, self._rng)
-            for checker in list(checkers.values())[: 1 + self._by_chains]:
-                seen, evidence = checker(16, True)
-                self._meter.evaluations += seen.evaluations
-                unseen = _most_beyond(mixture, evidence, log_pf[row], self._unseen)
-                most = log_pf[row] + 3 * min(self._claim.refinement.found.error[row], 0.5)
-                if unseen > 2 * TOLERANCE and seen.log_pf - 2 * seen.error > most + 0.15:
-                    return Discrepancy("missed", row, evidence, _overlooked(""))
+        log_pf = np.maximum(log_ndtr(-self._beta), log_ndtr(-at_bound) - 4)
+        names = [WIDENING, SUBSETS] if self._by_chains else [WIDENING]
+        for draw in self._screen_draws(proposals, log_pf):
+            single, mixture = self._batch.take(draw), proposals(np.array([draw]))
+            for name in names:
+                others = confirmation.Checkers(self._task, single, at_bound, self._strata)
+                seen = others.run(name)
+                missed = self._uncovered_share(mixture, others.evidence, log_pf[draw])
+                most = log_pf[draw] + 3 * min(self._estimate.sampled.error[draw], 0.5)
+                if missed > 2 * TOLERANCE and seen.log_pf - 2 * seen.error > most + 0.15:
+                    diagnostic = _not_confirmed("draw", _UNCOVERED)
+                    return Discrepancy("missed", draw, others.evidence, diagnostic)
         return None
 
-    def _suspects(
-        self, mixtures: Callable[[np.ndarray], Mixtures], log_pf: np.ndarray
+    def _screen_draws(
+        self, proposals: Callable[[np.ndarray], Mixtures], log_pf: np.ndarray
     ) -> list[int]:
-        """The draws in which a quick look finds the most failures that their mixture misses."""
-        draws, dimension, rng = len(self._batch) - 1, self._batch.dimension, self._rng
-        roughest = np.argsort(-self._claim.refinement.found.error[1:])[:8]
-        count = min(_PROBED if self._by_chains else _GLANCED, draws)
-        rows = 1 + np.r_[roughest, rng.permutation(draws)][:count]
+        """The draws in which a few samples find the most failures that their mixture misses."""
+        draws, dimension = self._estimate.values.positions, self._batch.dimension
+        rng = self._task.rng
+        roughest = draws[np.argsort(-self._estimate.sampled.error[draws])[:8]]
+        count = min(_SCREENED_BY_CHAINS if self._by_chains else _SCREENED_BY_WIDENING, len(draws))
+        draws = np.r_[roughest, rng.permutation(draws)][:count]
         if self._by_chains:
-            guides = rng.choice([0, *self._strata], count)
-            runs = subset_runs(self._batch.take(rows), rng, guides, keep=True)
-            self._meter.evaluations += int(runs.evaluations.sum())
+            branches = rng.choice([0, *self._strata], count)
+            runs = subset_runs(self._batch.take(draws), rng, branches, keep=True)
+            self._task.evaluations += int(runs.evaluations.sum())
             u, log_weights = runs.failures.transpose(0, 2, 1), runs.log_pf[:, None]
         else:
             spread = wide_spread(np.sqrt(-2 * np.median(log_pf)), dimension)
             u = spread * rng.standard_normal((count, dimension, CHUNK))
-            self._meter.evaluations += count * CHUNK
+            self._task.evaluations += count * CHUNK
             log_weights = dimension * np.log(spread) - (1 - spread**-2) / 2 * (u**2).sum(axis=1)
-            log_weights[values_at(self._batch.take(rows), u) > 0] = -np.inf
-        unseen = mixtures(rows).log_weights(u) > log_pf[rows, None] + self._unseen - np.log(10)
-        shares = (np.exp(np.minimum(log_weights - log_pf[rows, None], 50)) * unseen).mean(axis=1)
-        return [int(rows[i]) for i in np.argsort(-shares)[:_SUSPECTS] if shares[i] > 2 * TOLERANCE]
-
-
-def _most_beyond(
-    mixture: Mixtures, evidence: list[Simulation], log_pf: float, limit: float
-) -> float:
-    """The most that any sample puts where the mixture hardly goes, as a share of Pf."""
-    shares = [0.0]
-    for sample in evidence:
-        if (out := uncovered(mixture, sample.failures, log_pf + limit)).any():
-            shares.append(np.exp(min(logsumexp(sample.log_weights[out]) - log_pf, 50)))
-    return max(shares)
-
-
-def _where(place: str) -> str:
-    return {"nominal": "at the nominal parameters", "bound": "at the bound"}.get(place, "in a draw")
+            log_weights[values_at(self._batch.take(draws), u) > 0] = -np.inf
+        own = log_pf[draws, None]
+        missed = proposals(draws).log_weights(u) > own + self._log_heavy - np.log(10)
+        shares = (np.exp(np.minimum(log_weights - own, 50)) * missed).mean(axis=1)
+        worst = np.argsort(-shares)[:_MAX_FOLLOWED_UP]
+        return [int(draws[i]) for i in worst if shares[i] > 2 * TOLERANCE]
 
 
 def _not_confirmed(place: str, cause: str) -> Diagnostic:
     return Diagnostic(
         "not_confirmed",
-        f"The failure probability {_where(place)} could not be confirmed to within 10%: {cause}. "
+        f"The failure probability {_PLACES[place]} could not be confirmed to within 10%: {cause}. "
         'Try method = "monte_carlo" with many samples.',
     )
-
-
-def _unconfirmed(place: str, check: Check) -> Diagnostic:
-    found = "no failure"
-    if np.isfinite(check.found.error):
-        found = f"{check.ratio:.3g} times as much, with an error of {check.found.error:.0%}"
-    return _not_confirmed(place, f"{check.estimator} found {found}")
-
-
-def _overlooked(place: str) -> Diagnostic:
-    return _not_confirmed(place, "a check found failures where the samples hardly go")

@@ -1,7 +1,8 @@
-"""The probability of each sequence of failures, by importance sampling around the search's clouds.
+"""The probability of each sequence of failures, by importance sampling from a Gaussian mixture.
 
-Every sample runs the real cascade and so has one sequence: the sequences are disjoint, and their
-probabilities add up. Samples that collapse by way of a state that was cut off are counted too.
+The mixture is fitted to the collapses that the search found. Every sample runs the real cascade and
+so has one sequence: the sequences are disjoint, and their probabilities add up. Samples that
+collapse by way of a state that was cut off are counted too.
 """
 
 import math
@@ -16,15 +17,15 @@ from bayes_rel.reliability.progressive.branch_and_bound import Cloud, Tree, pool
 from bayes_rel.reliability.progressive.branching import trace
 from bayes_rel.runtime import in_parallel
 
-_CLUSTERS, _POOL = 16, 4096
-_AIM = 0.007  # the relative error of the total
-_BLOCKS, _MOST_ROUNDS = 16, 12
+_CLUSTERS, _CLUSTERED_POINTS = 16, 4096
+_TARGET_ERROR = 0.007  # the relative error of the total
+_BLOCKS, _MAX_ROUNDS = 16, 12
 
 
 class Sequences(NamedTuple):
     """One entry for each sequence that was seen, the most probable first."""
 
-    order: np.ndarray  # the members as they fail, and then -1
+    order: np.ndarray  # (sequences, members): the members as they fail, and then -1
     pf: np.ndarray
     variance: np.ndarray
     explored: np.ndarray  # whether the search expanded every state on the way
@@ -36,10 +37,10 @@ class Sequences(NamedTuple):
         return math.sqrt(self.variance.sum()) / self.pf.sum() if len(self.pf) else math.inf
 
 
-class _Normal(NamedTuple):
+class _NormalComponent(NamedTuple):
     share: float
     mean: np.ndarray
-    factor: np.ndarray  # Cholesky's, of the covariance
+    factor: np.ndarray  # the covariance's Cholesky factor
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         z = (u - self.mean) @ np.linalg.inv(self.factor).T
@@ -47,40 +48,41 @@ class _Normal(NamedTuple):
         return np.asarray(math.log(self.share) - log_size - (z**2).sum(axis=1) / 2)
 
 
-def sequences(row: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
+def sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
     if not tree.collapses:
         return Sequences(np.zeros((0, 1), int), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0)
-    mixture = _fitted(tree.collapses, rng)
+    mixture = _fit_mixture(tree.collapses, rng)
     total = sum(cloud.pf for cloud in tree.collapses)
 
-    def block(own: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        counts = own.multinomial(POINTS, [part.share for part in mixture])
-        u = np.concatenate(
-            [
-                part.mean + own.standard_normal((count, row.dimension)) @ part.factor.T
-                for part, count in zip(mixture, counts, strict=True)
-            ]
-        )
-        traces = trace(row, u)
+    def sample_block(own_rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        counts = own_rng.multinomial(POINTS, [part.share for part in mixture])
+        parts = [
+            part.mean + own_rng.standard_normal((count, single.dimension)) @ part.factor.T
+            for part, count in zip(mixture, counts, strict=True)
+        ]
+        u = np.concatenate(parts)
+        traces = trace(single, u)
         u, order = u[traces.g <= 0], traces.order[traces.g <= 0]
         proposed = logsumexp([part.log_density(u) for part in mixture], axis=0)
         return order, np.exp(-(u**2).sum(axis=1) / 2 - proposed - math.log(total))
 
     blocks: list[tuple[np.ndarray, np.ndarray]] = []
-    for _ in range(_MOST_ROUNDS):
-        blocks += in_parallel(block, rng.spawn(_BLOCKS))
+    for _ in range(_MAX_ROUNDS):
+        blocks += in_parallel(sample_block, rng.spawn(_BLOCKS))
         weights = np.concatenate([weights for _, weights in blocks]) / (len(blocks) * POINTS)
-        if weights @ weights < (_AIM * weights.sum()) ** 2:
+        if weights @ weights < (_TARGET_ERROR * weights.sum()) ** 2:
             break
     orders = np.concatenate([order for order, _ in blocks])
     order, which = np.unique(orders, axis=0, return_inverse=True)
     pf, variance = (np.bincount(which.ravel(), (total * weights) ** k) for k in (1, 2))
     rank = np.argsort(-pf, kind="stable")
-    spent = len(blocks) * POINTS * order.shape[1]
-    return Sequences(order[rank], pf[rank], variance[rank], _explored(order[rank], tree), spent)
+    evaluations = len(blocks) * POINTS * order.shape[1]
+    return Sequences(
+        order[rank], pf[rank], variance[rank], _is_explored(order[rank], tree), evaluations
+    )
 
 
-def _explored(order: np.ndarray, tree: Tree) -> np.ndarray:
+def _is_explored(order: np.ndarray, tree: Tree) -> np.ndarray:
     """A state is known by the sum of its members' random tags."""
     members = max(order.max(initial=0), *(max(state, default=0) for state in tree.expanded)) + 1
     tags = np.random.default_rng(0).integers(2**52, size=members)
@@ -89,11 +91,15 @@ def _explored(order: np.ndarray, tree: Tree) -> np.ndarray:
     return np.asarray((np.isin(before, expanded) | (order < 0)).all(axis=1))
 
 
-def _fitted(clouds: list[Cloud], rng: np.random.Generator) -> list[_Normal]:
+def _fit_mixture(clouds: list[Cloud], rng: np.random.Generator) -> list[_NormalComponent]:
     """A normal for each cluster of the points, wider than the cluster so that no weight is huge."""
     total = sum(cloud.pf for cloud in clouds)
-    u = pooled([Cloud(c.pf / total + 0.2 * (c.pf / total) ** 0.5, c.u) for c in clouds], _POOL, rng)
-    identity, labels = np.eye(u.shape[1]), _clusters(u, rng)
+    u = pooled(
+        [Cloud(c.pf / total + 0.2 * (c.pf / total) ** 0.5, c.u) for c in clouds],
+        _CLUSTERED_POINTS,
+        rng,
+    )
+    identity, labels = np.eye(u.shape[1]), _cluster(u, rng)
     mixture = []
     for label in np.unique(labels):
         points = u[labels == label]
@@ -101,12 +107,12 @@ def _fitted(clouds: list[Cloud], rng: np.random.Generator) -> list[_Normal]:
         prior = 10 * len(identity)
         covariance = (centred.T @ centred + prior * identity) / (len(points) + prior)
         factor = np.linalg.cholesky(0.8 * covariance + 0.35 * identity)
-        mixture.append(_Normal(len(points) / len(u), points.mean(axis=0), factor))
+        mixture.append(_NormalComponent(len(points) / len(u), points.mean(axis=0), factor))
     return mixture
 
 
-def _clusters(u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """k-means, from seeds that are far apart."""
+def _cluster(u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each point's label by k-means, from seeds that are far apart."""
 
     def distances(centres: np.ndarray) -> np.ndarray:
         return np.asarray((u**2).sum(axis=1)[:, None] - 2 * u @ centres.T + (centres**2).sum(1))

@@ -1,27 +1,31 @@
-"""What importance sampling or subset simulation says of every row, and how that is reported."""
+"""A question put to a sampling method, and its estimate with the warnings that it deserves.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+Arrays here have an entry for each parameter set, in the order of `Ensemble.stacked`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.bounds import draws_of, near_bound, quantiles
 from bayes_rel.reliability.evaluation.points import POINTS, with_units
 from bayes_rel.reliability.method import SolveSettings
-from bayes_rel.reliability.sampling.estimators.mixture import Mixtures
-from bayes_rel.reliability.sampling.refinement import Refinement
+from bayes_rel.reliability.sampling.estimators.weighting import SideProbability
 from bayes_rel.reliability.solution import (
     ALL_FAILED,
     Solution,
-    deciding_rows,
+    deciding_draws,
+    more_samples_advice,
     undefined_diagnostics,
 )
 
-_TOO_ROUGH = 0.2
+_MAX_RELATIVE_ERROR = 0.2
 
 
 @dataclass
@@ -29,104 +33,198 @@ class EvaluationCounter:
     evaluations: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(kw_only=True)
+class SamplingTask(EvaluationCounter):
+    """What is asked, with the random numbers and the count that all steps of the answer share."""
+
+    batch: LimitStateBatch
+    settings: SolveSettings
+    target: float | None  # the Pf at which the PSF is sought; None where β is
+    rng: np.random.Generator
+
+    @classmethod
+    def start(
+        cls,
+        batch: LimitStateBatch,
+        settings: SolveSettings,
+        target: float | None,
+        stream: int,
+        points: int = POINTS,
+    ) -> "SamplingTask":
+        """The PSF takes the next random stream. So many `points` scale each mode of a system."""
+        rng = np.random.default_rng([stream if target is None else stream + 1, settings.seed])
+        if batch.levels is None and batch.event.has_safety_factor:
+            # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
+            batch = batch.at(1.0)
+        return cls(batch=with_units(batch, rng, points), settings=settings, target=target, rng=rng)
+
+    def further_shares(self, values: Ensemble) -> list[float]:
+        """The shares of the draws below the values that `confidences` and `required_pf` ask for."""
+        shares = [1 - confidence for confidence in self.settings.confidences]
+        if self.settings.required_pf and self.target is None:
+            shares.append(values.share(values.sample < -ndtri(self.settings.required_pf)))
+        return [share for share in shares if 0 < share < 1]
+
+    def amend(
+        self, solution: Solution, diagnostics: Sequence[Diagnostic], **details: Any
+    ) -> Solution:
+        """With this task's count, and further warnings and keys, marked if they are the PSF's."""
+        if self.target is not None:
+            diagnostics = [diagnostic.about("at the PSF") for diagnostic in diagnostics]
+            details = {f"psf_{key}": value for key, value in details.items()}
+        return replace(
+            solution,
+            evaluations=self.evaluations,
+            diagnostics=(*diagnostics, *solution.diagnostics),
+            details=solution.details | details,
+        )
+
+
+class SampledValues(NamedTuple):
+    """β or the PSF in some parameter sets."""
+
+    value: np.ndarray
+    noise: np.ndarray  # its standard error
+    error: np.ndarray  # the relative standard error of the probability that goes with it
+    undefined: np.ndarray  # the share of Pf that is there because g was NaN
+
+    @classmethod
+    def of_beta(cls, beta: np.ndarray, error: np.ndarray, undefined: np.ndarray) -> "SampledValues":
+        with np.errstate(all="ignore"):
+            noise = error * np.exp(log_ndtr(-beta) + beta**2 / 2) * math.sqrt(2 * math.pi)
+        return cls(beta, np.where(np.isfinite(beta), noise, np.inf), error, undefined)
+
+    @classmethod
+    def of_sides(
+        cls, failed: SideProbability, safe: SideProbability, undefined: np.ndarray
+    ) -> "SampledValues":
+        """Whichever side is the rarer is estimated, which keeps β accurate below 0 as well."""
+        flipped = safe.log_p < np.minimum(failed.log_p, np.log(0.5))
+        flipped &= failed.log_p > np.log(0.25)
+        with np.errstate(all="ignore"):
+            direct = -ndtri_exp(np.minimum(failed.log_p, -1e-3))
+            beta = np.where(flipped, ndtri_exp(safe.log_p), direct)
+            mirrored = np.where(np.isinf(safe.error), 0, safe.error / np.expm1(-safe.log_p))
+        return cls.of_beta(beta, np.where(flipped, mirrored, failed.error), undefined)
+
+    @classmethod
+    def of_quantile(
+        cls,
+        factors: np.ndarray,
+        weights: np.ndarray,
+        target: float,
+        error: Callable[[np.ndarray], np.ndarray],
+    ) -> "SampledValues":
+        """From weighted safety factors, (sets, samples). `error` gets the weights up to the PSF."""
+        order = np.argsort(factors, axis=1)
+        ordered = np.take_along_axis(factors, order, axis=1)
+        reached = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+
+        def at(share: np.ndarray) -> np.ndarray:
+            place = np.minimum((reached < share[:, None]).sum(axis=1), reached.shape[1] - 1)
+            return np.asarray(ordered[np.arange(len(place)), place])
+
+        psf = at(np.full(len(factors), target))
+        relative = error(weights * (factors <= psf[:, None]))
+        relative = np.where(reached[:, -1] < target, np.inf, relative)
+        step = np.clip(relative, 0.05, 0.5)
+        with np.errstate(invalid="ignore"):
+            noise = (at(target * (1 + step)) - at(target * (1 - step))) / (2 * step) * relative
+        return cls.of_psf(psf, np.nan_to_num(noise), relative)
+
+    @classmethod
+    def of_psf(cls, psf: np.ndarray, noise: np.ndarray, error: np.ndarray) -> "SampledValues":
+        # Minus infinity stands for NaN, which counts as failure: a safety factor of 0.
+        return cls(np.where(np.isneginf(psf), 0, psf), noise, error, np.zeros(len(psf)))
+
+
+@dataclass
 class SamplingEstimate:
-    """β in every row or, with a `target`, the PSF."""
+    """β or the PSF in every parameter set of a task."""
 
     estimator: str
-    batch: LimitStateBatch
-    refinement: Refinement
-    target: float | None
-    mixtures: Callable[[np.ndarray], Mixtures] | None  # of some rows; None if noise is not common
+    task: SamplingTask
+    sampled: SampledValues
+    has_common_noise: bool  # whether the sets share their random numbers
 
     @property
-    def values(self) -> np.ndarray:
-        return self.refinement.found.value
+    def values(self) -> Ensemble:
+        return self.task.batch.ensemble(self.sampled.value)
 
     def as_probability(self) -> tuple[LimitStateBatch, np.ndarray]:
-        """An event for each row and its β, which is what a check can test."""
-        if self.target is None:
-            return self.batch, self.values
-        psf = self.values
-        usable = np.isfinite(psf) & (psf != 0)
-        beta = np.where(usable, -ndtri(self.target), -np.inf)
-        return self.batch.at(np.where(usable, psf, psf[0])), beta
+        """An event and its β in each parameter set. For the PSF, it is failure at that level."""
+        batch, values = self.task.batch, self.sampled.value
+        if self.task.target is None:
+            return batch, values
+        usable = np.isfinite(values) & (values != 0)
+        beta = np.where(usable, -ndtri(self.task.target), -np.inf)
+        return batch.at(np.where(usable, values, values[NOMINAL])), beta
 
-    def bound_error(self, confidence: float) -> float:
+    def bound_error(self) -> float:
         """The relative standard error of Pf at the bound."""
-        value, noise, error, _ = self.refinement.found
-        rows = deciding_rows(value, confidence)
-        if self.mixtures or len(value) == 1 or not 0 < noise[rows].mean() < np.inf:
-            return float(error[rows].mean())
-        # Noise of each row's own partly cancels in the quantile, but also pushes it outwards.
-        scores = np.random.default_rng(0).standard_normal((64, len(value) - 1))
-        shaken = value[1:] + np.where(np.isfinite(noise[1:]), noise[1:], 0) * scores
-        bounds = np.array([quantiles(v, [1 - confidence])[0] for v in (value[1:], *shaken)])
-        shift = np.sqrt(np.mean((bounds[1:] - bounds[0]) ** 2))
-        return float(shift * error[rows].mean() / noise[rows].mean())
+        values, confidence = self.values, self.task.settings.confidence
+        deciding = deciding_draws(values, confidence)
+        noise, error = self.sampled.noise[deciding], self.sampled.error[deciding].mean()
+        if self.has_common_noise or not values.is_uncertain or not 0 < noise.mean() < np.inf:
+            return float(error)
+        # Noise of each draw's own partly cancels in the quantile, but also pushes it outwards.
+        each = np.nan_to_num(self.sampled.noise[values.positions], posinf=0, neginf=0)
+        shifts = each * np.random.default_rng(0).standard_normal((64, len(each)))
+        bounds = [replace(values, draws=values.draws + s).quantile(1 - confidence) for s in shifts]
+        shift = np.sqrt(np.mean((np.array(bounds) - values.quantile(1 - confidence)) ** 2))
+        return float(shift * error / noise.mean())
 
-    def solution(self, settings: SolveSettings, spent: int, details: dict[str, Any]) -> Solution:
-        found, beta, confidence = self.refinement.found, self.values, settings.confidence
-        diagnostics = [
-            *self._thin(settings),
-            *undefined_diagnostics(found.undefined, beta, confidence),
-        ]
-        if np.isneginf(beta[[0, *deciding_rows(beta, confidence)]]).any():
+    def solution(self) -> Solution:
+        values, confidence, error = self.values, self.task.settings.confidence, self.bound_error()
+        diagnostics = self._error_diagnostics(error)
+        if self.task.target is not None:
+            return self.task.amend(Solution(values, 0), diagnostics)
+        diagnostics += undefined_diagnostics(self.sampled.undefined, values, confidence)
+        if np.isneginf(self.sampled.value[[NOMINAL, *deciding_draws(values, confidence)]]).any():
             diagnostics.append(ALL_FAILED)
         for figure, share in (("median", 0.5), ("lower bound", confidence)):
-            if len(beta) > 1 and found.error[near_bound(beta, share, 8)].mean() > _TOO_ROUGH:
+            near = values.near_quantile(share, 8)
+            if values.is_uncertain and self.sampled.error[near].mean() > _MAX_RELATIVE_ERROR:
                 message = (
                     f"Few samples or none failed in the safest draws, so the {figure} of Pf cannot "
                     "be relied on. The upper bound is not affected."
                 )
                 diagnostics.append(Diagnostic("rough_lower_bound", message, serious=False))
                 break
-        unresolved = []
-        if np.isposinf(beta).any():
-            # No failure seen is not a probability of 0: such a row takes the least that was seen.
-            lower, median, upper = quantiles(draws_of(beta), [1 - confidence, 0.5, confidence])
-            figures = {"nominal": beta[0], "median": median, "lower": upper, "upper": lower}
-            seen = beta[np.isfinite(beta)]
-            unresolved = [key for key, b in figures.items() if np.isposinf(b) and len(seen)]
-            beta = np.where(np.isposinf(beta), seen.max() if len(seen) else np.nan, beta)
-        error = self.bound_error(confidence)
+        beta, unresolved = _cap_beta(values, confidence)
         return Solution(
-            self.batch.ensemble(beta),
-            spent,
-            error if np.isfinite(error) else None,
-            tuple(diagnostics),
-            details,
-            unresolved=tuple(unresolved),
+            beta,
+            self.task.evaluations,
+            error=error if np.isfinite(error) else None,
+            diagnostics=tuple(diagnostics),
+            unresolved=unresolved,
         )
 
-    def sufficiency(self, settings: SolveSettings, spent: int) -> Solution:
-        diagnostics = tuple(diagnostic.about("at the PSF") for diagnostic in self._thin(settings))
-        return Solution(self.batch.ensemble(self.values), spent, None, diagnostics)
-
-    def _thin(self, settings: SolveSettings) -> list[Diagnostic]:
-        errors = {"at the nominal parameters": self.refinement.found.error[0]}
-        errors["at the bound"] = self.bound_error(settings.confidence)
-        where = max(errors, key=errors.__getitem__)
-        mend = "Set more samples" + (
-            ', or use method = "auto".' * (not settings.method.is_verified) or "."
-        )
-        if np.isinf(errors[where]):
+    def _error_diagnostics(self, bound_error: float) -> list[Diagnostic]:
+        where, error = "at the nominal parameters", self.sampled.error[NOMINAL]
+        if bound_error > error:
+            where, error = "at the bound", bound_error
+        advice = more_samples_advice(self.task.settings)
+        if np.isinf(error):
             message = (
                 f"No failure was found {where} by {self.estimator}. "
-                f"Check that the limit state can fail. {mend}"
+                f"Check that the limit state can fail. {advice}"
             )
             return [Diagnostic("no_failures", message)]
-        message = (
-            f"{self.estimator.capitalize()} leaves an error of {errors[where]:.0%} {where}. {mend}"
-        )
-        return [Diagnostic("too_few_samples", message)] * bool(errors[where] > _TOO_ROUGH)
+        if error > _MAX_RELATIVE_ERROR:
+            message = f"{self.estimator.capitalize()} leaves an error of {error:.0%} {where}."
+            return [Diagnostic("too_few_samples", f"{message} {advice}")]
+        return []
 
 
-def prepared(
-    batch: LimitStateBatch, settings: SolveSettings, stream: int, points: int = POINTS
-) -> tuple[LimitStateBatch, np.random.Generator]:
-    rng = np.random.default_rng([stream, settings.seed])
-    if batch.levels is None and batch.event.has_safety_factor:
-        # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
-        batch = batch.at(1.0)
-    return with_units(batch, rng, points), rng
+def _cap_beta(beta: Ensemble, confidence: float) -> tuple[Ensemble, tuple[str, ...]]:
+    """No failure seen is not a probability of 0: such a set takes the least Pf that was seen.
+
+    Also gives the figures of Pf that are then only ceilings.
+    """
+    seen = beta.stacked[np.isfinite(beta.stacked)]
+    ceiling = seen.max() if len(seen) else np.nan
+    raw = beta.estimate(confidence)
+    figures = {"nominal": raw.nominal, "median": raw.median, "lower": raw.upper, "upper": raw.lower}
+    unresolved = tuple(key for key, value in figures.items() if value == np.inf and len(seen))
+    return beta.map(lambda values: np.where(np.isposinf(values), ceiling, values)), unresolved

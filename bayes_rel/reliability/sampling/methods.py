@@ -1,4 +1,4 @@
-"""The methods that sample."""
+"""The methods that sample, and what each can do. Their numerics are imported when they are run."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

@@ -1,127 +1,112 @@
-"""Every draw by subset simulation."""
+"""Subset simulation of every parameter set, in independent runs.
+
+Au and Beck, "Estimation of small failure probabilities in high dimensions by subset simulation".
+A set with few runs takes its error from the scatter of pilot runs at the nominal parameters.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri_exp
 
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
 from bayes_rel.reliability.method import SolveSettings
-from bayes_rel.reliability.sampling.estimate import EvaluationCounter, SamplingEstimate, prepared
+from bayes_rel.reliability.sampling.estimate import SampledValues, SamplingTask
 from bayes_rel.reliability.sampling.estimators.chains import STATES
-from bayes_rel.reliability.sampling.estimators.subset_levels import factor_tails
-from bayes_rel.reliability.sampling.refinement import Effort, Estimates, Refinement
-from bayes_rel.reliability.sampling.regions.strata import stratified_runs
+from bayes_rel.reliability.sampling.estimators.samples import concatenate_fields
+from bayes_rel.reliability.sampling.estimators.subset_levels import factor_tails, stratified_runs
+from bayes_rel.reliability.sampling.refinement import AdaptiveEstimate, Effort, Precision
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
+_STREAM = 3
 _NAME = "subset simulation"
 _ENOUGH_RUNS = 16  # for their scatter to give the error
-_WORK = 1.5e9  # of one round: evaluations, times the variables and a few more for the fixed cost
-_HELD = 512  # runs whose safety factors are held at once
+_PILOT_RUNS = 32
+_MAX_WORK = 1.5e9  # of one round: evaluations, times the variables and a few more for fixed costs
+_MAX_HELD = 512  # runs whose safety factors are held at once
 
 
+class _TypicalRun(NamedTuple):
+    error: float  # relative
+    evaluations: float
+
+
+@one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return probability(batch, settings) if target is None else sufficiency(batch, settings, target)
+    return estimate(SamplingTask.start(batch, settings, target, _STREAM)).solution()
 
 
-@one_blas_thread()
-def probability(batch: LimitStateBatch, settings: SolveSettings) -> Solution:
-    batch, rng = prepared(batch, settings, 3)
-    claim = claim_beta(batch, (), settings, rng, counter := EvaluationCounter())
-    return claim.solution(settings, counter.evaluations, {})
+def estimate(task: SamplingTask, strata: Sequence[int] = ()) -> AdaptiveEstimate:
+    """Only Pf is found stratum by stratum."""
+    batch, settings, is_psf = task.batch, task.settings, task.target is not None
+    announce(f"the PSF by {_NAME}" if is_psf else _NAME)
+    before = task.evaluations
+    pilot = _sample(task, strata, np.array([NOMINAL]), _PILOT_RUNS, None)
+    typical = _TypicalRun(
+        error=min(pilot.error[NOMINAL] * math.sqrt(_PILOT_RUNS), 3.0),
+        evaluations=(task.evaluations - before) / _PILOT_RUNS,
+    )
 
+    def sample(positions: np.ndarray, runs: int) -> SampledValues:
+        count = math.ceil(len(positions) * runs / _MAX_HELD) if is_psf else 1
+        groups = np.array_split(positions, min(count, len(positions)))
+        known = typical if runs < _ENOUGH_RUNS else None
+        parts = [_sample(task, strata, group, runs, known) for group in groups]
+        return SampledValues(*concatenate_fields(parts))
 
-@one_blas_thread()
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
-    batch, rng = prepared(batch, settings, 4)
-    claim = claim_psf(batch, target, settings, rng, counter := EvaluationCounter())
-    return claim.sufficiency(settings, counter.evaluations)
-
-
-def claim_beta(
-    batch: LimitStateBatch,
-    strata: Sequence[int],
-    settings: SolveSettings,
-    rng: np.random.Generator,
-    counter: EvaluationCounter,
-) -> SamplingEstimate:
-    announce(_NAME)
-    pilot, _ = stratified_runs(batch.take(np.zeros(2 * _ENOUGH_RUNS, int)), strata, rng)
-    counter.evaluations += int(pilot.evaluations.sum())
-    scatter = min(pilot.simulation().error * math.sqrt(len(pilot.log_pf)), 3.0)
-    cost = pilot.evaluations.mean()
-    effort = _effort(batch, settings, cost)
-    if np.isneginf(pilot.log_pf).all():
-        effort = effort._replace(budget=min(effort.budget, 2 * len(batch) + _ENOUGH_RUNS))
-
-    def estimate(rows: np.ndarray, count: int) -> Estimates:
-        runs, _ = stratified_runs(batch.take(rows.repeat(count)), strata, rng)
-        counter.evaluations += int(runs.evaluations.sum())
-        log_pf, error, undefined = runs.averaged(count)
-        if count < _ENOUGH_RUNS:
-            # A run's variance grows with its number of levels.
-            error = scatter * np.sqrt(runs.evaluations.reshape(-1, count).mean(1) / cost / count)
-        error = np.where(log_pf > -np.inf, error, np.inf)
-        return Estimates.of_beta(-ndtri_exp(np.minimum(log_pf, 0)), error, undefined)
-
-    return _claim(batch, Refinement(estimate, len(batch), effort), None, settings)
-
-
-def claim_psf(
-    batch: LimitStateBatch,
-    target: float,
-    settings: SolveSettings,
-    rng: np.random.Generator,
-    counter: EvaluationCounter,
-) -> SamplingEstimate:
-    announce(f"the PSF by {_NAME}")
-
-    def pooled(rows: np.ndarray, count: int, scatter: float | None) -> Estimates:
-        factors, weights, spent = factor_tails(batch.take(rows.repeat(count)), rng, target)
-        counter.evaluations += spent
-
-        def error(below: np.ndarray) -> np.ndarray:
-            if scatter is not None:
-                return np.full(len(rows), scatter / math.sqrt(count))
-            each = below.reshape(len(rows), count, -1).sum(axis=2)
-            return np.asarray(each.std(axis=1, ddof=1) * math.sqrt(count) / target)
-
-        shape = (len(rows), -1)
-        return Estimates.of_quantile(
-            factors.reshape(shape), weights.reshape(shape) / count, target, error
-        )
-
-    before = counter.evaluations
-    pilot = pooled(np.zeros(1, int), 2 * _ENOUGH_RUNS, None)
-    cost = (counter.evaluations - before) / (2 * _ENOUGH_RUNS)
-    scatter = min(pilot.error[0] * math.sqrt(2 * _ENOUGH_RUNS), 3.0)
-
-    def estimate(rows: np.ndarray, count: int) -> Estimates:
-        groups = np.array_split(rows, min(math.ceil(len(rows) * count / _HELD), len(rows)))
-        parts = [
-            pooled(group, count, scatter if count < _ENOUGH_RUNS else None) for group in groups
-        ]
-        return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
-
-    effort = _effort(batch, settings, cost)
-    effort = effort._replace(budget=min(effort.budget, 8 * _HELD), needs=(0.02, *effort.needs[1:]))
-    return _claim(batch, Refinement(estimate, len(batch), effort), target, settings)
-
-
-def _effort(batch: LimitStateBatch, settings: SolveSettings, cost: float) -> Effort:
-    first = math.ceil((settings.samples or 1) / STATES) if not settings.method.is_verified else 1
-    budget = int(_WORK / (batch.dimension + 15) / cost)
-    return Effort(first, _ENOUGH_RUNS, max(budget, 256), (0.01, 0.05, 0.15), (0.013, 0.1, 0.35))
-
-
-def _claim(
-    batch: LimitStateBatch, found: Refinement, target: float | None, settings: SolveSettings
-) -> SamplingEstimate:
+    budget = max(int(_MAX_WORK / (batch.dimension + 15) / typical.evaluations), 256)
+    if is_psf:
+        budget = min(budget, 8 * _MAX_HELD)
+    elif np.isposinf(pilot.value[NOMINAL]):  # No pilot run reached failure.
+        budget = min(budget, 2 * len(batch) + _ENOUGH_RUNS)
+    effort = Effort(
+        first=1 if settings.method.is_verified else math.ceil((settings.samples or 1) / STATES),
+        least=_ENOUGH_RUNS,
+        budget=budget,
+        nominal=Precision(0.01, 0.02 if is_psf else 0.013),
+        bound=Precision(0.05, 0.1),
+        others=Precision(0.15, 0.35),
+    )
+    found = AdaptiveEstimate(_NAME, task, sample, effort)
     if settings.samples is None or settings.method.is_verified:
-        found.sharpen_figures(settings, target is None)
-    elif len(batch) > 1:
-        found.sharpen_row(0, 0.05, 0.05)
-    return SamplingEstimate(_NAME, batch, found, target, None)
+        found.refine_figures()
+    elif found.values.is_uncertain:
+        found.refine_set(NOMINAL, Precision(0.05, 0.05))
+    return found
+
+
+def _sample(
+    task: SamplingTask,
+    strata: Sequence[int],
+    positions: np.ndarray,
+    runs: int,
+    typical: _TypicalRun | None,
+) -> SampledValues:
+    """So many runs in each set. The error comes from their own scatter, or from a `typical` run."""
+    copies, target, sets = task.batch.take(positions.repeat(runs)), task.target, len(positions)
+    if target is None:
+        found, _ = stratified_runs(copies, strata, task.rng)
+        task.evaluations += int(found.evaluations.sum())
+        log_pf, error, undefined = found.average(runs)
+        if typical:
+            # A run's variance grows with its number of levels.
+            length = found.evaluations.reshape(sets, runs).mean(axis=1) / typical.evaluations
+            error = typical.error * np.sqrt(length / runs)
+        error = np.where(log_pf > -np.inf, error, np.inf)
+        return SampledValues.of_beta(-ndtri_exp(np.minimum(log_pf, 0)), error, undefined)
+
+    def quantile_error(below: np.ndarray) -> np.ndarray:
+        if typical:
+            return np.full(sets, typical.error / math.sqrt(runs))
+        each = below.reshape(sets, runs, -1).sum(axis=2)
+        return np.asarray(each.std(axis=1, ddof=1) * math.sqrt(runs) / target)
+
+    factors, weights, evaluations = factor_tails(copies, task.rng, target)
+    task.evaluations += evaluations
+    factors, weights = factors.reshape(sets, -1), weights.reshape(sets, -1) / runs
+    return SampledValues.of_quantile(factors, weights, target, quantile_error)

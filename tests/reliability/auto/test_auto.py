@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,12 +12,11 @@ import bayes_rel as br
 from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
-from bayes_rel.reliability.auto import auto
 from bayes_rel.reliability.sampling import importance
-from bayes_rel.reliability.sampling.estimators.simulation import Runs
-from bayes_rel.reliability.sampling.refinement import Estimates
+from bayes_rel.reliability.sampling.estimate import SampledValues
+from bayes_rel.reliability.sampling.estimators.samples import ChainRuns
 from bayes_rel.reliability.sampling.regions import failure_search
-from bayes_rel.reliability.sampling.regions.strata import choose_strata
+from bayes_rel.reliability.sampling.regions.failure_search import choose_strata
 
 UNIT = br.Uniform(lower=0, upper=1)
 slow = pytest.mark.slow
@@ -59,14 +60,16 @@ def test_a_region_that_nothing_in_g_leads_to_is_found(kind, dimension):
 def test_a_stratum_is_kept_though_one_plain_run_was_lucky():
     problem = br.Problem(normals(1), {"g": "min(5 - x1, 100*(x1 + 4.5))"})
     (event,) = compile_problem(problem).events().values()
-    row = LimitStateBatch.of(event, JointDistribution.of(draw_all(problem.variables, 1, 0), (), {}))
+    single = LimitStateBatch.of(
+        event, JointDistribution.of(draw_all(problem.variables, 1, 0), (), {})
+    )
 
     def runs(pf, x1):
         failures = np.broadcast_to(np.reshape(x1, (-1, 1, 1)), (len(pf), 128, 1))
-        return Runs(np.log(pf), np.zeros(len(pf)), failures, np.zeros(len(pf)))
+        return ChainRuns(np.log(pf), np.zeros(len(pf)), failures, np.zeros(len(pf)))
 
     pilots = {0: runs([3e-7] * 15 + [3e-4], [5.1] * 15 + [-4.6]), -1: runs([3e-6] * 2, [-4.6] * 2)}
-    assert choose_strata(row, pilots, np.random.default_rng(0)) == [-1]
+    assert choose_strata(single, pilots, np.random.default_rng(0)) == [-1]
 
 
 def test_switches_are_found_in_a_function_too():
@@ -114,13 +117,14 @@ def test_a_g_that_never_fails_gets_a_ceiling_and_no_trust(g):
 
 @pytest.mark.parametrize("shift", [0.04, -0.04])  # about 20% off
 def test_a_wrong_estimate_is_never_passed_as_right(monkeypatch, shift):
-    honest = Estimates.of_sides
+    """Only importance sampling takes its β from `of_sides`."""
+    original = SampledValues.of_sides
 
     def biased(*arguments):
-        found = honest(*arguments)
+        found = original(*arguments)
         return found._replace(value=found.value + shift)
 
-    monkeypatch.setattr(Estimates, "of_sides", biased)
+    monkeypatch.setattr(SampledValues, "of_sides", biased)
     outcome = solve(normals(1), "b - x1", constants={"b": 5})
     if outcome["trusted"]:
         assert outcome["estimator"] == "subset simulation"
@@ -131,15 +135,16 @@ def test_a_wrong_estimate_is_never_passed_as_right(monkeypatch, shift):
 
 
 def test_a_check_finds_a_region_that_the_search_missed(monkeypatch):
-    honest = auto.explore
+    """The first search loses the island, and no pilot run is sent to it."""
+    original = importance.explore
 
-    def one_sided(row, rng):
-        survey = honest(row, rng)
-        near = [region for region in survey.regions if region.anchor[0] > 0]
-        return survey._replace(regions=near)
+    def one_sided(task, single):
+        exploration = original(task, single)
+        near = [region for region in exploration.regions if region.anchor[0] > 0]
+        return replace(exploration, regions=near)
 
     monkeypatch.setattr(importance, "explore", one_sided)
-    monkeypatch.setattr(failure_search, "count_switches", lambda row: 0)
+    monkeypatch.setattr(failure_search, "count_switches", lambda single: 0)
     outcome = solve(normals(2), "min(5.5 - x1, (x1 + 3)^2 + x2^2 - 1e-3)")
     exact = ndtr(-5.5) + stats.ncx2.cdf(1e-3, 2, 9)
     assert outcome["trusted"]
@@ -196,7 +201,7 @@ def test_generated_problems_are_right_or_not_trusted(kind):
 
 @slow
 @pytest.mark.parametrize("seed", range(3))
-def test_a_thin_strip_does_not_lure_subset_simulation_from_a_plane(seed):
+def test_a_thin_strip_does_not_divert_subset_simulation_from_a_plane(seed):
     case = generate("hidden band", 6, 25)
     _, outcome = generated_outcome(case, seed=seed)
     assert outcome["pf"]["nominal"] == pytest.approx(case.pf, rel=0.05, abs=0)

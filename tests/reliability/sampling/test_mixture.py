@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rel.reliability.sampling.estimators.mixture import Mixtures, Scores
+from bayes_rel.reliability.sampling.estimators.mixture import Mixtures
 
 CENTRE, AXIS = np.array([1.0, -2.0, 0.5]), np.array([0.6, 0.8, 0.0])
 OTHERS = np.array([[-0.8, 0.6, 0.0], [0.0, 0.0, 1.0]])
@@ -19,14 +19,13 @@ def test_the_density_of_a_shaped_component():
 
 
 def test_samples_follow_the_density():
-    scores = Scores.of(3, 1, 64, np.random.default_rng(0))
-    offset = SHAPED.sample(scores)[0] - CENTRE[:, None]
+    offset = SHAPED.sample(64, np.random.default_rng(0))[0] - CENTRE[:, None]
     assert stats.kstest(AXIS @ offset, stats.t(4, scale=0.05).cdf).statistic < 0.002
     assert stats.kstest((OTHERS @ offset).ravel(), stats.norm(0, 0.7).cdf).statistic < 0.01
 
 
 def test_the_weights_of_a_mixture_average_one():
     wide = Mixtures.single(np.zeros((1, 3)), 1.5)
-    mixture = Mixtures.joined([wide, SHAPED], np.array([[0.3, 0.7]]))
-    u = mixture.sample(Scores.of(3, 1, 1024, np.random.default_rng(0)))
+    mixture = Mixtures.join([wide, SHAPED], np.array([[0.3, 0.7]]))
+    u = mixture.sample(1024, np.random.default_rng(0))
     assert np.exp(mixture.log_weights(u)).mean() == pytest.approx(1, abs=0.015)

@@ -67,7 +67,7 @@ def test_without_a_number_of_samples_enough_are_taken():
     assert outcome["pf"]["nominal"] == pytest.approx(special.ndtr(-3.5), rel=0.1)
 
 
-def test_the_nominal_row_gets_more_samples_where_it_needs_them():
+def test_the_nominal_parameters_get_more_samples_where_they_need_them():
     variable = br.from_summary(mean=0, std=1, n=8)
     outcome = monte_carlo({"x": variable}, "4 - x", draws=2000, samples=10_000)
     assert outcome["trusted"]

@@ -17,8 +17,8 @@ STRESS = beam(["stress"], w=2.4526, t=3.8884)
 
 
 def extrapolated(problem, beta, **settings):
-    space = JointDistribution.of(draw_all(problem.variables, 400, 0), (), problem.constants)
-    batch = LimitStateBatch.of(list(compile_problem(problem).events().values())[-1], space)
+    joint = JointDistribution.of(draw_all(problem.variables, 400, 0), (), problem.constants)
+    batch = LimitStateBatch.of(list(compile_problem(problem).events().values())[-1], joint)
     return extrapolated_sufficiency(batch, Settings().overridden(settings), ndtr(-beta))
 
 
@@ -36,7 +36,7 @@ def test_the_median_of_many_runs_and_the_error_that_each_states(problem, beta, p
     # The source too gives medians, since a single run scatters by about `within`.
     runs = [extrapolated(problem, beta, seed=seed) for seed in range(20)]
     found = np.array([run.values.nominal for run in runs])
-    stated = np.mean([run.details["psf_extrapolation"]["error"] for run in runs])
+    stated = np.mean([run.details["psf_extrapolation"].error for run in runs])
     assert np.median(found) == pytest.approx(psf, abs=within)
     assert 0.4 < np.sqrt(np.mean((found - psf) ** 2)) / stated < 1.5
 
@@ -44,7 +44,7 @@ def test_the_median_of_many_runs_and_the_error_that_each_states(problem, beta, p
 def test_it_is_labelled():
     found = extrapolated(STRESS, 4.2)
     assert [(n.code, n.serious) for n in found.diagnostics] == [("psf_extrapolated", False)]
-    assert found.details["psf_extrapolation"]["from_beta"] == pytest.approx([2, 3], abs=1e-3)
+    assert found.details["psf_extrapolation"].from_beta == pytest.approx([2, 3], abs=1e-3)
     assert found.evaluations == 100_000
 
 

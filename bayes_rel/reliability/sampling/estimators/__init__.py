@@ -1,1 +1,4 @@
-"""The sampling estimators themselves, which know nothing of bounds or warnings."""
+"""The sampling estimators themselves, which know nothing of bounds or warnings.
+
+In shapes, `sets` counts a batch's parameter sets. A batch called `single` has only one.
+"""

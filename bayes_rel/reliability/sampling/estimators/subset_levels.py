@@ -1,4 +1,4 @@
-"""Subset simulation, with one run in each row.
+"""Subset simulation, with one run in each parameter set.
 
 Au and Beck, "Estimation of small failure probabilities in high dimensions by subset simulation".
 Each level keeps the points strictly below a threshold, which leaves the estimate unbiased and
@@ -9,112 +9,129 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp, softmax
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.sampling.estimators.chains import (
-    CHAINS,
-    STATES,
-    States,
-    Walker,
-    by_blocks,
-    resampled,
-)
-from bayes_rel.reliability.sampling.estimators.simulation import Runs
+from bayes_rel.reliability.sampling.estimators import chains
+from bayes_rel.reliability.sampling.estimators.chains import CHAINS, STATES, MarkovChains, States
+from bayes_rel.reliability.sampling.estimators.samples import ChainRuns, FailureSample
 
-FLOOR = -120.0  # the log of the least probability that is followed: β is about 15
-_DEEPER = 4.0  # a run for a quantile ends this far below it, in log probability
+MIN_LOG_PF = -120.0  # where a run gives up: β is about 15
+_QUANTILE_MARGIN = 4.0  # in log probability: the levels that are kept reach this far around it
 
 
 def subset_runs(
     batch: LimitStateBatch,
     rng: np.random.Generator,
-    guides: ArrayLike = 0,
+    branches: ArrayLike = 0,
     *,
     excluded: Sequence[int] = (),
-    floor: float = FLOOR,
+    floor: float = MIN_LOG_PF,
     keep: bool = False,
-) -> Runs:
-    """A run with a guide first crosses that switch, and counts only the failures beyond it.
+) -> ChainRuns:
+    """A run that is given a branch first moves onto it, and counts only the failures there.
 
-    Failures beyond the `excluded` switches are not counted. `keep` asks for the failures' points.
+    Failures on the `excluded` branches are not counted. `keep` asks for the failures' points.
     """
-    guides = np.broadcast_to(guides, len(batch))
+    branches = np.broadcast_to(branches, len(batch))
 
-    def block(rows: np.ndarray, own: np.random.Generator) -> Runs:
-        part = batch.take(rows)
-        log_pf, failures, levels = _descend(Walker(part, own, guides[rows]), own, floor)
+    def run(positions: np.ndarray, own_rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        part = batch.take(positions)
+        walker = MarkovChains(part, own_rng, branches[positions])
+        log_pf, failures, levels = _descend(walker, own_rng, floor)
         counted = np.ones(failures.value.shape, bool)
-        for guide in excluded:
-            counted &= Walker(part, own, guide).at(failures.u).switch > 0
+        for branch in excluded:
+            counted &= MarkovChains(part, own_rng, branch).at(failures.u).switch > 0
         with np.errstate(divide="ignore"):
             log_pf += np.log(counted.mean(axis=1))
         undefined = (counted & np.isneginf(failures.value)).sum(1) / np.maximum(counted.sum(1), 1)
-        points = failures.u[..., : CHAINS * keep].transpose(0, 2, 1).copy()
-        return Runs(log_pf, undefined, points, STATES * (levels + len(excluded)))
+        return log_pf, undefined, failures.points(keep), STATES * (levels + len(excluded))
 
-    return Runs.joined(by_blocks(batch, rng, block))
+    return ChainRuns(*chains.map_blocks(batch, rng, run))
+
+
+def stratified_runs(
+    batch: LimitStateBatch, strata: Sequence[int], rng: np.random.Generator, keep: bool = False
+) -> tuple[ChainRuns, list[FailureSample]]:
+    """One run of the whole in each set; and with `keep`, the failures of each stratum.
+
+    The strata are for regions that g's value does not lead to. The failures on one branch are the
+    first, those on the next but not the first are another, and a last run counts the rest.
+    """
+    # The last run keeps out of the first stratum, which would otherwise lure it from the rest.
+    rest = -strata[0] if strata else 0
+    parts = [
+        subset_runs(batch, rng, branch, excluded=strata[:i], keep=keep)
+        for i, branch in enumerate([*strata, rest])
+    ]
+    log_pf, undefined, _, evaluations = (np.stack(field) for field in zip(*parts, strict=True))
+    undefined = (softmax(np.maximum(log_pf, -1e300), axis=0) * undefined).sum(axis=0)
+    no_points = parts[0].failures[:, :0]
+    whole = ChainRuns(logsumexp(log_pf, axis=0), undefined, no_points, evaluations.sum(axis=0))
+    return whole, [part.pool() for part in parts if keep]
 
 
 def factor_tails(
     batch: LimitStateBatch, rng: np.random.Generator, target: float
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Safety factors from the tail around `target` downwards, each with the probability that it
-    stands for, as (rows, points); and the evaluations spent."""
-    passed = max(int((-np.log(target) - _DEEPER) / np.log(STATES / CHAINS)), 0)
-    levels = int((_DEEPER - np.log(target)) / np.log(STATES / CHAINS)) + 1
+    stands for, as (sets, points); and the evaluations spent."""
+    skipped = max(int((-np.log(target) - _QUANTILE_MARGIN) / np.log(STATES / CHAINS)), 0)
+    levels = int((_QUANTILE_MARGIN - np.log(target)) / np.log(STATES / CHAINS)) + 1
 
-    def block(rows: np.ndarray, own: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        walker = Walker(batch.take(rows), own, of_factor=True)
-        states, each = walker.fresh(), np.full((len(rows), 1), 1 / STATES)
+    def run(positions: np.ndarray, own_rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        walker = MarkovChains(batch.take(positions), own_rng, of_factor=True)
+        states, weight = walker.start(), np.full((len(positions), 1), 1 / STATES)
         factors, weights = [], []
         for level in range(levels):
             threshold = _threshold(states.value)
             kept = (states.value < threshold[:, None]) & (level < levels - 1)
-            if level >= passed:
+            if level >= skipped:
                 factors.append(states.value)
-                weights.append(np.where(kept, 0, each))
+                weights.append(np.where(kept, 0, weight))
             if level < levels - 1:
-                each = each * kept.mean(axis=1, keepdims=True)
-                states = walker.walk(states.pick(resampled(kept, own)), _below(threshold))
+                weight = weight * kept.mean(axis=1, keepdims=True)
+                states = walker.walk(states.resample(kept, own_rng), _just_below(threshold))
         return np.hstack(factors), np.hstack(weights)
 
-    factors, weights = map(np.concatenate, zip(*by_blocks(batch, rng, block), strict=True))
+    factors, weights = chains.map_blocks(batch, rng, run)
     return factors, weights, len(batch) * levels * STATES
 
 
 def _descend(
-    walker: Walker, rng: np.random.Generator, floor: float
+    walker: MarkovChains, rng: np.random.Generator, floor: float
 ) -> tuple[np.ndarray, States, np.ndarray]:
-    """Each row's log Pf, `CHAINS` of its failures, and its number of levels."""
-    states = walker.fresh()
-    rows = len(states.u)
-    log_pf, levels, active = np.zeros(rows), np.zeros(rows, int), np.ones(rows, bool)
-    most_value = np.full(rows, np.inf)
-    most_switch = np.where((states.switch <= 0).all(axis=1), 0, np.inf)
+    """Each set's log Pf, `CHAINS` of its failures, and its number of levels."""
+    states = walker.start()
+    sets = len(states.u)
+    log_pf, levels, active = np.zeros(sets), np.zeros(sets, int), np.ones(sets, bool)
+    max_value = np.full(sets, np.inf)
+    max_switch = np.where((states.switch <= 0).all(axis=1), 0, np.inf)
     ends = States(*(np.zeros_like(field[..., :CHAINS]) for field in states))
     while True:
-        crossing = most_switch > 0
+        # Until a run is on its branch, its levels are those of the switch and not of g.
+        crossing = max_switch > 0
         key = np.where(crossing[:, None], states.switch, states.value)
-        limit = np.maximum(_below(_threshold(key)), 0)
+        limit = np.maximum(_just_below(_threshold(key)), 0)
         kept = key <= limit[:, None]
         with np.errstate(divide="ignore"):
             log_pf += np.where(active, np.log(kept.mean(axis=1)), 0)
         log_pf[log_pf < floor] = -np.inf
         levels += active
-        seeds = states.pick(resampled(kept, rng))
+        seeds = states.resample(kept, rng)
         for end, field in zip(ends, seeds, strict=True):
             end[active] = field[active]
         active &= (log_pf > -np.inf) & (crossing | (limit > 0))
         if not active.any():
             return log_pf, ends, levels
-        most_switch = np.where(crossing, limit, most_switch)
-        most_value = np.where(crossing, most_value, limit)
-        states = walker.walk(seeds, most_value, most_switch)
+        max_switch = np.where(crossing, limit, max_switch)
+        max_value = np.where(crossing, max_value, limit)
+        states = walker.walk(seeds, max_value, max_switch)
 
 
 def _threshold(key: np.ndarray) -> np.ndarray:
     return np.partition(key, CHAINS, axis=1)[:, CHAINS]
 
 
-def _below(threshold: np.ndarray) -> np.ndarray:
+def _just_below(threshold: np.ndarray) -> np.ndarray:
     return np.asarray(np.nextafter(threshold, -np.inf))

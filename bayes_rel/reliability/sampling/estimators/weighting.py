@@ -1,27 +1,34 @@
-"""Importance sampling of many rows, on random numbers that they have in common."""
+"""Importance sampling from given densities: a mixture for each parameter set, or one wide normal.
+
+The sets have their random numbers in common. Those come in chunks, independent of each other.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import logsumexp
 
+from bayes_rel import runtime
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.points import values_at
-from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures, Scores
-from bayes_rel.reliability.sampling.estimators.simulation import Simulation
-from bayes_rel.runtime import spread
+from bayes_rel.reliability.evaluation.points import POINTS, margins, values_at
+from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures
+from bayes_rel.reliability.sampling.estimators.samples import (
+    FailureSample,
+    concatenate_fields,
+    thin,
+)
 
 T = TypeVar("T")
 
-_HELD = 2**18  # numbers in one piece of work, which then stays in the CPU's cache
-_ENOUGH_CHUNKS = 16  # for their scatter to give the error
-_WORTH_SENDING = 128  # pieces; fewer are done before a cluster has heard of them
+ENOUGH_CHUNKS = 16  # for their scatter to give the error
+_PIECE_SIZE = 2**18  # numbers in one piece of work, which then stays in the CPU's cache
+_MAX_KEPT = 4096  # failures of a widened sample
+_MIN_SENT = 128  # pieces; fewer are done before a cluster has heard of them
 
 
-class Tally(NamedTuple):
-    """One side's probability in each row."""
+class SideProbability(NamedTuple):
+    """The probability of failure, or of survival, in each parameter set."""
 
     log_p: np.ndarray
     error: np.ndarray  # relative; infinite where no sample fell on that side
@@ -29,82 +36,111 @@ class Tally(NamedTuple):
 
 def probabilities(
     batch: LimitStateBatch, mixtures: Mixtures, chunks: int, rng: np.random.Generator
-) -> tuple[Tally, Tally, np.ndarray]:
+) -> tuple[SideProbability, SideProbability, np.ndarray]:
     """Failure, survival, and the share of failure that is there because g was NaN."""
-    # Weights are divided by exp(scale), so that their squares stay in range for any β.
-    scale = -(mixtures.bulks[:, 0] ** 2 - 1) * batch.dimension / 2  # -β²/2, by the safeguard
+    # Weights are divided by exp(scale), so that their squares stay in range for any β. The scale
+    # is -β²/2, as the defensive component's spread implies it.
+    scale = -(mixtures.spreads[:, 0] ** 2 - 1) * batch.dimension / 2
 
-    def add(rows: slice, u: np.ndarray, g: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
-        weights = np.exp(np.clip(log_weights - scale[rows, None], -300, 300))
+    def add_up(sets: slice, u: np.ndarray, g: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+        weights = np.exp(np.clip(log_weights - scale[sets, None], -300, 300))
         weights = weights.reshape(len(g), -1, CHUNK)
         safe = weights * (g > 0).reshape(weights.shape)
-        failed, sums = weights - safe, []
-        for side in (failed, safe):
+        sums = []
+        for side in (weights - safe, safe):
             each = side.sum(axis=2)
             sums += [each.sum(axis=1), (each**2).sum(axis=1), np.einsum("rcs,rcs->r", side, side)]
-        nan = np.isnan(g).reshape(weights.shape)
-        return np.stack([*sums, (weights * nan).sum(axis=(1, 2)) if nan.any() else 0 * sums[0]])
+        is_nan = np.isnan(g).reshape(weights.shape)
+        undefined = (weights * is_nan).sum(axis=(1, 2)) if is_nan.any() else np.zeros(len(g))
+        return np.stack([*sums, undefined])
 
-    totals = np.zeros((7, len(batch)))
-    for rows, sums in _pieces(batch, mixtures, chunks, rng, add):
-        totals[:, rows] += sums
-
-    def tally(total: np.ndarray, by_chunk: np.ndarray, by_sample: np.ndarray) -> Tally:
+    def side(total: np.ndarray, by_chunk: np.ndarray, by_sample: np.ndarray) -> SideProbability:
+        """From the weights' sum, and the sums of their squares."""
         with np.errstate(all="ignore"):
             variance = by_sample / total / total - 1 / (chunks * CHUNK)
-            if chunks >= _ENOUGH_CHUNKS:
+            if chunks >= ENOUGH_CHUNKS:
                 variance = (by_chunk / total / total - 1 / chunks) * chunks / (chunks - 1)
             error = np.where(total > 0, np.sqrt(np.maximum(variance, 0)), np.inf)
-            return Tally(np.log(total / (chunks * CHUNK)) + scale, error)
+            return SideProbability(np.log(total / (chunks * CHUNK)) + scale, error)
 
-    return tally(*totals[:3]), tally(*totals[3:6]), totals[6] / np.maximum(totals[0], 1e-300)
+    totals = np.zeros((7, len(batch)))
+    for sets, sums in _map_pieces(batch, mixtures, chunks, rng, add_up):
+        totals[:, sets] += sums
+    return side(*totals[:3]), side(*totals[3:6]), totals[6] / np.maximum(totals[0], 1e-300)
 
 
 def weighted_factors(
     batch: LimitStateBatch, mixtures: Mixtures, chunks: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Safety factors, and the probability that each stands for: both (rows, samples)."""
+    """Safety factors, and the probability that each stands for: both (sets, samples)."""
     factors, weights = np.zeros((2, len(batch), chunks * CHUNK))
     filled = np.zeros(len(batch), int)
-    for rows, (own, log_weights) in _pieces(batch, mixtures, chunks, rng, _but_points, True):
-        columns = slice(filled[rows][0], filled[rows][0] + own.shape[1])
-        factors[rows, columns] = np.where(np.isnan(own), -np.inf, own)
-        weights[rows, columns] = np.exp(log_weights) / (chunks * CHUNK)
-        filled[rows] += own.shape[1]
+    pieces = _map_pieces(batch, mixtures, chunks, rng, lambda _, u, *rest: rest, of_factor=True)
+    for sets, (values, log_weights) in pieces:
+        columns = slice(filled[sets.start], filled[sets.start] + values.shape[1])
+        factors[sets, columns] = np.where(np.isnan(values), -np.inf, values)
+        weights[sets, columns] = np.exp(log_weights) / (chunks * CHUNK)
+        filled[sets] += values.shape[1]
     return factors, weights
 
 
-def sampled_failures(
-    row: LimitStateBatch,
+def sample_failures(
+    single: LimitStateBatch,
     mixture: Mixtures,
     chunks: int,
     rng: np.random.Generator,
     keep: bool = True,
-) -> Simulation:
-    def failures(
-        rows: slice, u: np.ndarray, g: np.ndarray, log_weights: np.ndarray
+) -> FailureSample:
+    """`keep` asks for the failures' points."""
+
+    def select(
+        sets: slice, u: np.ndarray, g: np.ndarray, log_weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        failed = ~(g[0] > 0)
+        failed = ~(g[0] > 0)  # NaN counts as failure.
         return u[0].T[failed & keep], log_weights[0, failed], np.isnan(g[0, failed])
 
-    found = (piece for _, piece in _pieces(row, mixture, chunks, rng, failures))
-    points, log_weights, nan = map(np.concatenate, zip(*found, strict=True))
-    samples = chunks * CHUNK
-    if not len(log_weights):
-        return Simulation(-np.inf, np.inf, 0.0, points, log_weights, samples)
-    log_weights -= np.log(samples)
-    share = np.exp(log_weights - (log_pf := float(logsumexp(log_weights))))
-    error = math.sqrt(max(share @ share - 1 / samples, 0))
-    return Simulation(log_pf, error, share @ nan, points, log_weights, samples)
+    pieces = _map_pieces(single, mixture, chunks, rng, select)
+    points, log_weights, is_nan = concatenate_fields(piece for _, piece in pieces)
+    return FailureSample.of(points, log_weights - np.log(chunks * CHUNK), is_nan, chunks * CHUNK)
 
 
-def _but_points(
-    rows: slice, u: np.ndarray, values: np.ndarray, log_weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    return values, log_weights
+def sample_widened(
+    single: LimitStateBatch, spread: float, blocks: int, rng: np.random.Generator
+) -> FailureSample:
+    """Widened Monte Carlo: `blocks` times `POINTS` samples from a centred normal of this spread.
+
+    It uses nothing but the sign of g, so no shape of the limit state can mislead it. Its cost grows
+    quickly with the number of variables.
+    """
+    dimension, samples = single.dimension, blocks * POINTS
+    blocks_at_once = max(32 // dimension, 1)
+
+    def sample(job: tuple[int, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        first, own_rng = job
+        u = own_rng.standard_normal((dimension, min(blocks_at_once, blocks - first) * POINTS))
+        u *= spread
+        (g,) = margins(single, u)
+        failed = np.flatnonzero(~(g > 0))  # NaN counts as failure.
+        failures = u[:, failed].T
+        log_weights = -(1 - spread**-2) / 2 * (failures**2).sum(axis=1)
+        log_weights += dimension * math.log(spread) - math.log(samples)
+        return failures, log_weights, np.isnan(g[failed])
+
+    kept, kept_weights = np.zeros((0, dimension)), np.zeros(0)
+    all_weights, all_nan = [], []
+    firsts = range(0, blocks, blocks_at_once)
+    jobs = list(zip(firsts, rng.spawn(len(firsts)), strict=True))
+    for failures, log_weights, is_nan in runtime.in_parallel(sample, jobs):
+        all_weights.append(log_weights)
+        all_nan.append(is_nan)
+        kept, kept_weights = thin(
+            np.concatenate([kept, failures]), np.r_[kept_weights, log_weights], _MAX_KEPT, rng
+        )
+    found = FailureSample.of(kept, np.concatenate(all_weights), np.concatenate(all_nan), samples)
+    return found._replace(log_weights=kept_weights)
 
 
-def _pieces(
+def _map_pieces(
     batch: LimitStateBatch,
     mixtures: Mixtures,
     chunks: int,
@@ -112,20 +148,19 @@ def _pieces(
     use: Callable[[slice, np.ndarray, np.ndarray, np.ndarray], T],
     of_factor: bool = False,
 ) -> Iterator[tuple[slice, T]]:
-    """`use(rows, u, values, log_weights)` on some rows and some chunks at a time."""
-    lines = max(_HELD // (CHUNK * mixtures.size), 16)
-    height = min(len(batch), lines)
-    depth, seed = max(lines // height, 1), int(rng.integers(2**63))
+    """`use(sets, u, values, log_weights)` on some parameter sets and some chunks at a time."""
+    room = max(_PIECE_SIZE // (CHUNK * mixtures.size), 16)
+    sets_at_once = min(len(batch), room)
+    chunks_at_once = max(room // sets_at_once, 1)
+    seed = int(rng.integers(2**63))
 
-    def piece(job: tuple[int, slice]) -> tuple[slice, T]:
-        first, rows = job
-        own = np.random.default_rng([seed, first])
-        scores = Scores.of(batch.dimension, max(mixtures.counts), min(depth, chunks - first), own)
-        part = mixtures.take(rows)
-        u = part.sample(scores)
-        values = values_at(batch.take(np.arange(len(batch))[rows]), u, of_factor)
-        return rows, use(rows, u, values, part.log_weights(u))
+    def sample(job: tuple[int, slice]) -> tuple[slice, T]:
+        first, sets = job
+        part = mixtures.take(sets)
+        u = part.sample(min(chunks_at_once, chunks - first), np.random.default_rng([seed, first]))
+        values = values_at(batch.take(np.arange(len(batch))[sets]), u, of_factor)
+        return sets, use(sets, u, values, part.log_weights(u))
 
-    blocks = [slice(start, start + height) for start in range(0, len(batch), height)]
-    jobs = [(first, rows) for first in range(0, chunks, depth) for rows in blocks]
-    return spread(piece, jobs, threads=True, fewest=_WORTH_SENDING)
+    blocks = [slice(start, start + sets_at_once) for start in range(0, len(batch), sets_at_once)]
+    jobs = [(first, sets) for first in range(0, chunks, chunks_at_once) for sets in blocks]
+    return runtime.spread(sample, jobs, threads=True, fewest=_MIN_SENT)
