@@ -116,11 +116,11 @@ class Family(Distribution, LazyPytree):
 
     name: ClassVar[str]
     moments: ClassVar[tuple[str, ...]] = ("mean", "std")  # may be given in place of `parameters`
-    defaults: ClassVar[Mapping[str, float]] = {}  # of parameters; a fit holds these unless told
+    defaults: ClassVar[Mapping[str, float]] = {}  # of parameters; a fit holds them at these
     starts_at_zero: ClassVar[bool] = False
     includes_ends: ClassVar[bool] = False  # whether a value may lie on an end of the support
-    location_scale: ClassVar[bool] = False  # members differ only so, in x or in log x
-    logarithmic: ClassVar[bool] = False  # it is in log x that they do
+    location_scale: ClassVar[bool] = False  # members differ by these alone, in x or in log x
+    logarithmic: ClassVar[bool] = False  # that holds in log x
     conjugate: ClassVar[bool] = False  # normal in x or log x, so its posterior is known exactly
     fitted_by_extremes: ClassVar[bool] = False  # the likeliest parameters are the data's two ends
     mirrored_by: ClassVar[str | None] = None  # a fit holds this parameter at ±1, by the data's skew

@@ -36,16 +36,16 @@ class _FromPrior(Parameterization):
     def read_stated(self, name: str) -> Any:
         if (prior := self._priors.get(name)) is None:
             return super().read_stated(name)
-        self.coordinates.append(_Coordinate(name, True, (0.0, 1.0)))
+        self.coordinates.append(_Coordinate(name, stated=True, moments=(0.0, 1.0)))
         return evaluate(prior.member(), "from_normal", self._rng.standard_normal(_DRAWS))
 
     def coordinate(self, name: str, std: float | None = None, half: bool = False) -> Any:
         if std is None:
-            self.coordinates.append(_Coordinate(name, False, None))
+            self.coordinates.append(_Coordinate(name, stated=False, moments=None))
             return np.zeros(_DRAWS)
         # The logarithm of a unit half-normal has mean -0.635 and standard deviation π/√8.
         moments = (np.log(std) - 0.635, np.pi / 8**0.5) if half else (0.0, std)
-        self.coordinates.append(_Coordinate(name, False, moments))
+        self.coordinates.append(_Coordinate(name, stated=False, moments=moments))
         draws = std * self._rng.standard_normal(_DRAWS)
         return np.abs(draws) if half else draws
 
@@ -71,14 +71,12 @@ def check_prior(
 
     `coordinates` holds the sampler's draws, one row for each coordinate.
     """
-    rng = np.random.default_rng(0)
+    family, rng = spec.model.family, np.random.default_rng(0)
     arrays, listed = prior_draws(spec, rng)
-    diagnostics = _check_influence(
-        spec.model.family.name, dict(zip(listed, coordinates, strict=True))
-    )
+    diagnostics = _check_influence(family.name, dict(zip(listed, coordinates, strict=True)))
     if any(coordinate.moments is None for coordinate in listed):
         return None, diagnostics
-    x = evaluate(spec.model.family(**arrays), "from_normal", rng.standard_normal(_DRAWS))
+    x = evaluate(family(**arrays), "from_normal", rng.standard_normal(_DRAWS))
     x = x[np.isfinite(x)]
     low, median, high = np.quantile(x, [0.05, 0.5, 0.95])
     below = float(np.mean(x < spec.anchors["centre"]))

@@ -119,10 +119,10 @@ class Specified(Variable):
                 continue
             with at(key):
                 own = scores[used : used + 1 + parameter.dimension]
-                inner, said = parameter._values(own[1:] if parameter.dimension else own[1:, :1])
+                inner, of_inner = parameter._values(own[1:] if parameter.dimension else own[1:, :1])
                 marginal = draws_from(parameter._family, inner).marginal
             values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
-            diagnostics += said
+            diagnostics += of_inner
             used += len(own)
         nominal = {key: float(rows[0]) for key, rows in values.items()}
         self._family.check_values(nominal, self._parameters)

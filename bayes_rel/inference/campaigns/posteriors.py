@@ -98,14 +98,8 @@ def _condensed(rows: np.ndarray) -> np.ndarray:
 class _WithPrior(AtCoordinates):
     """It also sums the log density of the prior."""
 
-    def __init__(
-        self,
-        anchors: Mapping[str, Any],
-        fixed: Sequence[str],
-        priors: Mapping[str, Marginal],
-        q: Array,
-    ) -> None:
-        super().__init__(anchors, (*fixed, *priors), q)
+    def __init__(self, model: SingleFamily, anchors: Any, priors: Mapping[str, Marginal], q: Array):
+        super().__init__(anchors, (*model.fixed, *priors), q)
         self._priors = priors
         self.log_prior = jnp.zeros(())
 
@@ -125,7 +119,7 @@ class _WithPrior(AtCoordinates):
 
 
 def _at(model: SingleFamily, priors: Any, numbers: Any, q: Array) -> tuple[Family, Array]:
-    parameterization = _WithPrior(numbers, model.fixed, priors, q)
+    parameterization = _WithPrior(model, numbers, priors, q)
     return model.member(parameterization), parameterization.log_prior
 
 

@@ -31,9 +31,8 @@ def specify_life_fit(lives: Lives, choices: Choices) -> LifeFitSpec:
     groups = {}
     for kind, among in kinds.items():
         if among.any():
-            distinct, which = np.unique(
-                np.delete(rows[:, among], 2, 0), axis=1, return_inverse=True
-            )
+            without_counts = np.delete(rows[:, among], 2, 0)
+            distinct, which = np.unique(without_counts, axis=1, return_inverse=True)
             groups[kind] = np.insert(distinct, 2, np.bincount(which.ravel(), rows[2, among]), 0)
         elif kind != "interval":
             # A row that counts 0 lets data with and without survivors share compiled code.
@@ -61,6 +60,7 @@ def log_rows(lives: Lives, log_unit: float) -> tuple[Floats, dict[str, np.ndarra
     right = np.isinf(times.upper)
     with np.errstate(divide="ignore"):
         ends = np.log([times.lower, np.where(right, times.lower, times.upper)]) - log_unit
+    # Adding 0 turns -0 into 0, so that equal data have equal bytes.
     lower, upper = np.maximum(ends, FROM_ZERO).round(_DIGITS) + 0.0
     kinds = {"exact": ~right & (lower == upper), "right": right, "interval": lower < upper}
     return np.vstack([lower, upper, times.count, lives.suspects.T]), kinds

@@ -8,12 +8,12 @@ unconstrained coordinates that suit the data at 0 and are of the order of 1.
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from bayes_rel.distributions.namespace import Array
-from bayes_rel.inference.models.groups import MIN_ROWS, Groups
+from bayes_rel.inference.models.groups import MIN_ROWS, Groups, pad_groups
 from bayes_rel.inference.models.prior import Prior
 
 Numbers = Mapping[str, Array]
@@ -32,8 +32,7 @@ class Tuning(NamedTuple):
 class Model(Protocol):
     """It is frozen and hashable, and its `repr` names all that compiled code depends on."""
 
-    @property
-    def tuning(self) -> Tuning: ...
+    tuning: ClassVar[Tuning] = Tuning()
 
     @property
     def title(self) -> str:
@@ -53,6 +52,7 @@ class Model(Protocol):
 
     def pad(self, groups: Groups, least: int) -> Groups:
         """The rows, filled to a size that other data sets are likely to share."""
+        return pad_groups(groups, least)
 
     def parameters(self, numbers: Numbers, q: Array) -> Any:
         """A pytree of JAX arrays."""

@@ -13,7 +13,7 @@ Groups = dict[str, Floats]
 
 KINDS = ("exact", "right", "left", "interval")
 MIN_ROWS = 32  # of each kind, to which data are padded
-_COARSE = 4096  # beyond this many rows, idle ones cost more than compiling for a closer size
+_MAX_DOUBLED = 4096  # beyond this many rows, idle ones cost more than compiling for a closer size
 
 
 class HasTails(Protocol):
@@ -71,7 +71,7 @@ def pad_groups(groups: Groups, least: int = MIN_ROWS) -> Groups:
 
     def fill(group: Floats) -> Floats:
         size = max(least, 2 ** (group.shape[1] - 1).bit_length())
-        if size > _COARSE:
+        if size > _MAX_DOUBLED:
             size -= (size - group.shape[1]) // (size // 16) * (size // 16)
         full = np.pad(group, [(0, 0), (0, size - group.shape[1])], "edge")
         full[2, group.shape[1] :] = 0

@@ -1,4 +1,7 @@
-"""The model of test results that are drawn independently from one family, some of them censored."""
+"""The model of test results that are drawn independently from one family, some of them censored.
+
+The family gives the coordinates and the default prior. Rows come in the groups of `groups.py`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,15 +13,8 @@ from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.namespace import JAX, Array
 from bayes_rel.distributions.parameterization import Parameterization
-from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers, Tuning
-from bayes_rel.inference.models.groups import (
-    KINDS,
-    Groups,
-    find_anchors,
-    group_rows,
-    pad_groups,
-    row_log_likelihood,
-)
+from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers
+from bayes_rel.inference.models.groups import KINDS, find_anchors, group_rows, row_log_likelihood
 from bayes_rel.inference.models.prior import Prior
 
 _MAX_OBSERVED = 100_000  # beyond this many units, rows keep their counts as weights
@@ -28,10 +24,6 @@ _MAX_OBSERVED = 100_000  # beyond this many units, rows keep their counts as wei
 class SingleFamily(Model):
     family: type[Family]
     fixed: tuple[str, ...]  # the anchor `fixed_NAME` holds the value of each
-
-    @property
-    def tuning(self) -> Tuning:
-        return Tuning()
 
     @property
     def title(self) -> str:
@@ -48,9 +40,6 @@ class SingleFamily(Model):
     @property
     def names(self) -> tuple[str, ...]:
         return self.family.parameters
-
-    def pad(self, groups: Groups, least: int) -> Groups:
-        return pad_groups(groups, least)
 
     def parameters(self, numbers: Numbers, q: Array) -> Family:
         return self.member(AtCoordinates(numbers, self.fixed, q))
