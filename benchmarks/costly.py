@@ -20,7 +20,7 @@ _TOLERANCE = 0.05
 _GOALS = dict.fromkeys(SMOOTH, 60) | {"four branches": 150}
 
 
-def solved(problem: br.Problem, **settings: Any) -> tuple[dict[str, Any], bool]:
+def analyze_afresh(problem: br.Problem, **settings: Any) -> tuple[dict[str, Any], bool]:
     """With no stored runs to start from."""
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -30,11 +30,11 @@ def solved(problem: br.Problem, **settings: Any) -> tuple[dict[str, Any], bool]:
     return result.to_dict()["limit_states"]["g"], result.trusted
 
 
-def bound(name: str, given: Any, seeds: int, draws: int) -> bool:
+def report_bound(name: str, given: Any, seeds: int, draws: int) -> bool:
     calls, errors, trusted = [], [], []
     for seed in range(seeds):
         exact = br.analyze(plain(*given), draws=draws, seed=seed).to_dict()["limit_states"]["g"]
-        found, is_trusted = solved(hidden(*given), draws=draws, seed=seed)
+        found, is_trusted = analyze_afresh(hidden(*given), draws=draws, seed=seed)
         calls.append(found["evaluations"])
         errors.append(abs(found["beta"]["lower"] - exact["beta"]["lower"]))
         trusted.append(is_trusted)
@@ -47,11 +47,11 @@ def bound(name: str, given: Any, seeds: int, draws: int) -> bool:
     return is_honest and (name not in _GOALS or (all(trusted) and max(calls) <= _GOALS[name]))
 
 
-def cubic() -> bool:
+def report_cubic() -> bool:
     print("\n| method on the cubic | evaluations | error in β |\n| --- | --- | --- |")
     counts = {}
     for method in ("arsm", "form", "amv_plus"):
-        found, _ = solved(hidden(*CUBIC), method=method)
+        found, _ = analyze_afresh(hidden(*CUBIC), method=method)
         counts[method] = found["evaluations"]
         print(f"| {method} | {counts[method]} | {found['beta']['nominal'] - CUBIC_BETA:+.4f} |")
     return bool(counts["arsm"] <= 20)
@@ -66,5 +66,5 @@ if __name__ == "__main__":
     asked = parser.parse_args()
     print("| problem | inputs | bound on β | worst error | calls | trusted |")
     print("| --- " * 6 + "|")
-    met = [bound(name, problems[name], asked.seeds, asked.draws) for name in asked.names]
-    sys.exit(0 if cubic() and all(met) else "A goal was missed.")
+    met = [report_bound(name, problems[name], asked.seeds, asked.draws) for name in asked.names]
+    sys.exit(0 if report_cubic() and all(met) else "A goal was missed.")

@@ -1,1 +1,1 @@
-"""Costly limit states: a few runs, and a stand-in through which the methods give every draw."""
+"""Costly limit states: which solver runs to make, and when their surrogates are good enough."""

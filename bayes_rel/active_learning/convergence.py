@@ -1,13 +1,17 @@
-"""Watching one question: which draws decide its figures, and how doubtful each figure still is."""
+"""The error that the present surrogates leave in each figure of a target.
+
+The figures are the nominal Pf, its bounds and its mean. Each is estimated by adaptive importance
+sampling on the surrogates, in the parameter draws that decide it.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_rel.active_learning.evaluation import LINE, Trace, points_at, traced
-from bayes_rel.active_learning.prediction_error import doubt_of, error_of, rounding_of
+from bayes_rel.active_learning import prediction_error
+from bayes_rel.active_learning.evaluation import POINTS_PER_SET, EventValues, evaluate, points_at
 from bayes_rel.active_learning.proposal import (
     REACH,
     Proposal,
@@ -17,168 +21,199 @@ from bayes_rel.active_learning.proposal import (
     level_at,
     resampled,
 )
-from bayes_rel.active_learning.targets import Question
-from bayes_rel.active_learning.training_set import TrainingSets, by_means
+from bayes_rel.active_learning.targets import LearningTarget
+from bayes_rel.active_learning.training_set import TrainingSets
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.settings import Settings
 
-NOMINAL, BOUND, MEAN, SAFE_END = "nominal", "bound", "mean", "other bound"
+AT_NOMINAL, AT_BOUND, AT_MEAN, AT_SAFE_BOUND = "nominal", "bound", "mean", "safe bound"
 
-_POINTS, _RANKING, _ROWS = 8192, 2 * LINE, 256
-_ENOUGH, _STEPS = 150, 7
-_FLOOR = float(ndtr(-REACH))
+_POINTS, _RANKING_POINTS = 8192, 2 * POINTS_PER_SET
+_MIN_RANKED_DRAWS, _MAX_RANKED_DRAWS = 256, 1024
+_MIN_EFFECTIVE_POINTS, _MAX_ADAPTATIONS = 150, 7
+_MIN_PF = float(ndtr(-REACH))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ErrorEstimate:
-    """One figure of a question, as the present models see it."""
+    """One figure of a target, as the present models see it. Errors are relative to its Pf."""
 
-    question: Question
+    target: LearningTarget
     figure: str
-    slack: float  # how many times the usual doubt it may keep
-    batch: LimitStateBatch  # the rows that decide it
+    batch: LimitStateBatch  # the parameter sets that decide it
     beta: float
-    doubt: float  # the relative standard error in its probability
-    inputs: dict[str, np.ndarray]  # of each solver, at the points of the pool
-    blame: dict[str, np.ndarray]  # each output's part in the doubt, at the same points
-    focus: int  # the point that matters most
-    noise: float = 0.0  # the pool's own relative error in the probability
-    rounding: float = 0.0  # the relative change in it that few digits make, which no run can mend
+    error: float  # the standard error that the models leave
+    leeway: float = 1.0  # how many times the usual error it may keep
+    inputs: dict[str, np.ndarray] = field(default_factory=dict)  # by solver, at the sampled points
+    contributions: dict[str, np.ndarray] = field(default_factory=dict)  # to the error, by output
+    likeliest_failure: int = 0  # its index among those points
+    sampling_error: float = 0.0
+    rounding_error: float = 0.0  # from outputs with few digits, which no run can mend
 
     @property
-    def excess(self) -> float:
-        return self.doubt / self.slack
+    def scaled_error(self) -> float:
+        return self.error / self.leeway
 
 
+def leeway_at(beta: float) -> float:
+    """Far in the tail, a larger relative error in Pf moves β no more."""
+    return max(beta / 4.5, 1) ** 2
+
+
+@dataclass(eq=False)
 class ConvergenceMonitor:
-    def __init__(self, question: Question, settings: Settings, rng: np.random.Generator) -> None:
-        self.question, self._rng = question, rng
-        self._tails = [1 - c for c in (settings.confidence, *settings.confidences)]
+    """Follows one target, and keeps its proposals from one batch of runs to the next."""
+
+    target: LearningTarget
+    sets: TrainingSets
+    settings: Settings
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
         self._proposals: dict[str, Proposal] = {}
-        self._groups: dict[str, tuple[np.ndarray, float]] = {}
-        self._ranked_at = 0
-        self._units: np.ndarray | None = None
+        self._deciding: dict[str, tuple[np.ndarray, float]] = {}
+        self._runs_at_ranking = 0
+        self._units = np.ones(len(self.target.batch.event.modes))
 
-    def views(self, benches: TrainingSets) -> list[ErrorEstimate]:
-        if self.question.scatter:
-            return [self._of_scatter(benches)]
-        runs = sum(len(bench.x) for bench in benches.values())
-        if is_stale := runs > 1.2 * self._ranked_at:
-            self._ranked_at, self._units = runs, self._measured(benches)
-        nominal = self._view(NOMINAL, np.zeros(1, int), 1.0, benches)
-        if len(self.question.batch) > 1 and is_stale:
-            self._groups = self._ranked(benches)
-        return [
-            nominal,
-            *(self._view(name, *group, benches) for name, group in self._groups.items()),
-        ]
+    def estimate(self) -> list[ErrorEstimate]:
+        """The nominal figure comes first."""
+        if self.target.scatter:
+            return [self._estimate_scatter()]
+        is_stale = self.sets.runs > 1.2 * self._runs_at_ranking
+        if is_stale:
+            self._runs_at_ranking = self.sets.runs
+            self._measure_modes()
+        nominal = self._estimate_figure(AT_NOMINAL, np.array([NOMINAL]), 1.0)
+        if is_stale and self.target.ensemble.is_uncertain:
+            self._deciding = self._find_deciding_draws()
+        return [nominal, *(self._estimate_figure(k, *own) for k, own in self._deciding.items())]
 
-    def _trace(
-        self, batch: LimitStateBatch, points: np.ndarray, benches: TrainingSets, level: float
-    ) -> Trace:
-        return traced(batch.event, points, by_means(benches), level, self._units)
+    def _evaluate(self, batch: LimitStateBatch, u: np.ndarray) -> EventValues:
+        points = points_at(batch, u)
+        return evaluate(batch.event, points, self.sets.predict, self.target.level, self._units)
 
-    def _view(
-        self, figure: str, rows: np.ndarray, slack: float, benches: TrainingSets
-    ) -> ErrorEstimate:
-        question, rng, batch = self.question, self._rng, self.question.batch.take(rows)
-        start = self._proposals.get(NOMINAL, Proposal.blind(batch.dimension))
-        for _ in range(_STEPS):
-            u, weights = self._proposals.get(figure, start).sample(_POINTS, rng)
-            points, level = points_at(batch, u), question.level
-            trace = self._trace(batch, points, benches, level)
-            if (beta := question.beta) is not None:
-                level = float(level_at(trace.factor, weights, ndtr(-abs(beta)), _side(beta)))
-                trace = self._trace(batch, points, benches, level)
-            side = 1 if weights @ (trace.g > 0) > weights.sum() / 2 else -1
-            rare = weights * ((trace.g > 0) != (side > 0))
-            if effective_count(rare) >= _ENOUGH:
+    def _estimate_figure(self, figure: str, positions: np.ndarray, leeway: float) -> ErrorEstimate:
+        target, sets, rng = self.target, self.sets, self.rng
+        batch = target.batch.take(positions)
+        initial = self._proposals.get(AT_NOMINAL, Proposal.blind(batch.dimension))
+        for _ in range(_MAX_ADAPTATIONS):
+            u, weights = self._proposals.get(figure, initial).sample(_POINTS, rng)
+            values = self._evaluate(batch, u)
+            if target.beta is not None:
+                level = float(_level_with(target.beta, values.factor, weights))
+                values = evaluate(batch.event, values.points, sets.predict, level, self._units)
+            # The rarer of failure and survival is sampled, so that a negative β is served too.
+            side = 1 if weights @ (values.g > 0) > weights.sum() / 2 else -1
+            rare = weights * ((values.g > 0) != (side > 0))
+            if effective_count(rare) >= _MIN_EFFECTIVE_POINTS:
                 break
-            mass = rare if np.count_nonzero(rare) > 2 * _ENOUGH else elite(weights, side * trace.g)
+            is_found = np.count_nonzero(rare) > 2 * _MIN_EFFECTIVE_POINTS
+            mass = rare if is_found else elite(weights, side * values.g)
             self._proposals[figure] = following(u, mass, rng)
-        doubt = doubt_of(batch.event, points, trace, benches, level, self._units)
-        chance, missed = max(rare.sum(), _FLOOR), weights * doubt.wrong
-        if effective_count(rare) >= _ENOUGH:
-            self._proposals[figure] = following(
-                u, rare + missed * chance / max(missed.sum(), chance), rng
-            )
-        if chance > _FLOOR:
-            # Of the failures, the one whose nearest neighbours hold the most probability.
-            some = resampled(rare, 200, rng)
-            focus = some[np.linalg.norm(u[some, None] - u[some], axis=2).clip(0, 3).sum(0).argmin()]
-        else:
-            is_near = np.linalg.norm(u, axis=1) < math.hypot(REACH, math.sqrt(batch.dimension - 1))
-            focus = np.where(is_near, np.nan_to_num(side * trace.g), np.inf).argmin()
-        turns = rounding_of(batch.event, points, trace, benches, level, self._units)
-        size = float(-ndtri(min(chance, 0.5)))
+
+        sign_error = prediction_error.predict_sign_error(values, sets)
+        misclassified = weights * sign_error.probability
+        pf = max(rare.sum(), _MIN_PF)
+        if effective_count(rare) >= _MIN_EFFECTIVE_POINTS:
+            mass = rare + misclassified * pf / max(misclassified.sum(), pf)
+            self._proposals[figure] = following(u, mass, rng)
+        likeliest = _densest(u, rare, rng) if pf > _MIN_PF else _nearest_miss(u, side * values.g)
+        rounding = 0.0
+        if target.beta is None:
+            rounding = prediction_error.estimate_rounding_error(values, weights, sets)
+        size = float(-ndtri(min(pf, 0.5)))
         return ErrorEstimate(
-            question,
-            figure,
-            slack * max(size / 4.5, 1) ** 2,
-            batch,
-            side * size,
-            error_of(doubt, weights, batch.event, trace, benches, rng) / chance,
-            trace.inputs,
-            {name: share * missed for name, share in doubt.shares.items()},
-            int(focus),
-            1 / math.sqrt(max(effective_count(rare), 1)),
-            abs(float(weights @ turns)) / chance * (question.beta is None),
+            target=target,
+            figure=figure,
+            batch=batch,
+            beta=side * size,
+            error=prediction_error.estimate_pf_error(sign_error, values, weights, sets, rng) / pf,
+            leeway=leeway * leeway_at(size),
+            inputs=values.inputs,
+            contributions={name: part * misclassified for name, part in sign_error.shares.items()},
+            likeliest_failure=likeliest,
+            sampling_error=1 / math.sqrt(max(effective_count(rare), 1)),
+            rounding_error=rounding / pf,
         )
 
-    def _ranked(self, benches: TrainingSets) -> dict[str, tuple[np.ndarray, float]]:
-        """The rows that decide each figure besides the nominal one, and its slack."""
-        question, tail = self.question, self._tails[0]
-        count = min(max(_ROWS, round(4 / min(self._tails))), len(question.batch) - 1, 4 * _ROWS)
-        rows = 1 + np.linspace(0, len(question.batch) - 2, count).astype(int)
-        proposal = self._proposals[NOMINAL]
-        u, weights = proposal.joined(self._proposals.get(BOUND, proposal)).sample(
-            _RANKING, self._rng
+    def _find_deciding_draws(self) -> dict[str, tuple[np.ndarray, float]]:
+        """The positions of the draws that decide each further figure, and its leeway."""
+        target, draws = self.target, self.target.ensemble
+        tail, *others = [1 - c for c in (self.settings.confidence, *self.settings.confidences)]
+        wanted = max(_MIN_RANKED_DRAWS, round(4 / min([tail, *others])))
+        count = min(wanted, len(draws.sample), _MAX_RANKED_DRAWS)
+        # Draws are resampled systematically by their weights, and count equally from then on.
+        ranks = np.linspace(0, len(draws.sample) - 1, count).astype(int)
+        picks = np.searchsorted(draws.weights.cumsum(), (ranks + 0.5) / len(draws.sample))
+        positions = Ensemble(NOMINAL, draws.positions[picks])
+        safety = Ensemble(math.nan, self._rate_safety(positions.draws))
+
+        def near(share: float) -> np.ndarray:
+            size = np.clip(round(min(share, 1 - share) * count), 4, 32)
+            return positions.stacked[safety.near_quantile(share, size)]
+
+        deciding = {AT_BOUND: (near(tail), 1.0)}
+        deciding |= {f"bound at {other}": (near(other), 1.0) for other in others}
+        deciding[AT_SAFE_BOUND] = near(1 - tail), 1.0 if target.two_sided else 6.0
+        if target.beta is None and not target.two_sided:
+            ranked = positions.draws[np.argsort(safety.draws, kind="stable")]
+            deciding[AT_MEAN] = ranked[((np.arange(64) + 0.5) / 64 * count).astype(int)], 2.0
+        return deciding
+
+    def _rate_safety(self, positions: np.ndarray) -> np.ndarray:
+        """A rough -Pf or PSF for each of these draws, from points that they all share."""
+        nominal = self._proposals[AT_NOMINAL]
+        proposal = nominal.joined(self._proposals.get(AT_BOUND, nominal))
+        u, weights = proposal.sample(_RANKING_POINTS, self.rng)
+        batch = self.target.batch.take(positions.repeat(_RANKING_POINTS // POINTS_PER_SET))
+        values = self._evaluate(batch, np.tile(u, (len(positions), 1)))
+        if self.target.beta is not None:
+            return _level_with(self.target.beta, values.factor.reshape(-1, len(u)), weights)
+        failed = ~(values.g > 0)  # NaN counts as failure
+        return -(failed.reshape(-1, len(u)) @ weights)
+
+    def _estimate_scatter(self) -> ErrorEstimate:
+        """The root mean square prediction error in g, over the standard deviation of g."""
+        batch = self.target.batch
+        values = self._evaluate(batch, self.rng.standard_normal((_POINTS, batch.dimension)))
+        sign_error = prediction_error.predict_sign_error(values, self.sets)
+        squares = sign_error.std**2 / (np.nan_to_num(values.g).var() * _POINTS + 1e-280)
+        return ErrorEstimate(
+            target=self.target,
+            figure=AT_NOMINAL,
+            batch=batch,
+            beta=2.0,
+            error=math.sqrt(squares.sum()),
+            inputs=values.inputs,
+            contributions={name: share * squares for name, share in sign_error.shares.items()},
         )
-        batch = question.batch.take(rows.repeat(_RANKING // LINE))
-        trace = self._trace(
-            batch, points_at(batch, np.tile(u, (count, 1))), benches, question.level
-        )
-        if (beta := question.beta) is None:
-            safety = ~(trace.g > 0).reshape(count, -1) @ -weights
-        else:
-            factors = trace.factor.reshape(count, -1)
-            safety = level_at(factors, weights, ndtr(-abs(beta)), _side(beta))
-        ranked = rows[np.argsort(safety, kind="stable")]
 
-        def around(share: float) -> np.ndarray:
-            gaps = np.abs(np.arange(count) + 0.5 - share * count)
-            return ranked[
-                np.argsort(gaps, kind="stable")[
-                    : max(min(round(min(share, 1 - share) * count), 32), 4)
-                ]
-            ]
-
-        groups = {BOUND: (around(tail), 1.0)}
-        groups |= {f"bound at {other}": (around(other), 1.0) for other in self._tails[1:]}
-        groups[SAFE_END] = around(1 - tail), 1.0 if question.two_sided else 6.0
-        if beta is None and not question.two_sided:
-            groups[MEAN] = ranked[((np.arange(64) + 0.5) / 64 * count).astype(int)], 2.0
-        return groups
-
-    def _of_scatter(self, benches: TrainingSets) -> ErrorEstimate:
-        batch = self.question.batch
-        points = points_at(batch, self._rng.standard_normal((_POINTS, batch.dimension)))
-        trace = self._trace(batch, points, benches, 1.0)
-        doubt = doubt_of(batch.event, points, trace, benches, 1.0, None)
-        missed = doubt.spread**2 / (np.nan_to_num(trace.g).var() * _POINTS + 1e-280)
-        blame = {name: share * missed for name, share in doubt.shares.items()}
-        error = math.sqrt(missed.sum())
-        return ErrorEstimate(self.question, NOMINAL, 1.0, batch, 2.0, error, trace.inputs, blame, 0)
-
-    def _measured(self, benches: TrainingSets) -> np.ndarray:
-        """The spread of each mode of a system."""
-        row, units = self.question.batch.take(0), []
-        for mode in map(row.mode, row.event.modes) if row.event.modes[1:] else ():
-            points = points_at(mode, self._rng.standard_normal((4 * LINE, mode.dimension)))
-            g = np.nan_to_num(traced(mode.event, points, by_means(benches)).g)
-            units.append(np.ptp(np.quantile(g, [0.16, 0.84])) or 1.0)
-        return np.array(units or [1.0])
+    def _measure_modes(self) -> None:
+        """Take the spread of each mode of a system as its unit."""
+        nominal = self.target.batch.nominal
+        if len(nominal.event.modes) == 1:
+            return
+        spreads = []
+        for mode in map(nominal.mode, nominal.event.modes):
+            u = self.rng.standard_normal((4 * POINTS_PER_SET, mode.dimension))
+            g = np.nan_to_num(evaluate(mode.event, points_at(mode, u), self.sets.predict).g)
+            spreads.append(np.ptp(np.quantile(g, [0.16, 0.84])) or 1.0)
+        self._units = np.array(spreads)
 
 
-def _side(beta: float) -> int:
-    return 1 if beta >= 0 else -1
+def _level_with(beta: float, factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return level_at(factors, weights, ndtr(-abs(beta)), 1 if beta >= 0 else -1)
+
+
+def _densest(u: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> int:
+    """The index of the point whose nearest neighbours hold the most mass."""
+    chosen = resampled(mass, 200, rng)
+    distances = np.linalg.norm(u[chosen, None] - u[chosen], axis=2)
+    return int(chosen[distances.clip(0, 3).sum(axis=0).argmin()])
+
+
+def _nearest_miss(u: np.ndarray, margin: np.ndarray) -> int:
+    """The index of the point within reach that comes nearest to failing."""
+    is_within = np.linalg.norm(u, axis=1) < math.hypot(REACH, math.sqrt(u.shape[1] - 1))
+    return int(np.where(is_within, np.nan_to_num(margin), np.inf).argmin())

@@ -1,9 +1,10 @@
-"""Methods of design points on a solver: it is run wherever the method looks on its stand-in.
+"""Methods of design points on a solver: it is run wherever the method looks on its surrogate.
 
-The first stand-in is the plane through finite differences at the means. Each later one passes
-through every run, so at the end it has the solver's value and gradient at the design point.
+A subclass finds the nominal design point. The solver is then run at the design points of the draws
+that decide the bounds, until their β stops moving.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,202 +12,204 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rel.active_learning import finite_differences
-from bayes_rel.active_learning.convergence import BOUND, ErrorEstimate
-from bayes_rel.active_learning.evaluation import LINE, points_at, traced, with_constants
-from bayes_rel.active_learning.space_filling import inputs_at
-from bayes_rel.active_learning.targets import Question
-from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets, by_means, surrogates
-from bayes_rel.active_learning.trust_region import step_within
-from bayes_rel.errors import Diagnostic
+from bayes_rel.active_learning.convergence import AT_BOUND, ErrorEstimate, leeway_at
+from bayes_rel.active_learning.evaluation import (
+    POINTS_PER_SET,
+    append_constants,
+    evaluate,
+    points_at,
+)
+from bayes_rel.active_learning.learner import Assessment, Learner
+from bayes_rel.active_learning.refinement import KrigingLearner
+from bayes_rel.active_learning.targets import LearningTarget
+from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.progress import announce, unheard
-from bayes_rel.propagation.bounds import near_bound
-from bayes_rel.propagation.settings import Settings
+from bayes_rel.progress import announce, unheard, working_on
 from bayes_rel.reliability.evaluation.moments import moments
 from bayes_rel.reliability.form.methods import ApproximationMethod
 
-_MOST_STEPS, _MOST_ROUNDS = 20, 8
-_LONGEST, _BOX = 5.0, 1.5
-_SETTLED = 0.01  # a change in β, when the solver is run at a draw's own design point
-_AT_BOUND, _SAME = 4, 0.05
-_SURE, _MANY = 2e-3, 5  # a model's doubt beside its output's scatter, and its runs for each input
-_AROUND, _BESIDE = 0.3, 2.0  # how far around a point it must be sure, and how near a run must be
+_MAX_ROUNDS, _DRAWS_PER_ROUND = 8, 4
+_BETA_TOLERANCE = 0.01  # of its change, when the solver is run at a draw's own design point
+_MIN_RUN_DISTANCE = 0.05
+# A model is accurate at a point if its error is this small beside its output's scatter, it has so
+# many runs for each input, and one of them lies this near.
+_MAX_STD, _MIN_RUNS_PER_INPUT, _MAX_RUN_DISTANCE = 2e-3, 5, 2.0
+_SLOPE_REACH = 0.3  # how far around a point it must be accurate, for its slopes to be
+
+Inputs = dict[str, np.ndarray]
+"""Points of each solver, as (n_points, n_inputs)."""
 
 
-class Search(NamedTuple):
-    """A method's answer on the present stand-ins."""
-
-    values: np.ndarray  # β or the level, in each row
-    levels: np.ndarray
-    modes: list[Any]
+class SurrogateAnswer(NamedTuple):
+    values: Ensemble  # β, or the level that has the target's β
+    levels: np.ndarray  # for each parameter set
+    modes: list[Any]  # the method's state in each mode, with the design points as `u`
 
 
-def _method(settings: Settings) -> ApproximationMethod:
-    assert isinstance(settings.method, ApproximationMethod)
-    return settings.method
-
-
-def searched(question: Question, rows: Any, benches: TrainingSets, settings: Settings) -> Search:
-    batch = question.batch.take(rows)
-    batch = replace(batch, event=batch.event.with_surrogates(surrogates(benches)))
-    with unheard():
-        found = _method(settings).start(batch, settings)
-        if question.beta is None:
-            beta = found.probability(question.level if question.two_sided else None).values.stacked
-            return Search(beta, np.full(len(batch), question.level), found.modes)
-        levels = found.factors(question.beta).values.stacked
-        usable = np.where(np.isfinite(levels), levels, 1.0)
-        for mode in found.modes:
-            mode.beta(np.arange(len(batch)), usable)
-    return Search(levels, usable, found.modes)
-
-
-def at_means(row: LimitStateBatch, benches: TrainingSets) -> dict[str, np.ndarray]:
-    """The solvers' inputs; at the medians where a variable has no mean."""
-    points = points_at(row, np.zeros((1, row.dimension)))
-    if row.dimension:
-        means = with_constants(row, moments(row).mean)
+def inputs_at_means(batch: LimitStateBatch, sets: TrainingSets) -> Inputs:
+    """For one parameter set. A variable that has no mean stands at its median."""
+    points = points_at(batch, np.zeros((1, batch.dimension)))
+    if batch.dimension:
+        means = append_constants(batch, moments(batch).mean)
         points = np.where(np.isfinite(means), means, points)
-    return traced(row.event, points, by_means(benches)).inputs
+    return evaluate(batch.event, points, sets.predict).inputs
 
 
-def differentiate(
-    question: Question, benches: TrainingSets, settings: Settings
-) -> list[Diagnostic]:
-    """The nominal row, by finite differences."""
-    step, curved = settings.difference_step, _method(settings).needs_curvatures
-    last: dict[int, np.ndarray] = {}
-    for _ in range(_MOST_STEPS):
-        announce(f"finite differences, {sum(len(b.x) for b in benches.values())} runs")
-        search, spots, lost = searched(question, 0, benches, settings), [], False
-        for i, mode in enumerate(m for m in search.modes if m.batch.event.outputs):
-            if _method(settings).linearizes_at_means:
-                spots.append(at_means(mode.batch, benches))
-                continue
-            u, before = mode.u[0], last.get(i, np.zeros(mode.batch.dimension))
-            if not (np.isfinite(search.values[0]) and np.linalg.norm(u - before) < 1e3):
-                u, lost = step_within(mode.batch, search.levels[0], benches, before, _BOX)[0], True
-            last[i] = before + (u - before) * _LONGEST / max(np.linalg.norm(u - before), _LONGEST)
-            lost |= bool(np.linalg.norm(last[i] - u) > 1e-9)
-            spots.append(inputs_at(mode.batch, last[i][None], benches))
-        if not lost and all(is_inherited(spot, benches) for spot in spots):
-            return []
-        if _run(benches, spots, lambda bench, x: finite_differences.forward(bench, x, step)):
-            continue
-        if lost or _run(
-            benches, spots, lambda bench, x: finite_differences.confirming(bench, x, curved)
-        ):
-            continue
-        if all(
-            finite_differences.anchor_near(benches[n], x[0])
-            for each in spots
-            for n, x in each.items()
-        ):
-            return _rough(spots, benches)
-        break
-    message = (
-        "The search by finite differences did not converge. The outputs may be noisy, or have a "
-        'kink. Use method = "surrogate", or a larger difference_step.'
-    )
-    return [Diagnostic("not_converged", message)]
+def is_warm(training: TrainingSet) -> bool:
+    """Whether the runs of earlier analyses are enough to start a search from."""
+    return training.reused > 2 * training.dimension
 
 
-def carry(question: Question, benches: TrainingSets, settings: Settings) -> ErrorEstimate:
-    """Run the design points of the draws that decide the bounds, until those stop moving."""
-    batch, tail, change, beta = question.batch, 1 - settings.confidence, np.zeros(1), np.ones(1)
-    for turn in range(_MOST_ROUNDS):
-        announce(f"the draws at the bounds, {sum(len(b.x) for b in benches.values())} runs")
-        search = searched(question, np.arange(len(batch)), benches, settings)
-        values = np.nan_to_num(search.values, nan=np.inf)
-        rows = near_bound(values, tail, _AT_BOUND * (turn + 1))[_AT_BOUND * turn :]
-        others = [1 - c for c in settings.confidences] + [1 - tail]
-        rows = np.r_[rows, [near_bound(values, share, turn + 1)[-1] for share in others], 0]
-        rows = rows if len(batch) > 1 else rows[-1:]
-        modes = [mode for mode in search.modes if mode.batch.event.outputs]
-        before, made = _betas(question, rows, search.levels[rows], benches, settings), 0
-        if _method(settings).linearizes_at_means:
-            means = [at_means(mode.batch.take(rows[:1]), benches) for mode in modes]
-            made += _run(benches, means, lambda b, x: _unsure_slopes(b, x, settings))
-        if _method(settings).evaluates_design_point:
-            made += _run(benches, [_design_points(m, rows, benches) for m in modes], _unsure)
-        if not made:
-            change = change * any(bench.budget.refused for bench in benches.values())
-            break
-        beta = _betas(question, rows, search.levels[rows], benches, settings)
-        change = np.where(np.isnan(beta) & np.isnan(before), 0, np.abs(beta - before))
-        change[-2:-1] /= 1 if question.two_sided else 5
-        if (change := np.nan_to_num(change, nan=1, posinf=1)).max() < _SETTLED:
-            break
-    size = float(np.nan_to_num(abs(beta[0]), posinf=1))
-    doubt = float(np.sqrt(np.mean(change**2))) * max(size, 1)
-    return ErrorEstimate(question, BOUND, max(size / 4.5, 1) ** 2, batch, np.nan, doubt, {}, {}, 0)
+class DesignPointLearner(Learner):
+    capacity = 128  # searches are slow to compile and quick to run
+
+    @property
+    def method(self) -> ApproximationMethod:
+        assert isinstance(self.settings.method, ApproximationMethod)
+        return self.settings.method
+
+    @abstractmethod
+    def train_nominal(self, target: LearningTarget) -> Assessment:
+        """Make the runs that find the design points at the nominal parameters."""
+
+    def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:
+        kriging = KrigingLearner(self.sets, self.settings, self.rng)
+        estimates, diagnostics = kriging.train([t for t in targets if t.sampled], aim, force_run)
+        searched = [target for target in targets if _needs_search(target)]
+        for target in searched:
+            with working_on(target.subject):
+                found, warnings = self.train_nominal(target)
+            estimates += found
+            diagnostics += [warning.about(target.subject) for warning in warnings]
+        if searched:
+            estimates += self.train_bounds(targets, estimates)
+        return estimates, diagnostics
+
+    def train_bounds(
+        self, targets: list[LearningTarget], nominal: list[ErrorEstimate]
+    ) -> list[ErrorEstimate]:
+        estimates = []
+        for target in filter(_needs_search, targets):
+            with working_on(target.subject):
+                estimates.append(self._train_bound(target))
+        return estimates
+
+    def solve(self, target: LearningTarget, batch: LimitStateBatch) -> SurrogateAnswer:
+        """The method's answer on the present surrogates, for some of a target's parameter sets."""
+        batch = replace(batch, event=batch.event.with_surrogates(self.surrogates()))
+        with unheard():
+            search = self.method.start(batch, self.settings)
+            if target.beta is None:
+                beta = search.probability(target.level if target.two_sided else None).values
+                return SurrogateAnswer(beta, np.full(len(batch), target.level), search.modes)
+            factors = search.factors(target.beta).values
+            levels = np.where(np.isfinite(factors.stacked), factors.stacked, 1.0)
+            for mode in search.modes:
+                mode.beta(np.arange(len(batch)), levels)
+        return SurrogateAnswer(factors, levels, search.modes)
+
+    def is_known(self, inputs: Inputs) -> bool:
+        """Whether the runs of earlier analyses give the value and the slopes at a point."""
+        return all(
+            self.sets[name].reused and _is_accurate(self.sets[name], x[0], _SLOPE_REACH)
+            for name, x in inputs.items()
+        )
+
+    def run_around(
+        self, centres: list[Inputs], plan: Callable[[TrainingSet, np.ndarray], np.ndarray]
+    ) -> int:
+        """Make the runs that `plan` gives for each centre, and return their number."""
+        made = 0
+        for name, training in self.sets.items():
+            own = [x for inputs in centres for x in inputs.get(name, ()) if np.isfinite(x).all()]
+            made += training.run(np.vstack([training.x[:0], *(plan(training, x) for x in own)]))
+        return made
+
+    def _train_bound(self, target: LearningTarget) -> ErrorEstimate:
+        change, beta = np.zeros(1), np.ones(1)
+        for done in range(_MAX_ROUNDS):
+            announce(f"the draws at the bounds, {self.sets.runs} runs")
+            answer = self.solve(target, target.batch)
+            positions = self._select_draws(answer.values, done)
+            before = self._solve_beta(target, positions, answer.levels[positions])
+            if not self._run_draws(answer, positions):
+                if not self.sets.is_over_budget:
+                    change = np.zeros(1)
+                break
+            beta = self._solve_beta(target, positions, answer.levels[positions])
+            change = np.where(np.isnan(beta) & np.isnan(before), 0, np.abs(beta - before))
+            if not target.two_sided:
+                change[-2:-1] /= 5  # the bound on the safe side matters less
+            change = np.nan_to_num(change, nan=1, posinf=1)
+            if change.max() < _BETA_TOLERANCE:
+                break
+        size = float(np.nan_to_num(abs(beta[0]), posinf=1))
+        return ErrorEstimate(
+            target=target,
+            figure=AT_BOUND,
+            batch=target.batch,
+            beta=np.nan,
+            error=float(np.sqrt(np.mean(change**2))) * max(size, 1),
+            leeway=leeway_at(size),
+        )
+
+    def _select_draws(self, values: Ensemble, done: int) -> np.ndarray:
+        """New draws at the bound, at each further one and at the safe one; then the nominal set."""
+        if not values.is_uncertain:
+            return np.array([NOMINAL])
+        values = values.map(lambda each: np.nan_to_num(each, nan=np.inf))
+        tail = 1 - self.settings.confidence
+        at_bound = values.near_quantile(tail, _DRAWS_PER_ROUND * (done + 1))
+        shares = [*(1 - confidence for confidence in self.settings.confidences), 1 - tail]
+        others = [values.near_quantile(share, done + 1)[-1] for share in shares]
+        return np.r_[at_bound[_DRAWS_PER_ROUND * done :], others, NOMINAL]
+
+    def _solve_beta(
+        self, target: LearningTarget, positions: np.ndarray, levels: np.ndarray
+    ) -> np.ndarray:
+        """β at these positions and levels, of which the last are the nominal ones."""
+        batch = target.batch.take(np.r_[NOMINAL, positions])
+        if target.beta is not None or target.two_sided:
+            batch = batch.at(np.r_[levels[-1], levels])
+        return self.solve(LearningTarget("", batch), batch).values.draws
+
+    def _run_draws(self, answer: SurrogateAnswer, positions: np.ndarray) -> int:
+        """Run the solvers wherever the method evaluates g in these draws."""
+        modes = [mode for mode in answer.modes if mode.batch.event.outputs]
+        made = 0
+        if self.method.linearizes_at_means:
+            means = [inputs_at_means(mode.batch.take(positions[:1]), self.sets) for mode in modes]
+            made += self.run_around(means, self._plan_slopes)
+        if self.method.evaluates_design_point:
+            points = []
+            for mode in modes:
+                u = mode.u[positions].repeat(POINTS_PER_SET, axis=0)
+                inputs = self.sets.inputs_at(mode.batch.take(positions), u)
+                points.append({name: x[::POINTS_PER_SET] for name, x in inputs.items()})
+            made += self.run_around(points, _plan_value)
+        return made
+
+    def _plan_slopes(self, training: TrainingSet, x: np.ndarray) -> np.ndarray:
+        if _is_accurate(training, x, _SLOPE_REACH):
+            return training.x[:0]
+        return finite_differences.plan_gradient(training, x, self.settings.difference_step)
 
 
-def _betas(
-    question: Question,
-    rows: np.ndarray,
-    levels: np.ndarray,
-    benches: TrainingSets,
-    settings: Settings,
-) -> np.ndarray:
-    if question.beta is not None or question.two_sided:
-        batch = question.batch.at(1.0).take(np.r_[0, rows]).at(np.r_[levels[-1], levels])
-        question, rows = Question("", batch), np.arange(len(batch))
-        return searched(question, rows, benches, settings).values[1:]
-    return searched(question, np.r_[0, rows], benches, settings).values[1:]
+def _needs_search(target: LearningTarget) -> bool:
+    """A system's Pf needs only its modes' design points, which are targets of their own."""
+    return not target.sampled and bool(target.beta or len(target.batch.event.modes) == 1)
 
 
-def is_inherited(spot: dict[str, np.ndarray], benches: TrainingSets) -> bool:
-    """Whether the runs of earlier analyses leave no doubt of the value and the slopes there."""
-    return all(
-        benches[name].inherited and _is_sure(benches[name], x[0], _AROUND)
-        for name, x in spot.items()
-    )
+def _plan_value(training: TrainingSet, x: np.ndarray) -> np.ndarray:
+    is_new = training.distances(x[None])[0] > _MIN_RUN_DISTANCE
+    return x[None] if is_new and not _is_accurate(training, x, 0.0) else training.x[:0]
 
 
-def _design_points(mode: Any, rows: np.ndarray, benches: TrainingSets) -> dict[str, np.ndarray]:
-    inputs = inputs_at(mode.batch.take(rows), mode.u[rows].repeat(LINE, axis=0), benches)
-    return {name: x[::LINE] for name, x in inputs.items()}
-
-
-def _unsure(bench: TrainingSet, x: np.ndarray) -> np.ndarray:
-    return np.asarray(x[None][(bench.gaps(x[None]) > _SAME) & (not _is_sure(bench, x, 0.0))])
-
-
-def _unsure_slopes(bench: TrainingSet, x: np.ndarray, settings: Settings) -> np.ndarray:
-    is_sure = _is_sure(bench, x, _AROUND)
-    return (
-        bench.x[:0] if is_sure else finite_differences.forward(bench, x, settings.difference_step)
-    )
-
-
-def _is_sure(bench: TrainingSet, x: np.ndarray, reach: float) -> bool:
-    """The models' own doubt is believed only once they have many runs behind them."""
-    points = finite_differences.steps_from(bench, x, reach)
-    if len(bench.x) < _MANY * (bench.dimension + 1) or bench.gaps(x[None])[0] > _BESIDE:
+def _is_accurate(training: TrainingSet, x: np.ndarray, reach: float) -> bool:
+    """The models' own error estimate is believed only once they have many runs behind them."""
+    has_few_runs = len(training.x) < _MIN_RUNS_PER_INPUT * (training.dimension + 1)
+    if has_few_runs or training.distances(x[None])[0] > _MAX_RUN_DISTANCE:
         return False
-    return all((model.predict(points).std < _SURE).all() for model in bench.models.values())
-
-
-def _run(
-    benches: TrainingSets,
-    spots: list[dict[str, np.ndarray]],
-    around: Callable[[TrainingSet, np.ndarray], np.ndarray],
-) -> int:
-    made = 0
-    for name, bench in benches.items():
-        centres = [x for spot in spots for x in spot.get(name, ()) if np.isfinite(x).all()]
-        made += bench.run(np.vstack([bench.x[:0], *(around(bench, x) for x in centres)]))
-    return made
-
-
-def _rough(spots: list[dict[str, np.ndarray]], benches: TrainingSets) -> list[Diagnostic]:
-    for name, x in (item for spot in spots for item in spot.items()):
-        if not finite_differences.is_smooth(benches[name], x[0]):
-            message = (
-                f"Differences of {name} over several steps disagree, so its gradient cannot be "
-                "relied on. Its outputs are rounded or noisy, or have a kink. Print more digits, "
-                'set a larger difference_step, or use method = "surrogate".'
-            )
-            return [Diagnostic("rough_gradient", message)]
-    return []
+    points = finite_differences.step_forward(training, x, reach)
+    return all((model.predict(points).std < _MAX_STD).all() for model in training.models.values())

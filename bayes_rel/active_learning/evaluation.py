@@ -1,4 +1,8 @@
-"""An event at many points, with its solvers' outputs supplied from outside compiled code."""
+"""Evaluating an event at many points, with its solvers' outputs supplied from outside JAX.
+
+Points are (n_points, n_variables + n_constants), in the event's order. The outputs are arguments
+of the compiled code, so a surrogate that is refitted compiles nothing.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,67 +19,76 @@ from bayes_rel.problem.outputs import Output
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.runtime import block_of, compiled, pytree
 
-LINE = 128
-_LINES, _BLOCK = 32, 4096
+POINTS_PER_SET = 128
+_SETS_PER_BLOCK, _POINTS_PER_BLOCK = 32, 4096
 
-Supply = Callable[[Output, np.ndarray], np.ndarray]
-"""An output's values at the solver's inputs, which are (points, inputs)."""
+Predictor = Callable[[Output, np.ndarray], np.ndarray]
+"""An output's values at its solver's inputs, which are (n_points, n_inputs)."""
 
 
-class Trace(NamedTuple):
+class EventValues(NamedTuple):
+    event: Event
+    points: np.ndarray
+    level: float  # the safety factor that counts as failure
+    units: np.ndarray  # a typical size of g for each mode
     inputs: dict[str, np.ndarray]  # by solver
     outputs: dict[str, np.ndarray]
     g: np.ndarray
     factor: np.ndarray  # the safety factor, where there is one
 
+    def g_with(self, predict: Predictor) -> np.ndarray:
+        """g at the same points, with other values of the outputs."""
+        return evaluate(self.event, self.points, predict, self.level, self.units).g
+
 
 def points_at(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
-    """The variables and constants at each u. The batch's rows take `LINE` of those in turn."""
-    lines = -(-len(u) // LINE)
-    owners = replace(batch, levels=None, units=None).take(np.arange(lines) % len(batch))
-    # Without the definitions, stand-ins of any shape share this code.
-    owners = replace(owners, event=replace(owners.event, definitions=()))
-    x = np.zeros((len(u), 0))
-    if batch.dimension:
-        padded = block_of(u, 0, lines * LINE).reshape(lines, LINE, -1)
-        x = owners.map(_values, _LINES, [padded]).reshape(lines * LINE, -1)[: len(u)]
-    return with_constants(batch, x)
+    """The point at each u. The batch's parameter sets take `POINTS_PER_SET` of them in turn."""
+    if not batch.dimension:
+        return append_constants(batch, np.zeros((len(u), 0)))
+    groups = -(-len(u) // POINTS_PER_SET)
+    # Without the definitions, surrogates of any shape share this compiled code.
+    marginals = replace(batch, event=replace(batch.event, definitions=()), levels=None, units=None)
+    padded = block_of(u, 0, groups * POINTS_PER_SET).reshape(groups, POINTS_PER_SET, -1)
+    x = marginals.take(np.arange(groups) % len(batch)).map(_to_x, _SETS_PER_BLOCK, [padded])
+    return append_constants(batch, x.reshape(-1, batch.dimension)[: len(u)])
 
 
-def with_constants(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
+def append_constants(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
     constants = [batch.joint.constants[name] for name in batch.event.constants]
     return np.hstack([x, np.broadcast_to(constants, (len(x), len(constants)))])
 
 
-def traced(
+def evaluate(
     event: Event,
     points: np.ndarray,
-    supply: Supply,
-    level: Any = 1.0,
+    predict: Predictor,
+    level: float = 1.0,
     units: np.ndarray | None = None,
-) -> Trace:
-    """One solver after another, since the outputs of one may be inputs of the next."""
-    outputs = event.outputs
-    given = {name: np.zeros(len(points)) for name in outputs}
-    levels = np.broadcast_to(np.asarray(level, float), len(points))
+) -> EventValues:
+    """The solvers are taken in order, since the outputs of one may be inputs of the next."""
+    outputs = {name: np.zeros(len(points)) for name in event.outputs}
+    levels = np.full(len(points), level, float)
     units = np.ones(len(event.modes)) if units is None else units
 
-    def evaluated() -> Any:
-        def block(start: int) -> Any:
-            each = jax.tree.map(lambda a: block_of(a, start, _BLOCK), (points, given, levels))
-            return _evaluated(event, *each, units)
+    def run_block(start: int) -> Any:
+        arrays = (points, outputs, levels)
+        block = jax.tree.map(lambda array: block_of(array, start, _POINTS_PER_BLOCK), arrays)
+        return _compiled_event(event, *block, units)
 
-        blocks = map(block, range(0, len(points), _BLOCK))
+    def run() -> Any:
+        blocks = map(run_block, range(0, len(points), _POINTS_PER_BLOCK))
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], *blocks)
 
-    inputs, fresh = evaluated()[0], set[str]()
-    for name, output in outputs.items():
-        if fresh & upstream(event, output):
-            inputs, fresh = evaluated()[0], set()
-        given[name] = supply(output, inputs[output.solver])
-        fresh.add(name)
-    inputs, g, factor = evaluated()
-    return Trace(inputs, given, g, factor)
+    inputs = run()[0]
+    changed: set[str] = set()
+    for name, output in event.outputs.items():
+        if changed & upstream(event, output):
+            inputs = run()[0]
+            changed.clear()
+        outputs[name] = predict(output, inputs[output.solver])
+        changed.add(name)
+    inputs, g, factor = run()
+    return EventValues(event, points, level, units, inputs, outputs, g=g, factor=factor)
 
 
 def upstream(event: Event, output: Output) -> set[str]:
@@ -91,22 +104,22 @@ def upstream(event: Event, output: Output) -> set[str]:
 
 
 @pytree
-class _Given:
-    value: Any
+class _FixedOutput:
+    value: Array
 
-    def __call__(self, x: Array, xp: Any) -> Any:
+    def __call__(self, x: Array, xp: Any) -> Array:
         return self.value
 
 
 @compiled
-def _values(g: StandardLimitState, count: Array, u: Array) -> Array:
+def _to_x(g: StandardLimitState, count: Array, u: Array) -> Array:
     return g.each(lambda g, u: jax.vmap(g.to_x)(u), u)
 
 
-def _evaluated_at(event: Event, points: Array, given: Any, levels: Array, units: Array) -> Any:
-    def at(point: Array, given: Any, level: Array) -> Any:
+def _event_at(event: Event, points: Array, outputs: Any, levels: Array, units: Array) -> Any:
+    def at(point: Array, outputs: dict[str, Array], level: Array) -> Any:
         known = dict(zip((*event.variables, *event.constants), point, strict=True))
-        known |= {output.key: _Given(given[name]) for name, output in event.outputs.items()}
+        known |= {output.key: _FixedOutput(outputs[name]) for name, output in event.outputs.items()}
         values = event.values(known, jnp)
         inputs = {
             output.solver: jnp.stack([jnp.asarray(values[name], float) for name in output.names])
@@ -115,7 +128,7 @@ def _evaluated_at(event: Event, points: Array, given: Any, levels: Array, units:
         g = jnp.asarray(event.margin(known, level, units, jnp), float)
         return inputs, g, event.safety_factor(known, jnp) if event.has_safety_factor else g
 
-    return jax.vmap(at)(points, given, levels)
+    return jax.vmap(at)(points, outputs, levels)
 
 
-_evaluated = compiled(_evaluated_at, static=["event"])
+_compiled_event = compiled(_event_at, static=["event"])

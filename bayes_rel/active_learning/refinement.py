@@ -1,30 +1,30 @@
-"""The `surrogate` method: run batches until the models leave no doubt of what is asked."""
+"""The `surrogate` method: active learning of Gaussian processes, in batches of runs.
 
-from collections.abc import Sequence
+It stops once every figure's estimated error is within the aim, and no space-filling check is
+missing. A batch depends on the runs so far and on the settings, never on the number of workers.
+"""
 
 import numpy as np
 
-from bayes_rel.active_learning.acquisition import next_runs
-from bayes_rel.active_learning.convergence import (
-    BOUND,
-    NOMINAL,
-    SAFE_END,
-    ConvergenceMonitor,
-    ErrorEstimate,
+from bayes_rel.active_learning.acquisition import choose_runs
+from bayes_rel.active_learning.convergence import AT_SAFE_BOUND, ConvergenceMonitor, ErrorEstimate
+from bayes_rel.active_learning.learner import Assessment, Learner
+from bayes_rel.active_learning.space_filling import (
+    plan_checks,
+    plan_initial_runs,
+    select_main_figures,
 )
-from bayes_rel.active_learning.space_filling import checks
-from bayes_rel.active_learning.targets import Question
-from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
+from bayes_rel.active_learning.targets import LearningTarget
+from bayes_rel.active_learning.training_set import TrainingSet
 from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.propagation.settings import Settings
 
 AIM = 0.02  # the relative standard error that the models may leave in a probability
-_LATE_AIM, _LATE = 0.045, (6, 11)  # what it grows to, between so many runs for each input
-_BATCH = 4
-_ROUGH = 0.5  # a doubt above which it is too early to say how far out failures lie
-_MOST_CHECKS = 8  # rounds of them, with nothing else in doubt
-_PATIENCE = 3  # rounds for the bound on the safe side alone
+_EASED_AIM, _EASING_RUNS = 0.045, (6, 11)  # what it grows to, between so many runs for each input
+_MIN_BATCH = 4
+_MAX_ERROR_TO_CHECK = 0.5  # above it, it is too early to say how far out failures lie
+_MAX_CHECK_ROUNDS, _MAX_SAFE_BOUND_ROUNDS = 8, 3  # that are spent on nothing else
 _UNSETTLED = Diagnostic(
     "surrogate_doubt",
     "Each check of the stand-in moved its likeliest failure elsewhere. Run the study with another "
@@ -32,65 +32,79 @@ _UNSETTLED = Diagnostic(
 )
 
 
-def refine(
-    questions: Sequence[Question],
-    benches: TrainingSets,
-    settings: Settings,
-    rng: np.random.Generator,
-    aim: float = AIM,
-    insist: bool = False,
-) -> tuple[list[ErrorEstimate], list[Diagnostic]]:
-    """The last views, and a warning if the checks on the models did not end.
+class KrigingLearner(Learner):
+    def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
+        count = 2 * training.dimension + (2 if len(batches) > 1 else 0)
+        count = max(count, (self.settings.batch_size or 0) - 1) if training.dimension else 0
+        x = plan_initial_runs(training, batches, self.sets, self.settings.seed, count)
+        training.run(x, reserved=reserved)
 
-    A batch depends on the runs so far and on the settings, and so not on the number of workers.
-    """
-    lookouts = [ConvergenceMonitor(question, settings, rng) for question in questions]
-    only_checks = only_safe_end = 0
-    while lookouts:
-        views = [view for lookout in lookouts for view in lookout.views(benches)]
-        runs = sum(len(bench.x) for bench in benches.values())
-        each = runs / max(sum(bench.dimension for bench in benches.values()), 5)
-        allowed = max(aim, float(np.interp(each, _LATE, (AIM, _LATE_AIM))))
-        doubtful = [view for view in views if view.excess > allowed]
-        if all(view.figure == SAFE_END and view.slack > 1 for view in doubtful):
-            only_safe_end += bool(doubtful)
-            doubtful *= only_safe_end <= _PATIENCE
-        lacking = sum(max(_fewest(bench) - len(bench.x), 0) for bench in benches.values())
-        if is_early := lacking > 0 and not doubtful and aim <= AIM:
+    def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:
+        if not targets:
+            return [], []
+        sets, settings = self.sets, self.settings
+        monitors = [ConvergenceMonitor(target, sets, settings, self.rng) for target in targets]
+        is_final = aim <= AIM
+        check_rounds = safe_bound_rounds = 0
+        while True:
+            estimates = [estimate for monitor in monitors for estimate in monitor.estimate()]
+            runs_per_input = sets.runs / max(sum(t.dimension for t in sets.values()), 5)
+            allowed = max(aim, float(np.interp(runs_per_input, _EASING_RUNS, (AIM, _EASED_AIM))))
+            unmet = [estimate for estimate in estimates if estimate.scaled_error > allowed]
+            if unmet and all(e.figure == AT_SAFE_BOUND and e.leeway > 1 for e in unmet):
+                safe_bound_rounds += 1
+                if safe_bound_rounds > _MAX_SAFE_BOUND_ROUNDS:
+                    unmet = []
             # Among many models, one will fit a handful of runs too well by chance.
-            doubtful = [view for view in views if view.figure != SAFE_END]
-        worst = max((view.excess for view in doubtful), default=0.0)
-        announce(f"{runs} runs leave a doubt of {min(max(v.doubt for v in views[:2]), 9.99):.0%}")
+            is_early = is_final and not unmet and any(map(_runs_lacking, sets.values()))
+            if is_early:
+                unmet = [estimate for estimate in estimates if estimate.figure != AT_SAFE_BOUND]
+            shown = min(max(estimate.error for estimate in estimates[:2]), 9.99)
+            announce(f"{sets.runs} runs leave a doubt of {shown:.0%}")
 
-        clear = [view for view in views if view.excess < _ROUGH or not doubtful] * (aim <= AIM)
-        planned = {name: checks(b, clear, benches, settings.seed) for name, b in benches.items()}
-        if insist:
-            insist, planned = False, {n: _with_foci(n, own, views) for n, own in planned.items()}
-        only_checks += not doubtful
-        if not doubtful and not any(map(len, planned.values())):
-            return views, []
-        if only_checks > _MOST_CHECKS:
-            return views, [_UNSETTLED]
-        size = settings.batch_size or max(_BATCH, runs // 10)
-        enough = 0 if settings.batch_size else 0.6 * allowed / max(worst, allowed)
+            located = [e for e in estimates if e.scaled_error < _MAX_ERROR_TO_CHECK or not unmet]
+            checked = located if is_final else []
+            planned = {t: plan_checks(t, checked, sets, settings.seed) for t in sets.values()}
+            if force_run:
+                planned = {t: _add_likeliest_failures(t, x, estimates) for t, x in planned.items()}
+                force_run = False
+            if not unmet:
+                check_rounds += 1
+                if not any(map(len, planned.values())):
+                    return estimates, []
+                if check_rounds > _MAX_CHECK_ROUNDS:
+                    return estimates, [_UNSETTLED]
+            chosen = self._acquire(unmet, planned, allowed, is_early)
+            if not sum(t.run(np.vstack([chosen.get(t, x[:0]), x])) for t, x in planned.items()):
+                return estimates, []
+
+    def _acquire(
+        self,
+        unmet: list[ErrorEstimate],
+        planned: dict[TrainingSet, np.ndarray],
+        allowed: float,
+        is_early: bool,
+    ) -> dict[TrainingSet, np.ndarray]:
+        """The runs that fill up a batch."""
+        size = self.settings.batch_size or max(_MIN_BATCH, self.sets.runs // 10)
         count = max(size - sum(map(len, planned.values())), 1)
-        wanting = {n: b for n, b in benches.items() if not is_early or len(b.x) < _fewest(b)}
-        count, enough = (min(count, lacking), 0) if is_early else (count, enough)
-        chosen = next_runs(doubtful, wanting, planned, count, enough, rng)
-        made = sum(
-            bench.run(np.vstack([chosen.get(name, bench.x[:0]), planned[name]]))
-            for name, bench in benches.items()
-        )
-        if not made:
-            return views, []
-    return [], []
+        stop_share = 0.0
+        if is_early:
+            planned = {training: x for training, x in planned.items() if _runs_lacking(training)}
+            count = min(count, sum(map(_runs_lacking, planned)))
+        elif not self.settings.batch_size:
+            stop_share = 0.6 * allowed / max([allowed, *(e.scaled_error for e in unmet)])
+        return choose_runs(unmet, planned, count, stop_share, self.rng)
 
 
-def _fewest(bench: TrainingSet) -> int:
-    return min(3 * bench.dimension + 8, 8 * bench.dimension, bench.budget.calls // 2)
+def _runs_lacking(training: TrainingSet) -> int:
+    fewest = min(3 * training.dimension + 8, 8 * training.dimension, training.budget.calls // 2)
+    return max(fewest - len(training.x), 0)
 
 
-def _with_foci(solver: str, planned: np.ndarray, views: Sequence[ErrorEstimate]) -> np.ndarray:
-    """With a run at each question's likeliest failure: at the bound, if there is one."""
-    own = {v.question: v for v in views if solver in v.inputs and v.figure in (NOMINAL, BOUND)}
-    return np.vstack([planned, *(view.inputs[solver][view.focus] for view in own.values())])
+def _add_likeliest_failures(
+    training: TrainingSet, planned: np.ndarray, estimates: list[ErrorEstimate]
+) -> np.ndarray:
+    """One run for each target: at its bound, if it has one."""
+    last = {e.target: e for e in select_main_figures(estimates, training.name)}.values()
+    return np.vstack([planned, *(e.inputs[training.name][e.likeliest_failure] for e in last)])

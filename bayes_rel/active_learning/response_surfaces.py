@@ -1,111 +1,98 @@
-"""Polynomial response surfaces as stand-ins: linear or quadratic, on one fixed design."""
+"""Linear and quadratic response surfaces, fitted by least squares to one fixed design.
+
+Further runs at the likeliest failures measure a surface's error there. It is not refitted to them.
+"""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from bayes_rel.active_learning.convergence import BOUND, NOMINAL, ConvergenceMonitor, ErrorEstimate
-from bayes_rel.active_learning.space_filling import axes_of, inputs_at
-from bayes_rel.active_learning.targets import Question
-from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
+from bayes_rel.active_learning.convergence import ConvergenceMonitor
+from bayes_rel.active_learning.learner import Assessment, Learner
+from bayes_rel.active_learning.space_filling import find_axes, select_main_figures
+from bayes_rel.active_learning.targets import LearningTarget
+from bayes_rel.active_learning.training_set import TrainingSet
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.method import Surrogate
 from bayes_rel.surrogates import designs
 from bayes_rel.surrogates.gaussian_process import Prediction
-from bayes_rel.surrogates.polynomial import Polynomial, fit_polynomial, terms_of
-
-DEGREES = {Surrogate.LINEAR_SURFACE: 1, Surrogate.QUADRATIC_SURFACE: 2}
+from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
 _RADIUS = 3.0  # of a design, in standard deviations
-_REUSED = 0.1  # an inherited run serves for a point this near, as a share of the design's size
-_MOST_WHOLE = 4  # factors in a whole factorial
+_REUSE_SHARE = 0.1  # an earlier run serves for a point this near, as a share of the design's size
+_MAX_FULL_FACTORS = 4  # beyond these, a fraction of the factorial is run
 
 
 @dataclass(frozen=True)
-class Surface:
+class PolynomialModel:
     mean: Polynomial
-    error: float = 0.0  # at the runs that checked it
+    error: float = 0.0  # the root mean square, at the runs that checked it
 
-    spare = 30
+    degrees_of_freedom = 30
 
     def predict(self, x: np.ndarray) -> Prediction:
         return Prediction(self.mean(x), np.full(len(x), self.error))
 
 
 def fit_surface(
-    bench: TrainingSet,
-    points: np.ndarray,
-    size: float,
-    degree: int,
-    interactions: bool,
-    reserved: int = 0,
+    training: TrainingSet, x: np.ndarray, size: float, degree: int, mixed: bool, reserved: int
 ) -> bool:
-    """Run a design, and fit each output to it alone. False if some run is missing or failed."""
-    points = points[np.isfinite(points).all(axis=1)]
-    bench.run(points[bench.gaps(points) > _REUSED * size], False, reserved)
-    rows = np.unique(bench.nearest(points)) if len(bench.x) else np.zeros(0, int)
-    is_whole = (bench.gaps(points) <= _REUSED * size).all() and bench.succeeded[rows].all()
-    rows = rows if bench.succeeded[rows].any() else np.arange(len(bench.x))
+    """Run a design, and fit each output to it alone. Return whether all its runs succeeded."""
+    x = x[np.isfinite(x).all(axis=1)]
+    training.run(x[training.distances(x) > _REUSE_SHARE * size], fit=False, reserved=reserved)
+    runs = np.unique(training.nearest(x)) if len(training.x) else np.zeros(0, int)
+    succeeded = training.succeeded[runs]
+    if not succeeded.any():
+        runs = np.arange(len(training.x))
 
-    def fitted(name: str) -> Surface:
-        y = bench.observed(name)[rows]
-        return Surface(
-            fit_polynomial(bench.x[rows], y, degree, interactions=interactions).polynomial
-        )
+    def fit_output(name: str) -> PolynomialModel:
+        y = training.observed(name)[runs]
+        return PolynomialModel(Polynomial.fit(training.x[runs], y, degree, interactions=mixed))
 
-    bench.fit(fitted)
-    return bool(is_whole)
-
-
-def survey(
-    bench: TrainingSet,
-    batch: LimitStateBatch,
-    benches: TrainingSets,
-    settings: Settings,
-    reserved: int,
-) -> None:
-    degree, axes = DEGREES[settings.method.surrogate], axes_of(bench, batch, benches)
-    u = np.zeros((1, batch.dimension))
-    if len(axes):
-        u = np.vstack([u, _RADIUS * _design(len(axes), degree, settings) @ axes])
-    points = inputs_at(batch.take(0), u, benches)[bench.name]
-    fit_surface(bench, points, _RADIUS, degree, True, reserved)
+    training.fit(fit_output)
+    return bool(succeeded.all() and (training.distances(x) <= _REUSE_SHARE * size).all())
 
 
-def checked(
-    questions: Sequence[Question],
-    benches: TrainingSets,
-    settings: Settings,
-    rng: np.random.Generator,
-) -> list[ErrorEstimate]:
-    """The surfaces' doubt, from their errors at the likeliest failures. They are not refitted."""
-    lookouts = [ConvergenceMonitor(question, settings, rng) for question in questions]
-    views = [v for each in lookouts for v in each.views(benches) if v.figure in (NOMINAL, BOUND)]
-    for name, bench in benches.items():
-        own = [view for view in views if name in view.inputs]
-        points = np.vstack([bench.x[:0], *(view.inputs[name][view.focus] for view in own)])
-        bench.run(points[bench.gaps(points) > _REUSED * _RADIUS], fit=False)
-        rows = bench.nearest(points)
-        for output, model in bench.models.items():
-            if isinstance(model, Surface) and len(rows):
-                errors = model.mean(bench.x[rows]) - bench.observed(output)[rows]
-                error = np.sqrt(np.mean(np.nan_to_num(errors) ** 2))
-                bench.models[output] = replace(model, error=float(error))
-    return [view for lookout in lookouts for view in lookout.views(benches)]
+class LinearSurfaceLearner(Learner):
+    degree: ClassVar[int] = 1
+
+    def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
+        axes = find_axes(training, batches[0], self.sets)
+        u = np.zeros((1, batches[0].dimension))
+        if len(axes):
+            u = np.vstack([u, _RADIUS * self._design(len(axes)) @ axes])
+        x = self.sets.inputs_at(batches[0].nominal, u)[training.name]
+        fit_surface(training, x, _RADIUS, self.degree, mixed=True, reserved=reserved)
+
+    def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:
+        monitors = [ConvergenceMonitor(t, self.sets, self.settings, self.rng) for t in targets]
+        estimates = [estimate for monitor in monitors for estimate in monitor.estimate()]
+        for name, training in self.sets.items():
+            own = select_main_figures(estimates, name)
+            x = np.vstack([training.x[:0], *(e.inputs[name][e.likeliest_failure] for e in own)])
+            training.run(x[training.distances(x) > _REUSE_SHARE * _RADIUS], fit=False)
+            runs = training.nearest(x)
+            for output, model in training.models.items():
+                if isinstance(model, PolynomialModel) and len(runs):
+                    errors = model.mean(training.x[runs]) - training.observed(output)[runs]
+                    error = np.sqrt(np.mean(np.nan_to_num(errors) ** 2))
+                    training.models[output] = replace(model, error=float(error))
+        return [estimate for monitor in monitors for estimate in monitor.estimate()], []
+
+    def _design(self, dimension: int) -> np.ndarray:
+        """Points out to about a radius of 1."""
+        root = math.sqrt(dimension)
+        if self.settings.experiments == "latin_hypercube":
+            count = 2 * len(terms_of(dimension, self.degree))
+            rng = np.random.default_rng([22, self.settings.seed])
+            return designs.latin_hypercube(count, dimension, rng) * min(math.sqrt(3) / root, 1)
+        if self.degree == 2:
+            return designs.central_composite(dimension, root) / root
+        if dimension <= _MAX_FULL_FACTORS:
+            return designs.factorial(dimension) / root
+        return designs.fractional_factorial(dimension, 3) / root
 
 
-def _design(dimension: int, degree: int, settings: Settings) -> np.ndarray:
-    """Out to about a radius of 1."""
-    root = math.sqrt(dimension)
-    if settings.experiments == "latin_hypercube":
-        count = 2 * len(terms_of(dimension, degree))
-        cube = designs.latin_hypercube(count, dimension, np.random.default_rng([22, settings.seed]))
-        return cube * min(math.sqrt(3) / root, 1)
-    if degree == 2:
-        return designs.central_composite(dimension, root) / root
-    if dimension <= _MOST_WHOLE:
-        return designs.factorial(dimension) / root
-    return designs.fractional_factorial(dimension, 3) / root
+class QuadraticSurfaceLearner(LinearSurfaceLearner):
+    degree = 2

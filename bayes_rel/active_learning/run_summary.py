@@ -1,4 +1,4 @@
-"""What a result says of its stand-ins: their runs, their doubt, and whether to believe them."""
+"""What a result says of its surrogates: their runs, their errors, and whether to believe them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,166 +7,187 @@ from typing import Any
 
 from scipy.special import log_ndtr
 
-from bayes_rel.active_learning.convergence import BOUND, MEAN, NOMINAL, SAFE_END, ErrorEstimate
+from bayes_rel.active_learning.convergence import (
+    AT_BOUND,
+    AT_MEAN,
+    AT_NOMINAL,
+    AT_SAFE_BOUND,
+    ErrorEstimate,
+)
 from bayes_rel.active_learning.evaluation import upstream
 from bayes_rel.active_learning.proposal import REACH
-from bayes_rel.active_learning.targets import Question
-from bayes_rel.active_learning.training_set import Budget, TrainingSet, TrainingSets
+from bayes_rel.active_learning.targets import LearningTarget
+from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.errors import Diagnostic
+from bayes_rel.problem.event import Event
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.method import Method, Surrogate
-from bayes_rel.reliability.surrogate_methods import ActiveKriging
 from bayes_rel.serialization import plain
 from bayes_rel.solvers.runs import Runs
 
-_TRUSTED = 0.05  # two standard errors are then 10% of a probability
-_UNSEEN = 0.25  # a gap between two estimates of the same probability, beyond their noise
-_WHERE = {NOMINAL: "at the nominal parameters", MEAN: "on average", SAFE_END: "in the safest draws"}
+_MAX_TRUSTED_ERROR = 0.05  # two standard errors are then 10% of a probability
+_MAX_LOG_PF_GAP = 0.25  # between two estimates of the same probability, beyond their noise
+_PLACES = {
+    AT_NOMINAL: "at the nominal parameters",
+    AT_MEAN: "on average",
+    AT_SAFE_BOUND: "in the safest draws",
+}
+
+
+def is_active_kriging(method: Method) -> bool:
+    return method.always_uses_surrogate and method.surrogate is Surrogate.GAUSSIAN_PROCESS
 
 
 @dataclass(frozen=True)
 class RunSummary:
+    """Implements `propagation.context.SurrogateSummary`."""
+
     asked: Settings
     method: Method  # that the outcomes name
-    questions: Sequence[Question]
-    views: Sequence[ErrorEstimate]
-    benches: TrainingSets
-    budget: Budget
-    remarks: Sequence[Diagnostic]
+    targets: Sequence[LearningTarget]
+    estimates: Sequence[ErrorEstimate]
+    sets: TrainingSets
+    remarks: Sequence[Diagnostic]  # from the training
 
     @property
     def holds_everywhere(self) -> bool:
-        return self.method == ActiveKriging()
+        return is_active_kriging(self.method)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        diagnostics = [
-            diagnostic for bench in self.benches.values() for diagnostic in self._of_runs(bench)
-        ]
-        if self.budget.refused:
+        found = [each for training in self.sets.values() for each in self._check_runs(training)]
+        if self.sets.is_over_budget:
+            calls = next(iter(self.sets.values())).budget.calls
             message = (
-                f"The budget of {self.budget.calls} calls ran out, so this is only the best answer "
-                "so far. Raise max_calls under [analysis]; runs that are stored are not made again."
+                f"The budget of {calls} calls ran out, so this is only the best answer so far. "
+                "Raise max_calls under [analysis]; runs that are stored are not made again."
             )
-            diagnostics.append(Diagnostic("budget_exhausted", message))
-        for question in self.questions:
-            views = [view for view in self.views if view.question is question]
-            diagnostics += [
-                diagnostic.about(question.subject) for diagnostic in self._of_doubt(views)
-            ]
-        return [*diagnostics, *self.remarks]
+            found.append(Diagnostic("budget_exhausted", message))
+        for target in self.targets:
+            found += [each.about(target.subject) for each in self._check_errors(target)]
+        return [*found, *self.remarks]
 
     def amend(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
-        """A document's body with the runs in the place of the stand-ins' evaluations."""
-        told, diagnostics = plain(body), []
-        for place in dict.fromkeys(q.outcome for q in self.questions if q.outcome):
-            outcome: Any = told
-            for key in place:
+        """A document's body, with the solvers' runs in the place of the surrogates' evaluations."""
+        amended, diagnostics = plain(body), []
+        for keys in dict.fromkeys(target.outcome for target in self.targets if target.outcome):
+            outcome = amended
+            for key in keys:
                 outcome = outcome.get(key, {})
             if outcome:
-                diagnostics += self._amend(
-                    outcome, [q for q in self.questions if q.outcome == place]
-                )
-        sources = {name: b.source for name, b in self.benches.items() if isinstance(b.source, Runs)}
+                first = next(target for target in self.targets if target.outcome == keys)
+                diagnostics += [d.about(first.subject) for d in self._amend_outcome(outcome, first)]
+        sources = {name: t.source for name, t in self.sets.items() if isinstance(t.source, Runs)}
         if sources:
-            told["solvers"] = {name: runs.describe() for name, runs in sources.items()}
-        return told, diagnostics
+            amended["solvers"] = {name: runs.describe() for name, runs in sources.items()}
+        return amended, diagnostics
 
-    def _amend(self, outcome: dict[str, Any], questions: list[Question]) -> list[Diagnostic]:
-        first = questions[0]
-        views = [v for v in self.views if v.question is first] or list(self.views)
-        deciding = [v for v in views if v.figure == BOUND] or views
-        doubt = max((math.hypot(view.doubt, view.rounding) for view in deciding), default=0.0)
-        solvers = {output.solver for output in first.batch.event.outputs.values()}
-        if self.budget.refused and any(self.benches[n].is_bare for n in solvers):
-            doubt = math.inf
-        outcome["stand_in"] = {"error": doubt, "evaluations": outcome.get("evaluations")}
-        outcome["evaluations"] = sum(len(self.benches[name].x) for name in solvers)
-        if "method" in outcome and not first.sampled:
+    def _amend_outcome(self, outcome: dict[str, Any], target: LearningTarget) -> list[Diagnostic]:
+        estimates = [e for e in self.estimates if e.target is target] or self.estimates
+        deciding = [e for e in estimates if e.figure == AT_BOUND] or estimates
+        error = max((math.hypot(e.error, e.rounding_error) for e in deciding), default=0.0)
+        used = {self.sets[output.solver] for output in target.batch.event.outputs.values()}
+        # Where a plane takes up all the runs, none is left to show its error.
+        is_saturated = any(t.dimension and t.succeeded.sum() <= t.dimension + 1 for t in used)
+        if self.sets.is_over_budget and is_saturated:
+            error = math.inf
+        outcome["stand_in"] = {"error": error, "evaluations": outcome.get("evaluations")}
+        outcome["evaluations"] = sum(len(training.x) for training in used)
+        if "method" in outcome and not target.sampled:
             outcome["method"] = self.method.name
         if "error" not in outcome:
             return []
-        outcome["error"] = math.hypot(outcome["error"] or 0, doubt)
-        diagnostics = [*_fixed(outcome, first), *self._unseen(outcome, views[0])]
-        return [diagnostic.about(first.subject) for diagnostic in diagnostics]
+        outcome["error"] = math.hypot(outcome["error"] or 0, error)
+        dropped = _drop_derivatives(outcome.get("derivatives", {}), target.batch.event)
+        return [*dropped, *_check_for_missed_region(outcome, estimates[0])]
 
-    def _unseen(self, outcome: Mapping[str, Any], seen: ErrorEstimate) -> list[Diagnostic]:
-        """The method on the stand-in searches harder than the refinement did."""
-        found = outcome["beta"]["nominal"]
-        if (
-            "estimator" in outcome
-            and found is not None
-            and abs(found) < REACH
-            and math.isfinite(seen.beta)
+    def _check_errors(self, target: LearningTarget) -> list[Diagnostic]:
+        estimates = [estimate for estimate in self.estimates if estimate.target is target]
+        found = []
+        if any(
+            e.inputs and e.figure != AT_SAFE_BOUND and abs(e.beta) >= REACH - 1e-6
+            for e in estimates
         ):
-            gap = log_ndtr(-abs(found)) - log_ndtr(-abs(seen.beta))
-            if gap > _UNSEEN + 3 * seen.noise:
-                message = (
-                    f"The stand-in fails in a region that no run was aimed at: β is {found:.2f} "
-                    f"with it and {seen.beta:.2f} without. Run the study with another seed, which "
-                    "starts from the stored runs."
-                )
-                return [Diagnostic("surrogate_doubt", message)]
-        return []
-
-    def _of_doubt(self, views: Sequence[ErrorEstimate]) -> list[Diagnostic]:
-        diagnostics = []
-        if any(abs(v.beta) >= REACH - 1e-6 for v in views if v.inputs and v.figure != SAFE_END):
             message = (
                 f"No runs are spent on a probability beyond β = {REACH:g}. A larger β is the "
                 "stand-in's extrapolation, and says only that it is about that large or larger."
             )
-            diagnostics.append(Diagnostic("beyond_the_runs", message, serious=False))
-        if (rounding := max((v.rounding / v.slack for v in views), default=0)) > 2 * _TRUSTED:
+            found.append(Diagnostic("beyond_the_runs", message, serious=False))
+        rounding = max((e.rounding_error / e.leeway for e in estimates), default=0)
+        if rounding > 2 * _MAX_TRUSTED_ERROR:
             message = (
                 f"The outputs have so few digits that their rounding moves the probability by "
                 f"{rounding:.0%}. Let the solver print more."
             )
-            diagnostics.append(Diagnostic("rounded_outputs", message))
-        mend = "Raise max_calls, unless the outputs are noisy or jump."
-        if self.method.surrogate in (Surrogate.LINEAR_SURFACE, Surrogate.QUADRATIC_SURFACE):
-            mend = 'The polynomial misses runs near failure. Use method = "surrogate".'
-        for serious in (True, False):
-            own = [v for v in views if (v.figure != SAFE_END or v.question.two_sided) == serious]
-            if own and not (worst := max(own, key=lambda view: view.excess)).excess <= _TRUSTED:
-                size = f"{worst.doubt:.0%}" if worst.doubt < 1 else "over 100%"
-                what = "the scatter" if worst.question.scatter else "the probability"
-                where = _WHERE.get(worst.figure, "at the bound")
-                message = f"The stand-in leaves an error of {size} in {what} {where}. "
-                if serious:
-                    return [*diagnostics, Diagnostic("surrogate_doubt", message + mend)]
-                message += "The upper bound on Pf is not affected."
-                diagnostics.append(Diagnostic("rough_lower_bound", message, False))
-        return diagnostics
+            found.append(Diagnostic("rounded_outputs", message))
+        main = [e for e in estimates if e.figure != AT_SAFE_BOUND or target.two_sided]
+        if message := _describe_worst(main):
+            mend = "Raise max_calls, unless the outputs are noisy or jump."
+            if self.method.surrogate in (Surrogate.LINEAR_SURFACE, Surrogate.QUADRATIC_SURFACE):
+                mend = 'The polynomial misses runs near failure. Use method = "surrogate".'
+            found.append(Diagnostic("surrogate_doubt", f"{message} {mend}"))
+        elif message := _describe_worst([e for e in estimates if e not in main]):
+            message += " The upper bound on Pf is not affected."
+            found.append(Diagnostic("rough_lower_bound", message, serious=False))
+        return found
 
-    def _of_runs(self, bench: TrainingSet) -> list[Diagnostic]:
-        failed = int((~bench.succeeded).sum())
-        if not isinstance(bench.source, Runs):
+    def _check_runs(self, training: TrainingSet) -> list[Diagnostic]:
+        failed = int((~training.succeeded).sum())
+        if not isinstance(training.source, Runs):
             message = (
-                f"It was not a number at {failed} of the {len(bench.x)} points tried, which count "
-                "as neither safe nor failures. Look for a root or logarithm of a negative value."
+                f"It was not a number at {failed} of the {len(training.x)} points tried, which "
+                "count as neither safe nor failures. Look for a root or logarithm of a negative "
+                "value."
             )
-            return [Diagnostic("not_a_number", message).about(bench.name)] * bool(failed)
-        diagnostics = bench.source.diagnostics
-        unserved = self.method != ActiveKriging() or any(
-            question.two_sided or question.scatter for question in self.questions
-        )
-        if failed and bench.source.solver.on_failure and unserved:
+            return [Diagnostic("not_a_number", message).about(training.name)] if failed else []
+        found = training.source.diagnostics
+        needs_values = any(target.two_sided or target.scatter for target in self.targets)
+        is_classified = is_active_kriging(self.method) and not needs_values
+        if failed and training.source.solver.on_failure and not is_classified:
             message = (
                 'Only method = "surrogate" finds the region in which runs fail, and only for a '
                 "limit state: a failed run gives a response or a sensitivity no value."
             )
-            diagnostics.append(Diagnostic("solver_failed", message).about(f"solver {bench.name}"))
-        return diagnostics
+            found.append(Diagnostic("solver_failed", message).about(f"solver {training.name}"))
+        return found
 
 
-def _fixed(outcome: dict[str, Any], question: Question) -> list[Diagnostic]:
-    """Take out the derivatives by constants that a solver uses: no run has other values of them."""
-    event, slopes = question.batch.event, outcome.get("derivatives", {})
-    used = set().union(*(upstream(event, output) for output in event.outputs.values()))
-    names = [n for n in event.constants if n in used and slopes.pop(f"constants.{n}", None)]
+def _describe_worst(estimates: Sequence[ErrorEstimate]) -> str:
+    """A sentence on the largest error; empty if that is small enough to be trusted."""
+    worst = max(estimates, key=lambda estimate: estimate.scaled_error, default=None)
+    if worst is None or worst.scaled_error <= _MAX_TRUSTED_ERROR:
+        return ""
+    size = f"{worst.error:.0%}" if worst.error < 1 else "over 100%"
+    what = "the scatter" if worst.target.scatter else "the probability"
+    where = _PLACES.get(worst.figure, "at the bound")
+    return f"The stand-in leaves an error of {size} in {what} {where}."
+
+
+def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) -> list[Diagnostic]:
+    """The method on the surrogate searches harder than the training did."""
+    beta = outcome["beta"]["nominal"]
+    if "estimator" not in outcome or beta is None or not math.isfinite(seen.beta):
+        return []
+    gap = log_ndtr(-abs(beta)) - log_ndtr(-abs(seen.beta))
+    if abs(beta) >= REACH or gap <= _MAX_LOG_PF_GAP + 3 * seen.sampling_error:
+        return []
     message = (
-        f"No run varies {', '.join(names)}, so there is no derivative by that. To see its effect, "
+        f"The stand-in fails in a region that no run was aimed at: β is {beta:.2f} with it and "
+        f"{seen.beta:.2f} without. Run the study with another seed, which starts from the stored "
+        "runs."
+    )
+    return [Diagnostic("surrogate_doubt", message)]
+
+
+def _drop_derivatives(derivatives: dict[str, Any], event: Event) -> list[Diagnostic]:
+    """Take out those by constants that a solver uses, since no run has other values of them."""
+    used = {name for output in event.outputs.values() for name in upstream(event, output)}
+    dropped = {n: derivatives.pop(f"constants.{n}", None) for n in event.constants if n in used}
+    if not any(dropped.values()):
+        return []
+    names = ", ".join(name for name, derivative in dropped.items() if derivative)
+    message = (
+        f"No run varies {names}, so there is no derivative by that. To see its effect, "
         "add a [sweep]."
     )
-    return [Diagnostic("no_derivative", message, serious=False)] * bool(names)
+    return [Diagnostic("no_derivative", message, serious=False)]

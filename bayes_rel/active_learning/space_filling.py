@@ -1,110 +1,143 @@
-"""Runs that do not rest on a model's own doubt: in every direction, as far out as failures lie."""
+"""Runs that do not rest on a model's own error estimate: maximin designs on spheres in u.
+
+A smooth model can be sure of itself far from any run. So there must be runs in every direction, as
+far out as failures lie, and one near the likeliest failure of each figure.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.active_learning.convergence import BOUND, NOMINAL, ErrorEstimate
-from bayes_rel.active_learning.evaluation import LINE, points_at, traced, upstream
-from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets, by_means
+from bayes_rel.active_learning.convergence import AT_BOUND, AT_NOMINAL, ErrorEstimate
+from bayes_rel.active_learning.evaluation import upstream
+from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
+from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.surrogates.designs import farthest_first
 from bayes_rel.surrogates.kernels import squared_distances
 
-_DIRECTIONS = 8 * LINE
-_FIRST_RADIUS, _BEYOND, _RADII = 3.0, 0.8, (2.5, 6.0)
-_CLOSE_ENOUGH, _LEEWAY, _FAR_ENOUGH = 1.6, 1.15, 0.8
+_DIRECTIONS, _INPUT_SAMPLES = 1024, 2048
+_INITIAL_RADIUS, _RADIUS_BEYOND_BETA, _RADIUS_RANGE = 3.0, 0.8, (2.5, 6.0)
+_ACCEPTED_GAP, _GAP_TOLERANCE = 1.6, 1.15
+_MIN_DEPTH = 0.8  # how far out a run must lie to cover a sphere, as a share of its radius
 
 
-def inputs_at(
-    batch: LimitStateBatch, u: np.ndarray, benches: TrainingSets
-) -> dict[str, np.ndarray]:
-    return traced(batch.event, points_at(batch, u), by_means(benches)).inputs
+def sample_inputs(
+    solver: str, batches: Sequence[LimitStateBatch], sets: TrainingSets
+) -> np.ndarray:
+    """The inputs that a solver is to expect. Only those that no variable enters are fixed."""
+    u = np.random.default_rng(0).standard_normal((_INPUT_SAMPLES, batches[0].dimension))
+
+    def sample(spread: float) -> np.ndarray:
+        x = np.vstack([sets.inputs_at(batch.nominal, spread * u)[solver] for batch in batches])
+        return x[np.isfinite(x).all(axis=1)]
+
+    usual, wide = sample(1), sample(2.5)
+    if not len(usual) or not len(wide):
+        raise InputError(
+            "its inputs are not all numbers at any point tried. Check their definitions.",
+            (f"solvers.{solver}",),
+        )
+    event = batches[0].event
+    output = next(o for o in event.outputs.values() if o.solver == solver)
+    for i, name in enumerate(output.names):
+        is_random = upstream(event, replace(output, names=(name,))) & set(event.variables)
+        if is_random and not np.ptp(usual[:, i]):
+            # It changes only far out, or where an earlier solver has not been run yet.
+            size = np.ptp(wide[:, i]) or abs(usual[0, i]) or 1.0
+            usual[:, i] += size * np.linspace(-0.3, 0.3, len(usual))
+    return usual
 
 
-def axes_of(bench: TrainingSet, batch: LimitStateBatch, benches: TrainingSets) -> np.ndarray:
+def find_axes(training: TrainingSet, batch: LimitStateBatch, sets: TrainingSets) -> np.ndarray:
     """Orthonormal rows in u, no more than the solver has inputs, along which those move most."""
-    moving = _moving(bench, batch)
-    if moving.sum() <= bench.dimension and not batch.joint.copula.names:
-        return np.eye(batch.dimension)[moving]
+    enters = _enters_solver(training, batch)
+    if enters.sum() <= training.dimension and not batch.joint.copula.names:
+        return np.eye(batch.dimension)[enters]
     u = np.random.default_rng(0).standard_normal((_DIRECTIONS, batch.dimension))
-    z = np.nan_to_num(bench.measure(inputs_at(batch.take(0), u, benches)[bench.name]))
+    z = np.nan_to_num(training.standardize(sets.inputs_at(batch.nominal, u)[training.name]))
     axes = np.linalg.svd(np.linalg.lstsq(u, z - z.mean(axis=0))[0], full_matrices=False)[0]
-    return np.asarray(axes.T[: bench.dimension])
+    return np.asarray(axes.T[: training.dimension])
 
 
-def first_runs(
-    bench: TrainingSet,
+def plan_initial_runs(
+    training: TrainingSet,
     batches: Sequence[LimitStateBatch],
-    benches: TrainingSets,
+    sets: TrainingSets,
     seed: int,
     count: int,
 ) -> np.ndarray:
-    """The centre and a shell, but for what inherited runs cover. Batches differ in constants."""
-    rng, nominal = np.random.default_rng([20, seed]), [batch.take(0) for batch in batches]
-    centre = inputs_at(nominal[0], np.zeros((1, nominal[0].dimension)), benches)[bench.name]
-    centre = centre[bench.gaps(centre) > _CLOSE_ENOUGH]
-    parts = [_shell(bench, row, _FIRST_RADIUS, benches, rng) for row in nominal]
-    return np.vstack([centre, _filling(bench, np.vstack(parts), count, centre[:0])])
+    """The centre and `count` points on a sphere, but for what stored runs cover."""
+    rng = np.random.default_rng([20, seed])
+    centre = sets.inputs_at(batches[0].nominal, np.zeros((1, batches[0].dimension)))[training.name]
+    centre = centre[training.distances(centre) > _ACCEPTED_GAP]
+    spheres = [_sample_sphere(training, b.nominal, _INITIAL_RADIUS, sets, rng) for b in batches]
+    return np.vstack([centre, _fill_gaps(training, np.vstack(spheres), count, centre[:0])])
 
 
-def checks(
-    bench: TrainingSet, views: Sequence[ErrorEstimate], benches: TrainingSets, seed: int
+def plan_checks(
+    training: TrainingSet, estimates: Sequence[ErrorEstimate], sets: TrainingSets, seed: int
 ) -> np.ndarray:
-    """The runs that are missing before the models may be believed.
-
-    A smooth model is sure of itself far from any run. So there must be runs all round, and one
-    near the likeliest failure of each figure.
-    """
-    planned, dimension = bench.x[:0], bench.dimension
-    views = [v for v in views if bench.name in v.inputs and v.figure in (NOMINAL, BOUND)]
-    for view in views:
-        focus = view.inputs[bench.name][[view.focus]]
-        runs = bench.measure(np.vstack([bench.x, planned]))
-        if squared_distances(bench.measure(focus), runs).min() > 0.6 + 0.35 * dimension:
-            planned = np.vstack([planned, focus])
-    for question in dict.fromkeys(view.question for view in views):
-        rng, own = np.random.default_rng([21, seed]), [v for v in views if v.question is question]
-        radii = np.clip([abs(view.beta) + _BEYOND for view in own], *_RADII)
-        parts = [_shell(bench, v.batch, r, benches, rng) for v, r in zip(own, radii, strict=True)]
-        count = min(4 * dimension, 2 * dimension + 8)
-        planned = np.vstack([planned, _filling(bench, np.vstack(parts), count, planned)])
+    """The runs that are missing before the models may be believed."""
+    planned, dimension = training.x[:0], training.dimension
+    estimates = select_main_figures(estimates, training.name)
+    for estimate in estimates:
+        x = estimate.inputs[training.name][[estimate.likeliest_failure]]
+        runs = training.standardize(np.vstack([training.x, planned]))
+        if squared_distances(training.standardize(x), runs).min() > 0.6 + 0.35 * dimension:
+            planned = np.vstack([planned, x])
+    count = min(4 * dimension, 2 * dimension + 8)
+    for target in dict.fromkeys(estimate.target for estimate in estimates):
+        rng = np.random.default_rng([21, seed])
+        spheres = []
+        for estimate in (e for e in estimates if e.target is target):
+            radius = np.clip(abs(estimate.beta) + _RADIUS_BEYOND_BETA, *_RADIUS_RANGE)
+            spheres.append(_sample_sphere(training, estimate.batch, radius, sets, rng))
+        planned = np.vstack([planned, _fill_gaps(training, np.vstack(spheres), count, planned)])
     return planned
 
 
-def _moving(bench: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
-    output = next(o for o in batch.event.outputs.values() if o.solver == bench.name)
+def select_main_figures(estimates: Sequence[ErrorEstimate], solver: str) -> list[ErrorEstimate]:
+    """The nominal figures and the bounds that a solver enters."""
+    return [e for e in estimates if solver in e.inputs and e.figure in (AT_NOMINAL, AT_BOUND)]
+
+
+def _enters_solver(training: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
+    output = next(o for o in batch.event.outputs.values() if o.solver == training.name)
     return np.isin(batch.event.variables, list(upstream(batch.event, output)))
 
 
-def _shell(
-    bench: TrainingSet,
+def _sample_sphere(
+    training: TrainingSet,
     batch: LimitStateBatch,
     radius: float,
-    benches: TrainingSets,
+    sets: TrainingSets,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The solver's inputs on a sphere in u."""
-    u, axes = rng.standard_normal((_DIRECTIONS, batch.dimension)), axes_of(bench, batch, benches)
+    u = rng.standard_normal((_DIRECTIONS, batch.dimension))
+    axes = find_axes(training, batch, sets)
     u[::2] = u[::2] @ axes.T @ axes
-    u[1::2] *= _moving(bench, batch)  # the axes miss an input that is even in a variable
+    u[1::2] *= _enters_solver(training, batch)  # the axes miss an input that is even in a variable
     u *= radius / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-300)
-    x = inputs_at(batch, u, benches)[bench.name]
+    x = sets.inputs_at(batch, u)[training.name]
     return np.asarray(x[np.isfinite(x).all(axis=1)])
 
 
-def _filling(
-    bench: TrainingSet, candidates: np.ndarray, count: int, planned: np.ndarray
+def _fill_gaps(
+    training: TrainingSet, candidates: np.ndarray, count: int, planned: np.ndarray
 ) -> np.ndarray:
     """As many candidates as leave no wider gap than `count` well spread runs would."""
     if not len(candidates) or not count:
         return candidates[:0]
-    z, runs = bench.measure(candidates), bench.measure(np.vstack([bench.x, planned]))
+    z = training.standardize(candidates)
+    runs = training.standardize(np.vstack([training.x, planned]))
     centre = np.median(z, axis=0)
-    beside = z[squared_distances(runs, z).argmin(axis=1)]
-    depth, wanted = (np.linalg.norm(each - centre, axis=1) for each in (runs, beside))
+    radii = np.linalg.norm(z[squared_distances(runs, z).argmin(axis=1)] - centre, axis=1)
+    is_far_out = np.linalg.norm(runs - centre, axis=1) >= _MIN_DEPTH * radii
     allowed = farthest_first(z, count + 1)[1][-1]
-    if (far := depth >= _FAR_ENOUGH * wanted).any():
-        allowed = max(_LEEWAY * allowed, _CLOSE_ENOUGH)
-    picks, gaps = farthest_first(z, count, runs[far])
+    if is_far_out.any():
+        allowed = max(_GAP_TOLERANCE * allowed, _ACCEPTED_GAP)
+    picks, gaps = farthest_first(z, count, runs[is_far_out])
     return np.asarray(candidates[picks[gaps >= allowed]])

@@ -1,24 +1,26 @@
-"""What an analysis will ask of its stand-ins, and so where they must be right."""
+"""What an analysis will ask of its surrogates, and so where they must be accurate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.ensemble import Ensemble
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.cascade import TOGETHER
-from bayes_rel.problem.event import Event
-from bayes_rel.problem.response import ResponseEvent
+from bayes_rel.problem.quantities import Quantities
+from bayes_rel.problem.response import ResponseEvent, Responses
 from bayes_rel.problem.sections import Section
+from bayes_rel.problem.structure import Structure
+from bayes_rel.problem.sweep import Sweep
 from bayes_rel.propagation.context import AnalysisContext
 
-_CURVE = (-3.0, -1.0, 1.0, 3.0)
+_CURVE_BETAS = (-3.0, -1.0, 1.0, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class LearningTarget:
     """The probability of a safety factor below `level` or, given `beta`, the level that has it."""
 
     subject: str  # for warnings
@@ -30,80 +32,74 @@ class Question:
     sampled: bool = False  # no method of design points will answer it
     scatter: bool = False  # it is about all of g's scatter, and not its sign
 
+    @property
+    def ensemble(self) -> Ensemble:
+        """The positions and the weights of its draws. The values are all 0."""
+        return self.batch.ensemble(np.zeros(len(self.batch)))
 
-def questions(context: AnalysisContext, sections: Mapping[str, Section]) -> list[Question]:
+
+def list_targets(context: AnalysisContext, sections: Mapping[str, Section]) -> list[LearningTarget]:
     """Those that a solver enters."""
-    asked = list(_of_limit_states(context))
-    for name, request in sections.items():
-        asked += _OF_SECTIONS[name](request, context) if name in _OF_SECTIONS else ()
-    return [question for question in asked if question.batch.event.outputs]
+    targets = list(_of_limit_states(context))
+    for section in sections.values():
+        match section:
+            case Responses():
+                targets += _of_responses(section, context)
+            case Structure():
+                targets.append(_of_collapse(section, context))
+            case Quantities():
+                targets += _of_sensitivity(section, context)
+            case Sweep():
+                targets += _of_sweep(section, context)
+    return [target for target in targets if target.batch.event.outputs]
 
 
-def swept(context: AnalysisContext, sweep: Any) -> list[AnalysisContext]:
-    return [context.at({sweep.constant: value}) for value in sweep.values]
+def _of_limit_states(context: AnalysisContext) -> Iterator[LearningTarget]:
+    target_pf = context.settings.target_pf
+    for name, event in context.problem.events().items():
+        keys = ("limit_states", name) if name in context.problem.limit_states else (name,)
+        target = LearningTarget(name, LimitStateBatch.of(event, context.joint), outcome=keys)
+        yield target
+        if target_pf and event.has_safety_factor:
+            yield replace(target, subject=f"{name}, at the PSF", beta=float(-ndtri(target_pf)))
 
 
-def _of_limit_states(context: AnalysisContext) -> Iterator[Question]:
-    events, target = context.problem.events(), context.settings.target_pf
-    for name, event in events.items():
-        place = ("limit_states", name) if name in context.problem.limit_states else (name,)
-        yield (question := Question(name, LimitStateBatch.of(event, context.joint), outcome=place))
-        if target and event.has_safety_factor:
-            yield replace(question, subject=f"{name}, at the PSF", beta=float(-ndtri(target)))
-
-
-def _of_responses(request: Any, context: AnalysisContext) -> Iterator[Question]:
-    for name, response in request.named.items():
-        response_event = ResponseEvent.of(context.problem, response.value.current())
-        batch = _batch(
-            response_event.event,
-            context.joint,
-            dict(zip(response_event.names, (0, 0, 1), strict=True)),
-        )
-        question = Question(name, batch, outcome=("responses", name), two_sided=True)
-        yield from (replace(question, level=level) for level in _some(response.levels))
+def _of_responses(responses: Responses, context: AnalysisContext) -> Iterator[LearningTarget]:
+    for name, response in responses.named.items():
+        scaled = ResponseEvent.of(context.problem, response.value.current())
+        joint = context.joint.with_constants(dict(zip(scaled.names, (0.0, 0.0, 1.0), strict=True)))
+        batch = LimitStateBatch.of(scaled.event, joint)
+        target = LearningTarget(name, batch, outcome=("responses", name), two_sided=True)
+        yield from (replace(target, level=level) for level in _thin(response.levels))
         sign = 1 if response.side == "below" else -1
-        betas = [*response.betas, *-ndtri(response.probabilities), *_CURVE * bool(response.curve)]
-        yield from (replace(question, beta=sign * beta) for beta in _some(betas))
+        betas = [*response.betas, *-ndtri(response.probabilities)]
+        if response.curve:
+            betas += _CURVE_BETAS
+        yield from (replace(target, beta=sign * beta) for beta in _thin(betas))
 
 
-def _of_progressive(structure: Any, context: AnalysisContext) -> Iterator[Question]:
+def _of_collapse(structure: Structure, context: AnalysisContext) -> LearningTarget:
     constants = dict.fromkeys(structure.cascade.units, 1.0)
-    constants[TOGETHER] = structure.order == "together"
-    batch = _batch(structure.event(context.problem), context.joint, constants)
-    yield Question("collapse", batch, outcome=("progressive",), sampled=True)
+    constants[TOGETHER] = float(structure.order == "together")
+    joint = context.joint.with_constants(constants)
+    batch = LimitStateBatch.of(structure.event(context.problem), joint)
+    return LearningTarget("collapse", batch, outcome=("progressive",), sampled=True)
 
 
-def _of_sensitivity(request: Any, context: AnalysisContext) -> Iterator[Question]:
-    for name, event in request.events(context.problem).items():
-        batch, place = LimitStateBatch.of(event, context.joint), ("sensitivity", name)
-        yield Question(f"sensitivity of {name}", batch, outcome=place, sampled=True, scatter=True)
+def _of_sensitivity(quantities: Quantities, context: AnalysisContext) -> Iterator[LearningTarget]:
+    for name, event in quantities.events(context.problem).items():
+        target = LearningTarget(f"sensitivity of {name}", LimitStateBatch.of(event, context.joint))
+        yield replace(target, outcome=("sensitivity", name), sampled=True, scatter=True)
 
 
-def _of_sweep(sweep: Any, context: AnalysisContext) -> Iterator[Question]:
-    there = swept(context, sweep)
-    for value in _some(sweep.values, 7):
-        for question in _of_limit_states(there[sweep.values.index(value)]):
-            yield replace(question, subject=f"{sweep.label(value)}: {question.subject}", outcome=())
+def _of_sweep(sweep: Sweep, context: AnalysisContext) -> Iterator[LearningTarget]:
+    for value in _thin(sweep.values, 7):
+        for target in _of_limit_states(context.at({sweep.constant: value})):
+            yield replace(target, subject=f"{sweep.label(value)}: {target.subject}", outcome=())
 
 
-def _some(values: Any, most: int = 5) -> list[float]:
-    """The two ends and a few between. A stand-in that is right at those serves the rest."""
+def _thin(values: Sequence[float], most: int = 5) -> list[float]:
+    """The two ends and a few between. A surrogate that is right at those serves the rest."""
     ordered = np.unique(values)
     picks = np.linspace(0, len(ordered) - 1, min(len(ordered), most)).round().astype(int)
     return list(ordered[picks].tolist())
-
-
-def _batch(
-    event: Event, joint: JointDistribution, constants: Mapping[str, float]
-) -> LimitStateBatch:
-    numbers = {name: float(value) for name, value in constants.items()}
-    return LimitStateBatch.of(event, replace(joint, constants={**joint.constants, **numbers}))
-
-
-_OF_SECTIONS = {
-    "responses": _of_responses,
-    "progressive": _of_progressive,
-    "sensitivity": _of_sensitivity,
-    "sweep": _of_sweep,
-}

@@ -1,42 +1,50 @@
-"""One solver's runs in an analysis, and the models that are fitted to them."""
+"""Each solver's runs in an analysis, and the models that are fitted to them.
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+Inputs x are (n_runs, n_inputs) and outputs y are (n_runs, n_outputs), with NaN where a run failed.
+Distances are taken between standardized inputs, and so are in standard deviations.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from bayes_rel.active_learning.emulated_solvers import EmulatedSolver
+from bayes_rel.active_learning.evaluation import evaluate, points_at
 from bayes_rel.errors import InputError
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.outputs import Output
 from bayes_rel.solvers.ledger import inheritance, note_failures
 from bayes_rel.solvers.runs import Runs
 from bayes_rel.surrogates.classifier import fit_classifier
 from bayes_rel.surrogates.designs import farthest_first
-from bayes_rel.surrogates.gaussian_process import Prediction
+from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction
 from bayes_rel.surrogates.kernels import squared_distances
 from bayes_rel.surrogates.kriging import fit_gaussian_process
+from bayes_rel.surrogates.polynomial import Polynomial
 from bayes_rel.surrogates.warps import input_warps
 
-_SAME = 1e-5  # a distance, in standard deviations, within which two runs are one
-_DIGITS = 5  # from which rounding is left to count as noise
-_FURTHEST, _MOST_INHERITED = 12.0, 300
+SAME_RUN_DISTANCE = 1e-5
+_MAX_ROUNDED_DIGITS = 4  # with more, rounding is left to count as noise
+_MAX_REUSED_DISTANCE, _MAX_REUSED_RUNS = 12.0, 300
 
 
-class Model(Protocol):
-    @property
-    def mean(self) -> Any:
-        """The stand-in."""
+class OutputModel(Protocol):
+    """The `mean` is the surrogate. The prediction error follows Student's t."""
 
     @property
-    def spare(self) -> int:
-        """The degrees of freedom of its doubt."""
+    def mean(self) -> Interpolant | Polynomial: ...
+
+    @property
+    def degrees_of_freedom(self) -> int: ...
 
     def predict(self, x: np.ndarray) -> Prediction: ...
 
 
 @dataclass
-class Budget:
-    """Inherited runs are free. Those of an interrupted attempt count, so that it ends alike."""
+class RunBudget:
+    """Earlier analyses' runs are free. An interrupted attempt's count, so that it ends alike."""
 
     calls: int
     spent: int = 0
@@ -51,131 +59,114 @@ class Budget:
 
 @dataclass(eq=False)
 class TrainingSet:
-    """`source` gives a row of `columns` for each point, and NaN where the run failed."""
-
-    name: str
-    source: Callable[[np.ndarray], np.ndarray]
-    columns: Sequence[str]
+    name: str  # of the solver
+    source: Runs | EmulatedSolver
     outputs: Mapping[str, Output]  # those that are used
     sample: np.ndarray  # of the inputs that are to be expected
-    budget: Budget
-    is_searched: bool  # whether a method of design points is run on it after every batch
-    exact: bool  # whether the models must pass through the runs
+    budget: RunBudget
+    interpolates: bool  # whether the models must pass through the runs
     margins: Collection[str]  # the names that are a g by themselves
-    models: dict[str, Model] = field(default_factory=dict)
-    inherited: int = 0
 
     def __post_init__(self) -> None:
-        self.warps = input_warps(self.sample)
-        self.measure = self.warps[0]
-        self.varying = self.measure.varying
-        self.x, self.y = self.sample[:0], np.zeros((0, len(self.columns)))
-
-    @property
-    def dimension(self) -> int:
-        return len(self.varying)
+        solver = self.source.solver if isinstance(self.source, Runs) else self.source
+        self._columns = list(solver.outputs)
+        self._warps = input_warps(self.sample)
+        self.standardize = self._warps[0]
+        self.varying = self.standardize.varying
+        self.dimension = len(self.varying)
+        self.x, self.y = self.sample[:0], np.zeros((0, len(self._columns)))
+        self.models: dict[str, OutputModel] = {}
+        self.reused = 0  # the number of runs taken from earlier analyses
 
     @property
     def succeeded(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.y).all(axis=1))
 
-    @property
-    def is_bare(self) -> bool:
-        """Whether a plane takes up all the runs, so that none is left to show its error."""
-        return bool(self.dimension and self.succeeded.sum() <= self.dimension + 1)
-
-    def inherit(self, analysis: Any) -> None:
+    def reuse_stored(self, analysis: Any) -> None:
         """Take up the stored runs that lie within reach, and have the same fixed inputs."""
         if not isinstance(self.source, Runs):
             return
-        fixed = np.isinf(self.measure.scale)
-        finished, failed = (
-            points[
-                np.isclose(points, self.sample[0], 1e-13, 0)[:, fixed].all(axis=1)
-                & (np.abs(self.measure(points)) < _FURTHEST).all(axis=1)
-            ]
-            for points in inheritance(self.source, analysis)
-        )
-        if len(finished) > _MOST_INHERITED:
-            finished = finished[farthest_first(self.measure(finished), _MOST_INHERITED)[0]]
+        fixed = np.isinf(self.standardize.scale)
+
+        def select(x: np.ndarray) -> np.ndarray:
+            matches = np.isclose(x, self.sample[0], rtol=1e-13, atol=0)[:, fixed].all(axis=1)
+            return x[matches & (np.abs(self.standardize(x)) < _MAX_REUSED_DISTANCE).all(axis=1)]
+
+        finished, failed = map(select, inheritance(self.source, analysis))
+        if len(finished) > _MAX_REUSED_RUNS:
+            finished = finished[farthest_first(self.standardize(finished), _MAX_REUSED_RUNS)[0]]
         self._add(finished)
-        self.inherited = len(finished)
+        self.reused = len(finished)
         self.run(failed, fit=False)
 
-    def run(self, points: np.ndarray, fit: bool = True, reserved: int = 0) -> int:
-        """Run those that are new, as far as the budget goes, and say how many that was."""
-        points = points[np.isfinite(points).all(axis=1)]
-        z = self.measure(points)
-        twins = np.tril(squared_distances(z, z) < _SAME**2, -1).any(axis=1)
-        points = points[~twins & (self.gaps(points) > _SAME)]
-        points = points[: self.budget.grant(len(points), reserved)]
-        self._add(points)
-        if fit and (len(points) or not self.models):
+    def run(self, x: np.ndarray, *, fit: bool = True, reserved: int = 0) -> int:
+        """Run the new points, as far as the budget less `reserved` goes. Return their number."""
+        x = x[np.isfinite(x).all(axis=1)]
+        z = self.standardize(x)
+        repeated = np.tril(squared_distances(z, z) < SAME_RUN_DISTANCE**2, -1).any(axis=1)
+        x = x[~repeated & (self.distances(x) > SAME_RUN_DISTANCE)]
+        x = x[: self.budget.grant(len(x), reserved)]
+        self._add(x)
+        if fit and (len(x) or not self.models):
             self.fit()
-        return len(points)
+        return len(x)
 
-    def gaps(self, points: np.ndarray, among: Any = slice(None)) -> np.ndarray:
-        """The distance from each point to the nearest run, in standard deviations."""
-        squares = squared_distances(self.measure(points), self.measure(self.x[among]))
+    def distances(self, x: np.ndarray, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From each point to the nearest run."""
+        squares = squared_distances(self.standardize(x), self.standardize(self.x[among]))
         return np.asarray(np.sqrt(squares.min(axis=1, initial=np.inf)))
 
-    def nearest(self, points: np.ndarray) -> np.ndarray:
-        squares = squared_distances(self.measure(points), self.measure(self.x))
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        squares = squared_distances(self.standardize(x), self.standardize(self.x))
         return np.asarray(squares.argmin(axis=1))
 
-    def is_lost(self, points: np.ndarray) -> np.ndarray:
-        """Whether a run there would probably fail, and teach nothing by that."""
+    def is_futile(self, x: np.ndarray) -> np.ndarray:
+        """Whether a run at each point would probably fail, and teach nothing by that."""
         if self.succeeded.all() or any(output.forced for output in self.outputs.values()):
-            return np.zeros(len(points), bool)
-        return np.asarray(
-            self.gaps(points, ~self.succeeded) < 0.7 * self.gaps(points, self.succeeded)
-        )
+            return np.zeros(len(x), bool)
+        return self.distances(x, ~self.succeeded) < 0.7 * self.distances(x, self.succeeded)
 
     def observed(self, output: str) -> np.ndarray:
-        return self.y[:, list(self.columns).index(output)]
+        return self.y[:, self._columns.index(output)]
 
-    def rounded(self, output: str, values: np.ndarray) -> np.ndarray:
-        """To as few decimals, or else digits, as the runs show that the solver prints."""
+    def round_as_observed(self, output: str, values: np.ndarray) -> np.ndarray:
+        """Round to as few decimals, or else digits, as the runs show that the solver prints."""
         seen = self.observed(output)[self.succeeded]
-
-        def rounding(y: np.ndarray, digits: int, size: Any) -> np.ndarray:
-            unit = 10 ** (np.floor(np.log10(size + 1e-300)) + 1 - digits)
-            return np.asarray(np.round(y / unit) * unit)
-
-        for digits in range(1, _DIGITS) if len(np.unique(seen)) > 5 else ():
-            for size in (lambda _: np.abs(seen).max(), np.abs):
-                if np.allclose(rounding(seen, digits, size(seen)), seen, 1e-12, 0):
-                    return rounding(values, digits, size(values))
+        if len(np.unique(seen)) <= 5:
+            return values
+        largest = np.abs(seen).max()
+        for digits in range(1, _MAX_ROUNDED_DIGITS + 1):
+            if np.allclose(_round(seen, digits, largest), seen, rtol=1e-12, atol=0):
+                return _round(values, digits, largest)
+            if np.allclose(_round(seen, digits, np.abs(seen)), seen, rtol=1e-12, atol=0):
+                return _round(values, digits, np.abs(values))
         return values
 
-    def fit(self, fitter: Callable[[str], Model] | None = None) -> None:
-        """Gaussian processes through all the runs, unless a `fitter` makes each output's model."""
-        if not (good := self.succeeded).any():
-            raise InputError(self._hopeless(), (self.place,))
+    def fit(self, fit_output: Callable[[str], OutputModel] | None = None) -> None:
+        """Fit Gaussian processes to all the runs, unless `fit_output` makes each output's model."""
+        good = self.succeeded
+        if not good.any():
+            place = f"solvers.{self.name}" if isinstance(self.source, Runs) else self.name
+            raise InputError(self._explain_no_success(), (place,))
         for name, output in self.outputs.items():
             if output.forced:
-                self.models[name] = fit_classifier(self.x, good, self.measure)
-            elif fitter:
-                self.models[name] = fitter(name)
+                self.models[name] = fit_classifier(self.x, good, self.standardize)
+            elif fit_output:
+                self.models[name] = fit_output(name)
             else:
-                runs, kind = (
-                    (self.x[good], self.observed(name)[good]),
-                    (self.exact, name in self.margins),
+                x, y = self.x[good], self.observed(name)[good]
+                self.models[name] = fit_gaussian_process(
+                    x, y, self._warps, exact=self.interpolates, signed=name in self.margins
                 )
-                self.models[name] = fit_gaussian_process(*runs, self.warps, *kind)
 
-    @property
-    def place(self) -> str:
-        return f"solvers.{self.name}" if isinstance(self.source, Runs) else self.name
-
-    def _add(self, points: np.ndarray) -> None:
-        if len(points):
-            values = self.source(points)
+    def _add(self, x: np.ndarray) -> None:
+        if len(x):
+            y = self.source(x)
             if isinstance(self.source, Runs):
-                note_failures(self.source, points[np.isnan(values).any(axis=1)])
-            self.x, self.y = np.vstack([self.x, points]), np.vstack([self.y, values])
+                note_failures(self.source, x[np.isnan(y).any(axis=1)])
+            self.x, self.y = np.vstack([self.x, x]), np.vstack([self.y, y])
 
-    def _hopeless(self) -> str:
+    def _explain_no_success(self) -> str:
         if not len(self.x):
             return "max_calls leaves it no run. Raise that, under [analysis]."
         if isinstance(self.source, Runs) and self.source.faults:
@@ -184,27 +175,33 @@ class TrainingSet:
         return "it was not a number at any point tried. Look for a root of a negative value."
 
 
-TrainingSets = Mapping[str, TrainingSet]
+class TrainingSets(dict[str, TrainingSet]):
+    """Every solver's training set, by the solver's name."""
 
+    @property
+    def runs(self) -> int:
+        return sum(len(training.x) for training in self.values())
 
-def surrogates(benches: TrainingSets) -> dict[str, Any]:
-    """Searches are slow to compile and quick to run, so their stand-ins get more room at once."""
-    return {
-        name: mean.padded(128 if bench.is_searched else 32) if hasattr(mean, "padded") else mean
-        for bench in benches.values()
-        for name, mean in ((name, model.mean) for name, model in bench.models.items())
-    }
+    @property
+    def is_over_budget(self) -> bool:
+        return any(training.budget.refused for training in self.values())
 
+    def fit(self) -> None:
+        for training in self.values():
+            training.fit()
 
-def by_means(benches: TrainingSets) -> Callable[[Output, np.ndarray], np.ndarray]:
-    """A supply of each model's mean, and of 1 where there is no model yet."""
-
-    def supply(output: Output, x: np.ndarray) -> np.ndarray:
-        if output.solver not in benches or not (models := benches[output.solver].models):
+    def predict(self, output: Output, x: np.ndarray) -> np.ndarray:
+        """The model's mean, or 1 where there is no model yet."""
+        if output.solver not in self or not self[output.solver].models:
             return np.ones(len(x))
+        mean = self[output.solver].models[output.name].mean
         with np.errstate(all="ignore"):
-            return np.concatenate(
-                [models[output.name].mean(x[i : i + 4096]) for i in range(0, len(x), 4096)]
-            )
+            return np.concatenate([mean(x[i : i + 4096]) for i in range(0, len(x), 4096)])
 
-    return supply
+    def inputs_at(self, batch: LimitStateBatch, u: np.ndarray) -> dict[str, np.ndarray]:
+        return evaluate(batch.event, points_at(batch, u), self.predict).inputs
+
+
+def _round(y: np.ndarray, digits: int, size: np.ndarray) -> np.ndarray:
+    unit = 10 ** (np.floor(np.log10(size + 1e-300)) + 1 - digits)
+    return np.asarray(np.round(y / unit) * unit)

@@ -1,4 +1,4 @@
-"""Designs of experiments. Each is an array of points, one a row, about the cube from -1 to 1."""
+"""Designs of experiments. Each is (n_points, dimension), in or about the cube from -1 to 1."""
 
 import itertools
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 _SWAPS = 300
-_HARDNESS = 10  # of the criterion: as it grows, only the least distance counts
+_EXPONENT = 10  # of the criterion: as it grows, only the least distance counts
 
 
 def factorial(dimension: int, levels: int = 2) -> np.ndarray:
@@ -76,28 +76,29 @@ def _spread_out(
     """Exchange levels within a column, for as long as that leaves the whole design less crowded."""
     if len(points) < 2:
         return points
-    least = _crowding(whole(points))
+    least = _phi_p(whole(points))
     for _ in range(_SWAPS):
         pair, column = rng.choice(len(points), 2, replace=False), rng.integers(points.shape[1])
         trial = points.copy()
         trial[pair, column] = points[pair[::-1], column] * rng.choice(signs, 2)
-        if (crowding := _crowding(whole(trial))) < least:
-            points, least = trial, crowding
+        phi = _phi_p(whole(trial))
+        if phi < least:
+            points, least = trial, phi
     return points
 
 
-def _crowding(points: np.ndarray) -> float:
+def _phi_p(points: np.ndarray) -> float:
     """Morris and Mitchell's criterion."""
     squares = np.einsum("ij,ij->i", points, points)
     distances = squares[:, None] + squares - 2 * points @ points.T
     np.fill_diagonal(distances, np.inf)
-    return float(((1 / distances) ** (_HARDNESS // 2)).sum())
+    return float(((1 / distances) ** (_EXPONENT // 2)).sum())
 
 
 def farthest_first(
     candidates: np.ndarray, count: int, existing: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The places of candidates that each lie furthest from all before, and those distances."""
+    """A greedy maximin design: the indices that each lie furthest from all before, and how far."""
     gaps = np.full(len(candidates), np.inf)
     for point in () if existing is None else existing:
         gaps = np.minimum(gaps, np.linalg.norm(candidates - point, axis=1))

@@ -20,12 +20,12 @@ They are Gauss's, Matérn's 5/2 and 3/2, and two under which the process is near
 with few inputs in each. Such a sum is learnt from far fewer runs.
 """
 
-_APART = 1e-24  # keeps the distance differentiable at a run
-_MOST_FOR_SUMS = 8  # inputs, beyond which their products are slow to compile
+_MIN_SQUARE = 1e-24  # keeps the distance differentiable at a run
+_MAX_ADDITIVE_INPUTS = 8  # inputs, beyond which their products are slow to compile
 
 
 def kernels_for(dimension: int) -> np.ndarray:
-    return KERNELS if 1 < dimension <= _MOST_FOR_SUMS else KERNELS[KERNELS[:, -1] == 0]
+    return KERNELS if 1 < dimension <= _MAX_ADDITIVE_INPUTS else KERNELS[KERNELS[:, -1] == 0]
 
 
 def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -34,11 +34,14 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def correlation(kernel: Any, a: Any, b: Any, xp: ModuleType = np) -> Any:
-    """Between each point of `a` and each row of `b`, both in units of the lengths."""
+    """Between each point of `a` and each row of `b`, both in units of the lengths.
+
+    Compiled code takes the whole formula. NumPy skips the factors that are 1 for this kernel.
+    """
     linear, square, decay, gauss, p, q = kernel
     product: Any = 1.0
     squares: Any = 0.0
-    if b.shape[1] <= _MOST_FOR_SUMS and (xp is not np or q):
+    if b.shape[1] <= _MAX_ADDITIVE_INPUTS and (xp is not np or q):
         for i in range(b.shape[1]):
             part = (a[..., i, None] - b[:, i]) ** 2
             product *= 1 + (p - q) * part / (1 + q * part)
@@ -49,21 +52,21 @@ def correlation(kernel: Any, a: Any, b: Any, xp: ModuleType = np) -> Any:
         squares = squared_distances(a, b) if xp is np else ((a[..., None, :] - b) ** 2).sum(axis=-1)
     if xp is np and not decay:
         return np.exp(-gauss * squares)
-    r = xp.sqrt(squares + _APART)
+    r = xp.sqrt(squares + _MIN_SQUARE)
     return product * (1 + linear * r + square * squares) * xp.exp(-decay * r - gauss * squares)
 
 
-def by_lengths(kernel: np.ndarray, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def length_gradient(kernel: np.ndarray, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The gradient of the sum of `weights` × the correlations among z, by each log length."""
     linear, square, decay, gauss, p, q = kernel
     if q:
-        pull, parts = weights * correlation(kernel, z, z), ((c[:, None] - c) ** 2 for c in z.T)
-        return np.array(
-            [2 * (q - p) * (pull * d / ((1 + p * d) * (1 + q * d))).sum() for d in parts]
-        )
+        weighted = weights * correlation(kernel, z, z)
+        parts = ((column[:, None] - column) ** 2 for column in z.T)
+        sums = [(weighted * d / ((1 + p * d) * (1 + q * d))).sum() for d in parts]
+        return np.asarray(2 * (q - p) * np.array(sums))
     squares = squared_distances(z, z)
     r = np.sqrt(squares)
-    # The slope by the squared distance, given that a = c.
+    # This is the slope by the squared distance, given that a = c.
     slope = square - (linear + square * r) * decay / 2 - gauss
-    pull = weights * slope * np.exp(-decay * r - gauss * squares)
-    return np.asarray(4 * ((pull @ z) * z).sum(axis=0) - 4 * pull.sum(axis=0) @ z**2)
+    weighted = weights * slope * np.exp(-decay * r - gauss * squares)
+    return np.asarray(4 * ((weighted @ z) * z).sum(axis=0) - 4 * weighted.sum(axis=0) @ z**2)

@@ -14,7 +14,7 @@ def fem(X, Y, E, w, t):
     return {"root": 600 * Y / (w * t**2) + 600 * X / (w**2 * t), "tip": tip}
 
 
-def solved_beam(modes=("stress", "displacement"), n=None):
+def beam_on_solver(modes=("stress", "displacement"), n=None):
     written = beam(modes, n)
     sides = {"stress": ("R", "root"), "displacement": ("D0", "tip")}
     solver = br.Solver(function=fem, inputs=["X", "Y", "E", "w", "t"], outputs=["root", "tip"])
@@ -47,8 +47,8 @@ def test_finite_differences_find_the_cubics_design_point(method):
 @slow
 @pytest.mark.parametrize("method", ["form", "arsm"])
 def test_a_search_starts_from_the_runs_of_other_test_data(method):
-    first = run(solved_beam(["displacement"], 10), method=method, draws=1000)
-    second = run(solved_beam(["displacement"], 14), method=method, draws=1000, confidence=0.9)
+    first = run(beam_on_solver(["displacement"], 10), method=method, draws=1000)
+    second = run(beam_on_solver(["displacement"], 14), method=method, draws=1000, confidence=0.9)
     assert second["trusted"]
     assert second["solvers"]["fem"]["fresh"] <= first["solvers"]["fem"]["fresh"] / 3
 
@@ -75,7 +75,7 @@ def test_differences_of_coarsely_rounded_outputs_are_not_trusted():
 def test_a_method_on_a_solver_gives_what_it_gives_on_the_formula(method):
     settings = {"draws": 1000, "target_pf": 1e-3}
     exact = run(beam(n=10), method=method.replace("arsm", "form"), **settings)
-    found = run(solved_beam(n=10), method=method, **settings)
+    found = run(beam_on_solver(n=10), method=method, **settings)
     assert found["trusted"]
     for name, outcome in found["limit_states"].items():
         for figure in ("nominal", "lower"):
@@ -104,8 +104,8 @@ def test_a_surface_is_exact_for_its_degree_and_says_when_it_is_not(experiments):
 
 
 @slow
-def test_a_sampling_method_is_run_on_the_stand_in_and_says_so():
-    document = run(solved_beam(["stress"]), method="monte_carlo")
+def test_a_sampling_method_is_run_on_the_surrogate_and_says_so():
+    document = run(beam_on_solver(["stress"]), method="monte_carlo")
     assert codes(document) == ["method_replaced"]
     assert document["limit_states"]["stress"]["pf"]["nominal"] == pytest.approx(1.118e-3, rel=0.08)
     assert document["limit_states"]["stress"]["evaluations"] < 60
@@ -113,7 +113,7 @@ def test_a_sampling_method_is_run_on_the_stand_in_and_says_so():
 
 @slow
 def test_a_system_and_its_psf_by_the_default_method():
-    document = run(solved_beam(), target_pf=1e-3)
+    document = run(beam_on_solver(), target_pf=1e-3)
     assert document["trusted"]
     assert document["system"]["pf"]["nominal"] == pytest.approx(1.275e-3, rel=0.05)
     tip = document["limit_states"]["displacement"]
@@ -137,10 +137,8 @@ def test_solvers_in_a_chain_with_definitions_and_a_function_between():
 
 @slow
 def test_responses_and_sensitivities_of_an_output():
-    problem, slopes = (
-        solved_beam(["stress"]),
-        (600 / (2.6041**2 * 3.6746), 600 / (2.6041 * 3.6746**2)),
-    )
+    problem = beam_on_solver(["stress"])
+    slopes = 600 / (2.6041**2 * 3.6746), 600 / (2.6041 * 3.6746**2)
     mean, std = 500 * slopes[0] + 1000 * slopes[1], 100 * math.hypot(*slopes)
     asked = {"root": {"value": "root", "levels": [mean + 2 * std], "betas": [3]}}
     for method in ("auto", "form"):
@@ -175,7 +173,7 @@ def test_a_sweep_varies_an_input_and_derivatives_do_not_pretend_to():
     values = [2.3, 2.6041, 3.0]
     exact = br.sweep(beam(["stress"]), "w", values, method="form").to_dict()["sweep"]["points"]
     found = br.sweep(
-        solved_beam(["stress"]), "w", values, method="form", derivatives=True
+        beam_on_solver(["stress"]), "w", values, method="form", derivatives=True
     ).to_dict()
     for point, expected in zip(found["sweep"]["points"], exact, strict=True):
         betas = [each["limit_states"]["stress"]["beta"]["nominal"] for each in (point, expected)]
@@ -187,8 +185,8 @@ def test_a_sweep_varies_an_input_and_derivatives_do_not_pretend_to():
 
 
 @slow
-def test_plan_and_calibrate_work_on_stand_ins():
-    problems, settings = (beam(["stress"], 10), solved_beam(["stress"], 10)), {"method": "form"}
+def test_plan_and_calibrate_work_on_surrogates():
+    problems, settings = (beam(["stress"], 10), beam_on_solver(["stress"], 10)), {"method": "form"}
     exact, found = (br.plan(p, tests=10, draws=1000, **settings).to_dict() for p in problems)
     for name in "XYR":
         bounds = [each["plans"]["stress"][name]["expected_beta_lower"] for each in (found, exact)]
@@ -205,7 +203,7 @@ def test_plan_and_calibrate_work_on_stand_ins():
 def test_design_on_a_solver_finds_the_known_optimum(modes, n, area):
     constraints = [{"limit_state": mode, "beta": 3} for mode in modes]
     document = br.design(
-        solved_beam(modes, n),
+        beam_on_solver(modes, n),
         minimize="w*t",
         variables={"w": (1, 4), "t": (1, 4)},
         constraints=constraints,

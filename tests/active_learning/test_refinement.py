@@ -1,5 +1,6 @@
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,14 +37,14 @@ def problem(function=curved, std=1.0, n=12, **keys):
     return br.Problem({"a": a, "b": STANDARD}, {"g": "y"}, solvers={"s": solver})
 
 
-def trained(problem, **settings):
-    account = with_surrogates(
+def train(problem, **settings):
+    summary = with_surrogates(
         AnalysisContext.of(
             compile_problem(problem), Settings().overridden({"draws": 600, **settings})
         )
     ).surrogates
-    (bench,) = account.benches.values()
-    return account, bench
+    (training,) = summary.sets.values()
+    return summary, training
 
 
 def test_auto_gives_every_draw_from_a_few_runs():
@@ -60,6 +61,19 @@ def test_auto_gives_every_draw_from_a_few_runs():
     assert document["inputs"]["analysis"]["method"] == "auto"
 
 
+def test_the_draws_that_decide_the_bound_are_chosen_by_their_weights():
+    settings = Settings().overridden({"draws": 2000})
+    context = AnalysisContext.of(compile_problem(problem(lambda a, b: 4 - a - b)), settings)
+    a = context.joint.marginals["a"]
+    exact = (4 - a.mean) / np.hypot(a.std, 1)
+    # Evidence leaves only the safer half of the draws, so the 5% point becomes the 52.5% point.
+    log_weights = np.where(exact > np.median(exact), 0.0, -np.inf)
+    weighted = replace(context, joint=replace(context.joint, log_weights=log_weights))
+    estimates = with_surrogates(weighted).surrogates.estimates
+    (bound,) = [estimate for estimate in estimates if estimate.figure == "bound"]
+    assert bound.beta == pytest.approx(np.quantile(exact, 0.525), abs=0.05)
+
+
 def test_a_budget_that_runs_out_gives_an_answer_that_is_not_trusted():
     document = run(problem(), draws=600, max_calls=7)
     assert not document["trusted"]
@@ -69,62 +83,62 @@ def test_a_budget_that_runs_out_gives_an_answer_that_is_not_trusted():
 
 
 def test_a_larger_budget_goes_on_from_the_stored_runs():
-    trained(problem(), max_calls=7)
-    account, bench = trained(problem(), max_calls=100)
-    assert not account.diagnostics
-    assert bench.source.stored == 7
+    train(problem(), max_calls=7)
+    summary, training = train(problem(), max_calls=100)
+    assert not summary.diagnostics
+    assert training.source.stored == 7
 
 
 def test_other_tests_or_another_confidence_take_few_new_runs():
-    first = trained(problem())[1].source.fresh
+    first = train(problem())[1].source.fresh
     for changed, settings in ((problem(), {"confidence": 0.9}), (problem(std=1.05, n=15), {})):
-        account, bench = trained(changed, **settings)
-        assert not account.diagnostics
-        assert bench.inherited >= first
-        assert bench.source.fresh <= 3
+        summary, training = train(changed, **settings)
+        assert not summary.diagnostics
+        assert training.reused >= first
+        assert training.source.fresh <= 3
 
 
 def test_an_interrupted_analysis_resumes_to_the_same_runs(new_store, monkeypatch):
-    whole = trained(problem())[1]
+    whole = train(problem())[1]
     new_store()
     monkeypatch.setenv("STOP_AT", "7")
     with pytest.raises(KeyboardInterrupt):
-        trained(problem())
+        train(problem())
     monkeypatch.delenv("STOP_AT")
-    resumed = trained(problem())[1]
+    resumed = train(problem())[1]
     np.testing.assert_array_equal(resumed.x, whole.x)
     assert (resumed.source.stored, resumed.source.fresh) == (7, len(whole.x) - 7)
-    again = trained(problem())[1]
+    again = train(problem())[1]
     np.testing.assert_array_equal(again.x, whole.x)
     assert again.source.fresh == 0
 
 
 def test_failed_runs_count_as_nothing_and_spoil_the_trust():
-    account, bench = trained(problem(crashing, n=None))
-    assert [n.code for n in account.diagnostics if n.serious] == ["solver_failed"]
-    assert "no convergence" in account.diagnostics[0].message
-    assert account.views[0].beta == pytest.approx(4 / math.sqrt(2), abs=0.05)
-    assert len(bench.x) < 30
+    summary, training = train(problem(crashing, n=None))
+    assert [n.code for n in summary.diagnostics if n.serious] == ["solver_failed"]
+    assert "no convergence" in summary.diagnostics[0].message
+    assert summary.estimates[0].beta == pytest.approx(4 / math.sqrt(2), abs=0.05)
+    assert len(training.x) < 30
 
 
 def test_a_later_analysis_does_not_forget_failed_runs():
-    trained(problem(crashing, n=None))
-    account, _ = trained(problem(crashing, n=None), seed=1)
-    assert "solver_failed" in [diagnostic.code for diagnostic in account.diagnostics]
+    train(problem(crashing, n=None))
+    summary, _ = train(problem(crashing, n=None), seed=1)
+    assert "solver_failed" in [diagnostic.code for diagnostic in summary.diagnostics]
 
 
 @pytest.mark.parametrize("word", ["failure", "safe"])
 def test_failed_runs_count_as_the_user_says(word):
     both = stats.multivariate_normal(cov=[[1, 1], [1, 2]]).cdf([2.2, 4])
     pf = 1 - both if word == "failure" else ndtr(2.2) - both
-    account, _ = trained(problem(crashing, n=None, on_failure=word))
-    assert not any(diagnostic.serious for diagnostic in account.diagnostics)
-    assert account.views[0].beta == pytest.approx(-ndtri(pf), abs=0.05)
+    summary, _ = train(problem(crashing, n=None, on_failure=word))
+    assert not any(diagnostic.serious for diagnostic in summary.diagnostics)
+    assert summary.estimates[0].beta == pytest.approx(-ndtri(pf), abs=0.05)
 
 
 def test_a_solver_that_never_works_is_an_error_with_its_words():
     with pytest.raises(br.InputError, match=r"(?s)solvers.s: each of its 5 runs.*ZeroDivision"):
-        trained(problem(lambda a, b: 1 / 0))
+        train(problem(lambda a, b: 1 / 0))
 
 
 @pytest.mark.parametrize(
@@ -136,13 +150,13 @@ def test_a_solver_that_never_works_is_an_error_with_its_words():
     ],
 )
 def test_coarse_or_noisy_outputs_are_not_trusted(function, code):
-    account, _ = trained(problem(function, n=None), max_calls=30)
-    assert {n.code for n in account.diagnostics if n.serious} & set(code.split("|"))
+    summary, _ = train(problem(function, n=None), max_calls=30)
+    assert {n.code for n in summary.diagnostics if n.serious} & set(code.split("|"))
 
 
 def test_a_batch_has_the_size_asked_for():
-    _, bench = trained(problem(n=None), batch_size=9, max_calls=9)
-    assert len(bench.x) == 9
+    _, training = train(problem(n=None), batch_size=9, max_calls=9)
+    assert len(training.x) == 9
 
 
 @pytest.mark.slow
