@@ -13,12 +13,7 @@ import numpy as np
 
 from bayes_rel.active_learning import finite_differences
 from bayes_rel.active_learning.convergence import AT_BOUND, ErrorEstimate, leeway_at
-from bayes_rel.active_learning.evaluation import (
-    POINTS_PER_SET,
-    append_constants,
-    evaluate,
-    points_at,
-)
+from bayes_rel.active_learning.evaluation import POINTS_PER_SET, evaluate, points_at
 from bayes_rel.active_learning.learner import Assessment, Learner
 from bayes_rel.active_learning.refinement import KrigingLearner
 from bayes_rel.active_learning.targets import LearningTarget
@@ -51,7 +46,7 @@ def inputs_at_means(batch: LimitStateBatch, sets: TrainingSets) -> Inputs:
     """For one parameter set. A variable that has no mean stands at its median."""
     points = points_at(batch, np.zeros((1, batch.dimension)))
     if batch.dimension:
-        means = append_constants(batch, moments(batch).mean)
+        means = np.hstack([moments(batch).mean, batch.constants()])
         points = np.where(np.isfinite(means), means, points)
     return evaluate(batch.event, points, sets.predict).inputs
 

@@ -43,19 +43,15 @@ class EventValues(NamedTuple):
 
 def points_at(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
     """The point at each u. The batch's parameter sets take `POINTS_PER_SET` of them in turn."""
-    if not batch.dimension:
-        return append_constants(batch, np.zeros((len(u), 0)))
     groups = -(-len(u) // POINTS_PER_SET)
     # Without the definitions, surrogates of any shape share this compiled code.
-    marginals = replace(batch, event=replace(batch.event, definitions=()), levels=None, units=None)
-    padded = block_of(u, 0, groups * POINTS_PER_SET).reshape(groups, POINTS_PER_SET, -1)
-    x = marginals.take(np.arange(groups) % len(batch)).map(_to_x, _SETS_PER_BLOCK, [padded])
-    return append_constants(batch, x.reshape(-1, batch.dimension)[: len(u)])
-
-
-def append_constants(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
-    constants = [batch.joint.constants[name] for name in batch.event.constants]
-    return np.hstack([x, np.broadcast_to(constants, (len(x), len(constants)))])
+    owners = replace(batch, event=replace(batch.event, definitions=()), levels=None, units=None)
+    owners = owners.take(np.arange(groups) % len(batch))
+    x = u
+    if batch.dimension:
+        padded = block_of(u, 0, groups * POINTS_PER_SET).reshape(groups, POINTS_PER_SET, -1)
+        x = owners.map(_to_x, _SETS_PER_BLOCK, [padded]).reshape(-1, batch.dimension)[: len(u)]
+    return np.hstack([x, owners.constants().repeat(POINTS_PER_SET, axis=0)[: len(u)]])
 
 
 def evaluate(

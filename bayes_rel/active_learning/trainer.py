@@ -21,7 +21,7 @@ from bayes_rel.active_learning.space_filling import sample_inputs
 from bayes_rel.active_learning.targets import list_targets
 from bayes_rel.active_learning.training_set import RunBudget, TrainingSet, TrainingSets
 from bayes_rel.errors import Diagnostic
-from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.outputs import Output, with_surrogates
 from bayes_rel.problem.sections import Section
@@ -144,10 +144,7 @@ class Trainer:
         sources = {n: self._emulated.get(n) or Runs(self._problem.solvers[n]) for n in first_use}
         modes = self._problem.limit_states.values()
         for done, (name, batch) in enumerate(first_use.items(), 1):
-            joints = [
-                j.with_constants({**batch.joint.constants, **j.constants}) for j in self._joints
-            ]
-            spanned = [batch, *(replace(batch, joint=joint) for joint in joints)]
+            spanned = [batch, *(_move_to(joint, batch) for joint in self._joints)]
             training = self._sets[name] = TrainingSet(
                 name=name,
                 source=sources[name],
@@ -175,3 +172,9 @@ class Trainer:
                 f"No stand-in was used for {' or '.join(exact)}."
             )
         return [Diagnostic("method_replaced", message, serious=False) for message in messages]
+
+
+def _move_to(joint: JointDistribution, batch: LimitStateBatch) -> LimitStateBatch:
+    """The batch keeps the constants that its own target added."""
+    added = {name: x for name, x in batch.joint.constants.items() if name not in joint.constants}
+    return replace(batch, joint=joint.with_constants(added))

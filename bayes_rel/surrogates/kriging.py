@@ -14,7 +14,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from bayes_rel.surrogates.gaussian_process import GaussianProcess, Interpolant, trend_terms
-from bayes_rel.surrogates.kernels import KERNELS, length_gradient, correlation, kernels_for
+from bayes_rel.surrogates.kernels import KERNELS, correlation, kernels_for, length_gradient
 from bayes_rel.surrogates.warps import Warp
 
 _PRIOR_LENGTH, _COMMON_SPREAD, _OWN_SPREAD = 5.0, 1.0, 1.2  # the prior of the log lengths
