@@ -5,13 +5,12 @@ covariance can be updated after each choice, before any run of the batch is made
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from bayes_rel.active_learning.convergence import ErrorEstimate
 from bayes_rel.active_learning.proposal import resampled
-from bayes_rel.active_learning.training_set import TrainingSet
+from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSet
 
 _MIN_CANDIDATES, _MAX_CANDIDATES = 500, 2000
 _MAX_FIGURE_WEIGHT = 20.0  # a figure's error may be any multiple of a tiny probability
@@ -81,7 +80,7 @@ class _CandidatePool:
         self.x = np.vstack([planned, x])
         self.mass = np.pad(mass, ((0, 0), (len(planned), 0)))
         self.chosen: list[int] = []
-        models: list[Any] = list(training.models.values())  # Gaussian processes, as all are here
+        models = [m for m in training.models.values() if not isinstance(m, PolynomialModel)]
         self._covariances = [model.covariance(self.x) for model in models]
         for index in range(len(planned)):
             self._condition_on(index)

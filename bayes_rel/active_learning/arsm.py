@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayes_rel.active_learning.convergence import AT_NOMINAL, ErrorEstimate
-from bayes_rel.active_learning.design_point_runs import DesignPointLearner, is_warm
+from bayes_rel.active_learning.design_point_runs import DesignPointLearner
 from bayes_rel.active_learning.learner import Assessment
 from bayes_rel.active_learning.response_surfaces import fit_surface
 from bayes_rel.active_learning.space_filling import find_axes
@@ -36,15 +36,15 @@ _NOT_CONVERGED = Diagnostic(
 
 class ArsmLearner(DesignPointLearner):
     def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
-        if is_warm(training):
+        if training.is_warm:
             training.fit()
             return
         origin = np.zeros(batches[0].dimension)
-        self._fit_region(training, batches[0].nominal, origin, _INITIAL_SIZE, reserved)
+        _fit_region(training, batches[0].nominal, origin, _INITIAL_SIZE, reserved)
 
     def train_nominal(self, target: LearningTarget) -> Assessment:
         batch, level = target.batch.nominal, target.level
-        has_start = target.beta is not None or any(map(is_warm, self.sets.values()))
+        has_start = target.beta is not None or any(t.is_warm for t in self.sets.values())
         beta = error = 0.0
         diagnostics = []
         # The level that has a given β moves with the surrogate, so it is sought twice.
@@ -93,7 +93,7 @@ class ArsmLearner(DesignPointLearner):
         error, last_step = np.inf, 0.0
         for region in range(_MAX_REGIONS):
             announce(f"ARSM, trust region {region + 1}")
-            complete = [self._fit_region(self.sets[name], mode, u, size) for name in solvers]
+            complete = [_fit_region(self.sets[name], mode, u, size) for name in solvers]
             if self.sets.is_over_budget:
                 break
             new, on_surface = step_within(mode, level, self.sets, u, size)
@@ -113,18 +113,14 @@ class ArsmLearner(DesignPointLearner):
                 size = max(size / 2, _MIN_SIZE)
         return float(np.linalg.norm(u)), float(error), False
 
-    def _fit_region(
-        self,
-        training: TrainingSet,
-        mode: LimitStateBatch,
-        u: np.ndarray,
-        size: float,
-        reserved: int = 0,
-    ) -> bool:
-        axes = find_axes(training, mode, self.sets)
-        x = self.sets.inputs_at(mode, u + size * _hypercube(len(axes)) @ axes)[training.name]
-        spread = min(np.nanstd(training.standardize(x), axis=0)[training.varying], default=1.0)
-        return fit_surface(training, x, spread / 2, degree=2, mixed=False, reserved=reserved)
+
+def _fit_region(
+    training: TrainingSet, mode: LimitStateBatch, u: np.ndarray, size: float, reserved: int = 0
+) -> bool:
+    axes = find_axes(training, mode)
+    x = training.inputs_at(mode, u + size * _hypercube(len(axes)) @ axes)
+    spread = min(np.nanstd(training.standardize(x), axis=0)[training.varying], default=1.0)
+    return fit_surface(training, x, spread / 2, degree=2, mixed=False, reserved=reserved)
 
 
 @functools.cache

@@ -27,7 +27,9 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.settings import Settings
 
-AT_NOMINAL, AT_BOUND, AT_MEAN, AT_SAFE_BOUND = "nominal", "bound", "mean", "safe bound"
+# Each figure is named as a warning speaks of it.
+AT_NOMINAL, AT_MEAN = "at the nominal parameters", "on average"
+AT_BOUND, AT_SAFE_BOUND = "at the bound", "in the safest draws"
 
 _POINTS, _RANKING_POINTS = 8192, 2 * POINTS_PER_SET
 _MIN_RANKED_DRAWS, _MAX_RANKED_DRAWS = 256, 1024
@@ -154,7 +156,7 @@ class ConvergenceMonitor:
             return positions.stacked[safety.near_quantile(share, size)]
 
         deciding = {AT_BOUND: (near(tail), 1.0)}
-        deciding |= {f"bound at {other}": (near(other), 1.0) for other in others}
+        deciding |= {f"{AT_BOUND} {other}": (near(other), 1.0) for other in others}
         deciding[AT_SAFE_BOUND] = near(1 - tail), 1.0 if target.two_sided else 6.0
         if target.beta is None and not target.two_sided:
             ranked = positions.draws[np.argsort(safety.draws, kind="stable")]

@@ -51,11 +51,6 @@ def inputs_at_means(batch: LimitStateBatch, sets: TrainingSets) -> Inputs:
     return evaluate(batch.event, points, sets.predict).inputs
 
 
-def is_warm(training: TrainingSet) -> bool:
-    """Whether the runs of earlier analyses are enough to start a search from."""
-    return training.reused > 2 * training.dimension
-
-
 class DesignPointLearner(Learner):
     capacity = 128  # searches are slow to compile and quick to run
 

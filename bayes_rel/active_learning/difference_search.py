@@ -9,12 +9,7 @@ from functools import partial
 import numpy as np
 
 from bayes_rel.active_learning import finite_differences
-from bayes_rel.active_learning.design_point_runs import (
-    DesignPointLearner,
-    Inputs,
-    inputs_at_means,
-    is_warm,
-)
+from bayes_rel.active_learning.design_point_runs import DesignPointLearner, Inputs, inputs_at_means
 from bayes_rel.active_learning.learner import Assessment
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSet
@@ -37,7 +32,7 @@ class DifferenceLearner(DesignPointLearner):
     interpolates = True
 
     def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
-        if is_warm(training):
+        if training.is_warm:
             training.fit()
             return
         means = inputs_at_means(batches[0].nominal, self.sets)[training.name][0]

@@ -11,7 +11,7 @@ from scipy.special import stdtr
 
 from bayes_rel.active_learning.evaluation import EventValues
 from bayes_rel.active_learning.proposal import resampled
-from bayes_rel.active_learning.training_set import TrainingSets
+from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSets
 from bayes_rel.problem.outputs import Output
 
 _SHIFTS = (-2.5, -1.0, 1.0, 2.5)  # of an output, in its standard deviations
@@ -83,7 +83,7 @@ def estimate_pf_error(
             continue
         model = sets[output.solver].models[name]
         correlation = 1.0
-        if hasattr(model, "covariance"):  # a response surface has none
+        if not isinstance(model, PolynomialModel):
             chosen = resampled(mass, _CORRELATED_POINTS, rng)
             covariance, noise = model.covariance(values.inputs[output.solver][chosen])
             std = np.sqrt(np.maximum(covariance.diagonal(), 0) + 1e-3 * noise.min() + 1e-300)

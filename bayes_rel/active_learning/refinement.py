@@ -6,14 +6,10 @@ missing. A batch depends on the runs so far and on the settings, never on the nu
 
 import numpy as np
 
+from bayes_rel.active_learning import space_filling
 from bayes_rel.active_learning.acquisition import choose_runs
 from bayes_rel.active_learning.convergence import AT_SAFE_BOUND, ConvergenceMonitor, ErrorEstimate
 from bayes_rel.active_learning.learner import Assessment, Learner
-from bayes_rel.active_learning.space_filling import (
-    plan_checks,
-    plan_initial_runs,
-    select_main_figures,
-)
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSet
 from bayes_rel.errors import Diagnostic
@@ -36,7 +32,7 @@ class KrigingLearner(Learner):
     def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
         count = 2 * training.dimension + (2 if len(batches) > 1 else 0)
         count = max(count, (self.settings.batch_size or 0) - 1) if training.dimension else 0
-        x = plan_initial_runs(training, batches, self.sets, self.settings.seed, count)
+        x = space_filling.plan_initial_runs(training, batches, self.settings.seed, count)
         training.run(x, reserved=reserved)
 
     def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:
@@ -64,7 +60,9 @@ class KrigingLearner(Learner):
 
             located = [e for e in estimates if e.scaled_error < _MAX_ERROR_TO_CHECK or not unmet]
             checked = located if is_final else []
-            planned = {t: plan_checks(t, checked, sets, settings.seed) for t in sets.values()}
+            planned = {
+                t: space_filling.plan_checks(t, checked, settings.seed) for t in sets.values()
+            }
             if force_run:
                 planned = {t: _add_likeliest_failures(t, x, estimates) for t, x in planned.items()}
                 force_run = False
@@ -106,5 +104,6 @@ def _add_likeliest_failures(
     training: TrainingSet, planned: np.ndarray, estimates: list[ErrorEstimate]
 ) -> np.ndarray:
     """One run for each target: at its bound, if it has one."""
-    last = {e.target: e for e in select_main_figures(estimates, training.name)}.values()
+    main = space_filling.select_main_figures(estimates, training.name)
+    last = {estimate.target: estimate for estimate in main}.values()
     return np.vstack([planned, *(e.inputs[training.name][e.likeliest_failure] for e in last)])

@@ -4,7 +4,7 @@ Further runs at the likeliest failures measure a surface's error there. It is no
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,26 +13,14 @@ from bayes_rel.active_learning.convergence import ConvergenceMonitor
 from bayes_rel.active_learning.learner import Assessment, Learner
 from bayes_rel.active_learning.space_filling import find_axes, select_main_figures
 from bayes_rel.active_learning.targets import LearningTarget
-from bayes_rel.active_learning.training_set import TrainingSet
+from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSet
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.surrogates import designs
-from bayes_rel.surrogates.gaussian_process import Prediction
 from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
 _RADIUS = 3.0  # of a design, in standard deviations
 _REUSE_SHARE = 0.1  # an earlier run serves for a point this near, as a share of the design's size
 _MAX_FULL_FACTORS = 4  # beyond these, a fraction of the factorial is run
-
-
-@dataclass(frozen=True)
-class PolynomialModel:
-    mean: Polynomial
-    error: float = 0.0  # the root mean square, at the runs that checked it
-
-    degrees_of_freedom = 30
-
-    def predict(self, x: np.ndarray) -> Prediction:
-        return Prediction(self.mean(x), np.full(len(x), self.error))
 
 
 def fit_surface(
@@ -58,11 +46,11 @@ class LinearSurfaceLearner(Learner):
     degree: ClassVar[int] = 1
 
     def start(self, training: TrainingSet, batches: list[LimitStateBatch], reserved: int) -> None:
-        axes = find_axes(training, batches[0], self.sets)
+        axes = find_axes(training, batches[0])
         u = np.zeros((1, batches[0].dimension))
         if len(axes):
             u = np.vstack([u, _RADIUS * self._design(len(axes)) @ axes])
-        x = self.sets.inputs_at(batches[0].nominal, u)[training.name]
+        x = training.inputs_at(batches[0].nominal, u)
         fit_surface(training, x, _RADIUS, self.degree, mixed=True, reserved=reserved)
 
     def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:

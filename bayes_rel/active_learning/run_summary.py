@@ -7,13 +7,7 @@ from typing import Any
 
 from scipy.special import log_ndtr
 
-from bayes_rel.active_learning.convergence import (
-    AT_BOUND,
-    AT_MEAN,
-    AT_NOMINAL,
-    AT_SAFE_BOUND,
-    ErrorEstimate,
-)
+from bayes_rel.active_learning.convergence import AT_BOUND, AT_SAFE_BOUND, ErrorEstimate
 from bayes_rel.active_learning.evaluation import upstream
 from bayes_rel.active_learning.proposal import REACH
 from bayes_rel.active_learning.targets import LearningTarget
@@ -27,11 +21,6 @@ from bayes_rel.solvers.runs import Runs
 
 _MAX_TRUSTED_ERROR = 0.05  # two standard errors are then 10% of a probability
 _MAX_LOG_PF_GAP = 0.25  # between two estimates of the same probability, beyond their noise
-_PLACES = {
-    AT_NOMINAL: "at the nominal parameters",
-    AT_MEAN: "on average",
-    AT_SAFE_BOUND: "in the safest draws",
-}
 
 
 def is_active_kriging(method: Method) -> bool:
@@ -104,10 +93,8 @@ class RunSummary:
     def _check_errors(self, target: LearningTarget) -> list[Diagnostic]:
         estimates = [estimate for estimate in self.estimates if estimate.target is target]
         found = []
-        if any(
-            e.inputs and e.figure != AT_SAFE_BOUND and abs(e.beta) >= REACH - 1e-6
-            for e in estimates
-        ):
+        sampled = [e for e in estimates if e.inputs and e.figure != AT_SAFE_BOUND]
+        if any(abs(estimate.beta) >= REACH - 1e-6 for estimate in sampled):
             message = (
                 f"No runs are spent on a probability beyond β = {REACH:g}. A larger β is the "
                 "stand-in's extrapolation, and says only that it is about that large or larger."
@@ -159,7 +146,7 @@ def _describe_worst(estimates: Sequence[ErrorEstimate]) -> str:
         return ""
     size = f"{worst.error:.0%}" if worst.error < 1 else "over 100%"
     what = "the scatter" if worst.target.scatter else "the probability"
-    where = _PLACES.get(worst.figure, "at the bound")
+    where = AT_BOUND if worst.figure.startswith(AT_BOUND) else worst.figure
     return f"The stand-in leaves an error of {size} in {what} {where}."
 
 

@@ -50,35 +50,29 @@ def sample_inputs(
     return usual
 
 
-def find_axes(training: TrainingSet, batch: LimitStateBatch, sets: TrainingSets) -> np.ndarray:
+def find_axes(training: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
     """Orthonormal rows in u, no more than the solver has inputs, along which those move most."""
     enters = _enters_solver(training, batch)
     if enters.sum() <= training.dimension and not batch.joint.copula.names:
         return np.eye(batch.dimension)[enters]
     u = np.random.default_rng(0).standard_normal((_DIRECTIONS, batch.dimension))
-    z = np.nan_to_num(training.standardize(sets.inputs_at(batch.nominal, u)[training.name]))
+    z = np.nan_to_num(training.standardize(training.inputs_at(batch.nominal, u)))
     axes = np.linalg.svd(np.linalg.lstsq(u, z - z.mean(axis=0))[0], full_matrices=False)[0]
     return np.asarray(axes.T[: training.dimension])
 
 
 def plan_initial_runs(
-    training: TrainingSet,
-    batches: Sequence[LimitStateBatch],
-    sets: TrainingSets,
-    seed: int,
-    count: int,
+    training: TrainingSet, batches: Sequence[LimitStateBatch], seed: int, count: int
 ) -> np.ndarray:
     """The centre and `count` points on a sphere, but for what stored runs cover."""
     rng = np.random.default_rng([20, seed])
-    centre = sets.inputs_at(batches[0].nominal, np.zeros((1, batches[0].dimension)))[training.name]
+    centre = training.inputs_at(batches[0].nominal, np.zeros((1, batches[0].dimension)))
     centre = centre[training.distances(centre) > _ACCEPTED_GAP]
-    spheres = [_sample_sphere(training, b.nominal, _INITIAL_RADIUS, sets, rng) for b in batches]
+    spheres = [_sample_sphere(training, b.nominal, _INITIAL_RADIUS, rng) for b in batches]
     return np.vstack([centre, _fill_gaps(training, np.vstack(spheres), count, centre[:0])])
 
 
-def plan_checks(
-    training: TrainingSet, estimates: Sequence[ErrorEstimate], sets: TrainingSets, seed: int
-) -> np.ndarray:
+def plan_checks(training: TrainingSet, estimates: Sequence[ErrorEstimate], seed: int) -> np.ndarray:
     """The runs that are missing before the models may be believed."""
     planned, dimension = training.x[:0], training.dimension
     estimates = select_main_figures(estimates, training.name)
@@ -93,7 +87,7 @@ def plan_checks(
         spheres = []
         for estimate in (e for e in estimates if e.target is target):
             radius = np.clip(abs(estimate.beta) + _RADIUS_BEYOND_BETA, *_RADIUS_RANGE)
-            spheres.append(_sample_sphere(training, estimate.batch, radius, sets, rng))
+            spheres.append(_sample_sphere(training, estimate.batch, radius, rng))
         planned = np.vstack([planned, _fill_gaps(training, np.vstack(spheres), count, planned)])
     return planned
 
@@ -109,19 +103,15 @@ def _enters_solver(training: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
 
 
 def _sample_sphere(
-    training: TrainingSet,
-    batch: LimitStateBatch,
-    radius: float,
-    sets: TrainingSets,
-    rng: np.random.Generator,
+    training: TrainingSet, batch: LimitStateBatch, radius: float, rng: np.random.Generator
 ) -> np.ndarray:
     """The solver's inputs on a sphere in u."""
     u = rng.standard_normal((_DIRECTIONS, batch.dimension))
-    axes = find_axes(training, batch, sets)
+    axes = find_axes(training, batch)
     u[::2] = u[::2] @ axes.T @ axes
     u[1::2] *= _enters_solver(training, batch)  # the axes miss an input that is even in a variable
     u *= radius / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-300)
-    x = sets.inputs_at(batch, u)[training.name]
+    x = training.inputs_at(batch, u)
     return np.asarray(x[np.isfinite(x).all(axis=1)])
 
 

@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rel.active_learning import response_surfaces
 from bayes_rel.active_learning.arsm import ArsmLearner
 from bayes_rel.active_learning.design_point_runs import inputs_at_means
 from bayes_rel.active_learning.difference_search import DifferenceLearner
 from bayes_rel.active_learning.emulated_solvers import emulate_solvers
 from bayes_rel.active_learning.learner import Assessment, Learner
 from bayes_rel.active_learning.refinement import AIM, KrigingLearner
-from bayes_rel.active_learning.response_surfaces import (
-    LinearSurfaceLearner,
-    QuadraticSurfaceLearner,
-)
 from bayes_rel.active_learning.run_summary import RunSummary, is_active_kriging
 from bayes_rel.active_learning.space_filling import sample_inputs
 from bayes_rel.active_learning.targets import list_targets
@@ -36,8 +33,8 @@ LEARNERS: dict[Surrogate, type[Learner]] = {
     Surrogate.GAUSSIAN_PROCESS: KrigingLearner,
     Surrogate.FINITE_DIFFERENCES: DifferenceLearner,
     Surrogate.ADAPTIVE_QUADRATIC: ArsmLearner,
-    Surrogate.LINEAR_SURFACE: LinearSurfaceLearner,
-    Surrogate.QUADRATIC_SURFACE: QuadraticSurfaceLearner,
+    Surrogate.LINEAR_SURFACE: response_surfaces.LinearSurfaceLearner,
+    Surrogate.QUADRATIC_SURFACE: response_surfaces.QuadraticSurfaceLearner,
 }
 
 _MIN_CALLS, _CALLS_PER_INPUT, _MAX_CALLS = 200, 25, 1000  # of the default budget
@@ -151,6 +148,7 @@ class Trainer:
                 outputs=outputs[name],
                 sample=sample_inputs(name, spanned, self._sets),
                 budget=budget,
+                predict=self._sets.predict,
                 interpolates=self._learner.interpolates,
                 margins={mode.capacity.text.strip() for mode in modes if not mode.demand},
             )

@@ -6,22 +6,21 @@ Distances are taken between standardized inputs, and so are in standard deviatio
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from bayes_rel.active_learning.emulated_solvers import EmulatedSolver
-from bayes_rel.active_learning.evaluation import evaluate, points_at
+from bayes_rel.active_learning.evaluation import Predictor, evaluate, points_at
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.outputs import Output
 from bayes_rel.solvers.ledger import inheritance, note_failures
 from bayes_rel.solvers.runs import Runs
-from bayes_rel.surrogates.classifier import fit_classifier
+from bayes_rel.surrogates.classifier import Classifier, fit_classifier
 from bayes_rel.surrogates.designs import farthest_first
-from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction
+from bayes_rel.surrogates.gaussian_process import GaussianProcess, Prediction, fit_gaussian_process
 from bayes_rel.surrogates.kernels import squared_distances
-from bayes_rel.surrogates.kriging import fit_gaussian_process
 from bayes_rel.surrogates.polynomial import Polynomial
 from bayes_rel.surrogates.warps import input_warps
 
@@ -30,16 +29,19 @@ _MAX_ROUNDED_DIGITS = 4  # with more, rounding is left to count as noise
 _MAX_REUSED_DISTANCE, _MAX_REUSED_RUNS = 12.0, 300
 
 
-class OutputModel(Protocol):
-    """The `mean` is the surrogate. The prediction error follows Student's t."""
+@dataclass(frozen=True)
+class PolynomialModel:
+    mean: Polynomial
+    error: float = 0.0  # the root mean square, at the runs that checked it
 
-    @property
-    def mean(self) -> Interpolant | Polynomial: ...
+    degrees_of_freedom = 30
 
-    @property
-    def degrees_of_freedom(self) -> int: ...
+    def predict(self, x: np.ndarray) -> Prediction:
+        return Prediction(self.mean(x), np.full(len(x), self.error))
 
-    def predict(self, x: np.ndarray) -> Prediction: ...
+
+OutputModel = GaussianProcess | Classifier | PolynomialModel
+"""Its `mean` is the surrogate, and its prediction error follows Student's t."""
 
 
 @dataclass
@@ -64,6 +66,7 @@ class TrainingSet:
     outputs: Mapping[str, Output]  # those that are used
     sample: np.ndarray  # of the inputs that are to be expected
     budget: RunBudget
+    predict: Predictor  # the outputs of all solvers, some of which may be its inputs
     interpolates: bool  # whether the models must pass through the runs
     margins: Collection[str]  # the names that are a g by themselves
 
@@ -81,6 +84,14 @@ class TrainingSet:
     @property
     def succeeded(self) -> np.ndarray:
         return np.asarray(np.isfinite(self.y).all(axis=1))
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether the runs of earlier analyses are enough to start a search from."""
+        return self.reused > 2 * self.dimension
+
+    def inputs_at(self, batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
+        return evaluate(batch.event, points_at(batch, u), self.predict).inputs[self.name]
 
     def reuse_stored(self, analysis: Any) -> None:
         """Take up the stored runs that lie within reach, and have the same fixed inputs."""

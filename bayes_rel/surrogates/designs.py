@@ -33,15 +33,11 @@ def fractional_factorial(dimension: int, resolution: int = 5) -> np.ndarray:
     return 1.0 - 2.0 * (np.bitwise_count(runs[:, None] & columns) % 2)
 
 
-def star(dimension: int) -> np.ndarray:
-    """The centre, and the two ends of each axis: just enough for a quadratic with no products."""
-    return np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
-
-
 def central_composite(dimension: int, reach: float = 1.0) -> np.ndarray:
-    """The star, with arms of length `reach`, and the corners that a full quadratic needs."""
+    """The centre, two points at `reach` on each axis, and the corners that a quadratic needs."""
+    star = np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
     corners = fractional_factorial(dimension) if dimension > 1 else np.array([[-0.5], [0.5]])
-    return np.vstack([reach * star(dimension), corners])
+    return np.vstack([reach * star, corners])
 
 
 def latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,6 +10,7 @@ from support.cases import STANDARD, codes, draws, run
 from support.costly_problems import FOUR_BRANCHES, HARD, SMOOTH, hidden, plain
 
 import bayes_rel as br
+from bayes_rel.active_learning.convergence import AT_BOUND
 from bayes_rel.active_learning.strategy import with_surrogates
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.context import AnalysisContext
@@ -70,7 +71,7 @@ def test_the_draws_that_decide_the_bound_are_chosen_by_their_weights():
     log_weights = np.where(exact > np.median(exact), 0.0, -np.inf)
     weighted = replace(context, joint=replace(context.joint, log_weights=log_weights))
     estimates = with_surrogates(weighted).surrogates.estimates
-    (bound,) = [estimate for estimate in estimates if estimate.figure == "bound"]
+    (bound,) = [estimate for estimate in estimates if estimate.figure == AT_BOUND]
     assert bound.beta == pytest.approx(np.quantile(exact, 0.525), abs=0.05)
 
 

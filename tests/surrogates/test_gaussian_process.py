@@ -5,8 +5,8 @@ import pytest
 
 from bayes_rel.runtime import compiled, one_blas_thread
 from bayes_rel.surrogates.classifier import fit_classifier
+from bayes_rel.surrogates.gaussian_process import fit_gaussian_process
 from bayes_rel.surrogates.kernels import KERNELS, correlation, length_gradient
-from bayes_rel.surrogates.kriging import fit_gaussian_process
 from bayes_rel.surrogates.warps import input_warps
 
 
