@@ -59,7 +59,7 @@ class ErrorEstimate:
 
 
 def leeway_at(beta: float) -> float:
-    """Far in the tail, a larger relative error in Pf moves β no more."""
+    """Far in the tail, the same error in β is a larger relative error in Pf."""
     return max(beta / 4.5, 1) ** 2
 
 

@@ -27,6 +27,8 @@ class EmulatedSolver:
 
 def emulate_solvers(problem: CompiledProblem) -> tuple[CompiledProblem, dict[str, EmulatedSolver]]:
     """Each side of a limit state becomes an output, unless it is fixed or a variable alone."""
+    if problem.solvers:  # its limit states only combine their outputs, and stay exact
+        return problem, {}
     emulated = replace(problem, definitions=dict(problem.definitions), limit_states={})
     solvers = {}
     # With one more leading underscore than any of the user's names, an output cannot clash.

@@ -1,4 +1,4 @@
-"""The entry to active learning, which costs an analysis without a costly model no import."""
+"""The entry to active learning. The rest of the package is imported only for a costly model."""
 
 from collections.abc import Mapping
 

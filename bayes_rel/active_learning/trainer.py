@@ -61,17 +61,14 @@ class Trainer:
         self._sections = sections
         self._joints = [other.joint for other in around]
         self._further = [event for event in further if event.outputs]
-        self._problem, self._emulated = (
-            (problem, {}) if problem.solvers else emulate_solvers(problem)
-        )
+        self._problem, self._emulated = emulate_solvers(problem)
         self._sets = TrainingSets()
         self._method = ActiveKriging() if settings.method.is_verified else settings.method
         # Only a Gaussian process can serve over a range of constants.
         kind = Surrogate.GAUSSIAN_PROCESS if around else self._method.surrogate
         inner = replace(settings, method=self._method.on_surrogate)
-        self._learner = LEARNERS[kind](
-            self._sets, inner, np.random.default_rng([23, settings.seed])
-        )
+        rng = np.random.default_rng([23, settings.seed])
+        self._learner = LEARNERS[kind](self._sets, inner, rng)
         # This is hashed into the ledger of stored runs, so it must never change. The budget is left
         # out: a larger one takes the same steps, and goes on from where the smaller one ended.
         described = {name: section.describe() for name, section in sections.items()}
@@ -95,10 +92,8 @@ class Trainer:
         With `roughly`, only the initial runs are made. With `insist`, the solvers are run at these
         constants however small that error is.
         """
-        own = self._problem
-        problem = replace(
-            context.problem, definitions=own.definitions, limit_states=own.limit_states
-        )
+        definitions, limit_states = self._problem.definitions, self._problem.limit_states
+        problem = replace(context.problem, definitions=definitions, limit_states=limit_states)
         settings = replace(context.settings, method=self._method.on_surrogate)
         context = replace(context, problem=problem, settings=settings)
         targets = list_targets(context, self._sections)
@@ -120,10 +115,8 @@ class Trainer:
             sets=self._sets,
             remarks=[*diagnostics, *self._explain_method()],
         )
-        definitions = with_surrogates(problem.definitions, self._learner.surrogates())
-        return replace(
-            context, problem=replace(problem, definitions=definitions), surrogates=summary
-        )
+        trained = with_surrogates(definitions, self._learner.surrogates())
+        return replace(context, problem=replace(problem, definitions=trained), surrogates=summary)
 
     def _start(self, batches: Sequence[LimitStateBatch]) -> None:
         """Make each solver's training set and its first runs, upstream solvers first."""
