@@ -15,6 +15,7 @@ from bayes_rel.surrogates.warps import Warp
 
 _CONSTANT_VARIANCE = 9.0  # beside slopes whose variances add up to 1
 _NOISE_VARIANCE = 1e-5  # of what decides a run's fate besides the process
+_BENDS = ((1e-3, 3.0), (1.0, 4.0), (30.0, 4.0), (10.0, 1.5))  # the variances and lengths to try
 _SWEEPS = 8
 _UNWARPED = Warp(np.array(1e9), centre=np.array(0.0), scale=np.array(1e-9), origin=np.array(0.0))
 
@@ -67,9 +68,7 @@ def fit_classifier(x: np.ndarray, succeeded: np.ndarray, inputs: Warp) -> Classi
         return Classifier(mean, prior, z[:1], np.full((1, 1), _CONSTANT_VARIANCE**-0.5))
     even = np.full(count, 1 / count)
     priors = [_LatentKernel(axis, 1e-4, 3.0) for axis in np.eye(count)]
-    priors += [
-        _LatentKernel(even, *bend) for bend in ((1e-3, 3.0), (1.0, 4.0), (30.0, 4.0), (10.0, 1.5))
-    ]
+    priors += [_LatentKernel(even, bend, length) for bend, length in _BENDS]
     fits = [(*_propagate(prior(z, z), np.where(succeeded, 1.0, -1.0)), prior) for prior in priors]
     _, precision, shift, prior = max(fits, key=lambda fit: fit[0])
     size = np.sqrt(precision)

@@ -1,8 +1,8 @@
 """Universal kriging: a Gaussian process with a linear trend, on warped inputs and output.
 
 Its warps, kernel, lengths and noise are chosen by restricted maximum likelihood: each choice of
-warps and kernel is screened at a few hyperparameters, and the best are optimized.
-See Rasmussen and Williams, Gaussian Processes for Machine Learning. x is (n_points, n_inputs).
+warps and kernel is screened at a few hyperparameters, and the best are optimized. See Rasmussen
+and Williams, Gaussian Processes for Machine Learning. x is (n_points, n_inputs).
 """
 
 import itertools
