@@ -82,7 +82,9 @@ class _ResponseAnalysis:
     """One response's mappings, with a tally of their draws, evaluations and warnings."""
 
     def __init__(self, context: AnalysisContext, name: str, response: Response) -> None:
-        self.name, self.response, self.settings = name, response, context.settings
+        self.name = name
+        self.response = response
+        self.settings = context.settings
         stated = ResponseEvent.of(context.problem, response.value)
         current = tuple((key, formula.current()) for key, formula in stated.event.definitions)
         event = replace(stated, event=replace(stated.event, definitions=current))
@@ -116,7 +118,8 @@ class _ResponseAnalysis:
         return outcome, diagnostics
 
     def _map_levels(self, levels: tuple[float, ...], saved_as: str) -> list[ProbabilityAtLevel]:
-        solutions, confidence = {}, self.settings.confidence
+        solutions = {}
+        confidence = self.settings.confidence
         for level in sorted(set(levels)):
             solution = self.mapping.at_level(level)
             self._tally(solution, f"at the level {level:.6g}", solution.values.stacked)
@@ -125,7 +128,8 @@ class _ResponseAnalysis:
         for i, level in enumerate(levels):
             solution = solutions[level]
             probability = estimate_pf(solution.values, confidence, solution.predictive)
-            beta, unresolved = solution.values.estimate(confidence), solution.unresolved or ()
+            beta = solution.values.estimate(confidence)
+            unresolved = solution.unresolved or ()
             entries.append(ProbabilityAtLevel(level, probability, beta, solution.error, unresolved))
             self.saved[f"{saved_as}_{self.name}_{i}"] = solution.pf
         return entries

@@ -113,7 +113,8 @@ def _sobol(
 ) -> tuple[Measure, int, list[Diagnostic]]:
     """The nominal set gets the most samples, and is a control variate for the draws."""
     announce("Sobol indices")
-    size, points = batch.dimension, sobol.REPLICATES * sobol.CHUNK
+    size = batch.dimension
+    points = sobol.REPLICATES * sobol.CHUNK
     cost = points * (2 + sobol.directions(batch).shape[1])  # of one chunk in each replicate
     u = np.random.default_rng([10, settings.seed]).standard_normal((size, POINTS))
     centre = float(np.nan_to_num(np.median(margins(batch.nominal, u))))
@@ -233,7 +234,8 @@ def _undefined_diagnostics(
 
 
 def _dependence_diagnostics(batch: LimitStateBatch) -> list[Diagnostic]:
-    names, diagnostics = batch.event.variables, []
+    names = batch.event.variables
+    diagnostics = []
     counts = np.count_nonzero(batch.correlation()[NOMINAL], axis=0)
     if correlated := [name for name, count in zip(names, counts, strict=True) if count > 1]:
         message = (

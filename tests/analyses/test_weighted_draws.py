@@ -47,6 +47,21 @@ def test_every_statement_is_that_of_the_updated_mean():
     assert outcome["requirement"]["confidence"] == pytest.approx(UPDATED.sf(2.2), abs=0.003)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [{"method": "auto"}, {"method": "auto", "propagation": "reweight"}],
+)
+def test_sampling_methods_give_the_weighted_bounds_on_beta_and_the_psf(keys):
+    # The safety factor is (x + 10) / 10, and x is 2 below its mean with the target probability.
+    problem = br.Problem({"x": JUDGED}, {"g": {"capacity": "x + 10", "demand": 10}})
+    document = run_weighted(problem, target_pf=stats.norm.sf(2), draws=1000, **keys).to_dict()
+    outcome, lower = document["limit_states"]["g"], UPDATED.ppf(0.05)
+    assert outcome["beta"]["lower"] == pytest.approx(lower, abs=0.04)
+    assert outcome["psf"]["lower"] == pytest.approx((lower + 8) / 10, abs=0.004)
+    predictive = stats.norm.sf(2.5 / np.hypot(1, UPDATED.std()))
+    assert outcome["pf"]["mean"] == pytest.approx(predictive, rel=0.08)
+
+
 def test_the_weights_are_saved_only_where_there_are_some():
     result = run_weighted(MARGIN)
     saved = result.to_arviz().sample_stats["log_weight"].values.ravel()

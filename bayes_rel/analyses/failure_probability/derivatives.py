@@ -88,7 +88,8 @@ class _CentralDifferences:
         if len(batch) == 1:
             return np.zeros(0, int), np.zeros(0)
         stacked, self.evaluations = self._approximator.of(batch)
-        beta, window = batch.ensemble(stacked), min(1 - confidence, confidence)
+        beta = batch.ensemble(stacked)
+        window = min(1 - confidence, confidence)
         count = min(math.ceil(window * len(batch)), _MAX_DRAWS_AT_BOUND)
         positions = beta.near_quantile(1 - confidence, count)
         weights = beta.weights[np.searchsorted(beta.positions, positions)]
@@ -142,7 +143,8 @@ class _CentralDifferences:
         self, perturbation: Perturbation, step: float, draws: np.ndarray, samples: int, repeats: int
     ) -> np.ndarray:
         """β a step up less β a step down, in the nominal set and these draws: (repeats, sets)."""
-        approximator, positions = self._approximator, np.r_[NOMINAL, draws]
+        approximator = self._approximator
+        positions = np.r_[NOMINAL, draws]
         if approximator.sampled:
             settings = approximator.settings
             settings = replace(settings, samples=max(samples, settings.samples or 0))

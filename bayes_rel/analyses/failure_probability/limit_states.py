@@ -39,7 +39,8 @@ _PSF_UNBOUNDED = Diagnostic(
 
 def analyze(context: AnalysisContext, events: Mapping[str, Event]) -> ResultPart:
     """`events` has the limit states and then, if there are several, their system."""
-    settings, has_system = context.settings, len(events) > 1
+    settings = context.settings
+    has_system = len(events) > 1
     calibration = Calibration.of(context, events)
     solutions, psfs = _solve_events(context, events, calibration)
     if has_system:
@@ -69,7 +70,8 @@ def analyze(context: AnalysisContext, events: Mapping[str, Event]) -> ResultPart
     if settings.target_pf and not psfs:
         diagnostics.append(_NO_PSF)
 
-    last, modes = list(events)[-1], dict(outcomes)
+    last = list(events)[-1]
+    modes = dict(outcomes)
     system = {SYSTEM: modes.pop(SYSTEM)} if has_system else {}
     return ResultPart(
         body={**system, "limit_states": modes},
@@ -90,7 +92,8 @@ def _solve_events(
     solutions: dict[str, Solution] = {}
     psfs: dict[str, Solution] = {}
     for name, event in events.items():
-        batch, settings = LimitStateBatch.of(event, context.joint), calibration.settings_for(name)
+        batch = LimitStateBatch.of(event, context.joint)
+        settings = calibration.settings_for(name)
         is_system = name == SYSTEM and len(events) > 1
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
             found = solve_event(batch, settings)

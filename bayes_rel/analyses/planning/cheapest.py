@@ -58,7 +58,8 @@ def find_cheapest(
     forecaster: BoundForecaster, target: PlanTarget, shares: Mapping[str, float]
 ) -> CheapestCampaign:
     """`shares` are the variables' shares of the variance of β."""
-    name, tested = target.limit_state, testables(forecaster.context.problem.variables)
+    name = target.limit_state
+    tested = testables(forecaster.context.problem.variables)
     useful = [v for v in target.costs if v in forecaster.approximators[name].event.variables]
     order = _order_tests([(shares[v] / target.costs[v], tested[v].n) for v in useful])
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,11 @@ from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.propagation.campaigns.levels import Levels
 from bayes_rel.propagation.campaigns.ranks import SIDES, rank_truth
-from bayes_rel.propagation.campaigns.simulation import choose_approximators, draws_per_campaign
+from bayes_rel.propagation.campaigns.simulation import (
+    CampaignEffort,
+    choose_approximators,
+    draws_per_campaign,
+)
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
@@ -27,15 +30,6 @@ _STREAM = 2
 _FEWEST_MISSES = 5  # to be expected, for the count to say much
 
 
-@dataclass(frozen=True)
-class CampaignEffort:
-    repetitions: int
-    counted: int  # those that could be fitted
-    draws: int  # in each
-    methods: dict[str, str]
-    evaluations: int
-
-
 def run(
     problem: CompiledProblem,
     settings: Settings,
@@ -44,7 +38,8 @@ def run(
     truth: Mapping[str, Variable],
 ) -> Result:
     context = with_surrogates(AnalysisContext.of(problem, settings))
-    events, confidence = context.problem.events(), settings.confidence
+    events = context.problem.events()
+    confidence = settings.confidence
     analysis = limit_states.analyze(context, events)
     tails = {}
     for name, outcome in analysis.outcomes.items():
@@ -57,7 +52,8 @@ def run(
         stated = {name: own.marginal for name, own in draw_all(truth, 1, 0).items()}
     ranking = rank_truth(context, approximators, repetitions, draws, _STREAM, stated)
 
-    count, diagnostics = ranking.count, list(ranking.diagnostics)
+    count = ranking.count
+    diagnostics = list(ranking.diagnostics)
     methods = {name: own.settings.method.name for name, own in approximators.items()}
     are_few = count * (1 - confidence) < _FEWEST_MISSES
     coverage, errors, levels = {}, {}, {}
@@ -80,11 +76,12 @@ def run(
         )
         diagnostics.append(Diagnostic("few_campaigns", message, serious=False))
 
+    effort = CampaignEffort(repetitions, methods, ranking.evaluations, counted=count, draws=draws)
     body = {
         "coverage": coverage,
         "coverage_error": errors,
         "calibrated_levels": levels,
-        "campaigns": CampaignEffort(repetitions, count, draws, methods, ranking.evaluations),
+        "campaigns": effort,
     }
     last = list(events)[-1]
     sentence = _conclusion(coverage[last].lower, errors[last].lower, count, settings)

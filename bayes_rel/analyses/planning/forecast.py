@@ -44,7 +44,8 @@ class BoundForecaster:
         approximators = self._affected_by(tests, events)
         if not approximators:
             return bounds
-        context, tail = self.context, 1 - self.context.settings.confidence
+        context = self.context
+        tail = 1 - self.context.settings.confidence
         true = np.resize(equally_likely_draws(context.joint), count)
         rng = np.random.default_rng([_STREAM, context.settings.seed])
         in_turn = np.tile(np.arange(_POINT_SETS), (count // _POINT_SETS, 1))
@@ -85,7 +86,8 @@ class BoundForecaster:
         context, settings = self.context, self.context.settings
         bounds = {name: self.today[name] for name in events}
         if affected := self._affected_by(tests, events):
-            variables, tested = context.problem.variables, testables(context.problem.variables)
+            variables = context.problem.variables
+            tested = testables(context.problem.variables)
             totals = {name: tested[name].n + more for name, more in tests.items()}
             draws = with_more_tests(variables, context.draws, totals, settings.draws, settings.seed)
             narrowed = {name: draws[name].marginal for name in tests}

@@ -60,7 +60,8 @@ def require_tests(problem: CompiledProblem) -> None:
     """Refuse a problem whose limit states rest on no test that could be simulated."""
     if not problem.limit_states:
         raise InputError(NO_LIMIT_STATE, ("limit_states",))
-    modes, tested = problem.limit_states, set(known_from_tests(problem.variables))
+    modes = problem.limit_states
+    tested = set(known_from_tests(problem.variables))
     events = (problem.event(mode, modes, problem.definitions) for mode in modes)
     if not any(tested & set(event.variables) for event in events):
         raise InputError(

@@ -20,7 +20,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import testables
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.progress import working_on
-from bayes_rel.propagation.campaigns.simulation import choose_approximators
+from bayes_rel.propagation.campaigns.simulation import CampaignEffort, choose_approximators
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
@@ -67,7 +67,8 @@ def run(
     problem: CompiledProblem, settings: Settings, source: dict[str, Any], options: PlanOptions
 ) -> Result:
     context = with_surrogates(AnalysisContext.of(problem, replace(settings, calibrated=False)))
-    events, tested = context.problem.events(), testables(problem.variables)
+    events = context.problem.events()
+    tested = testables(problem.variables)
     analysis = limit_states.analyze(context, events)
     today = {name: outcome.beta.lower for name, outcome in analysis.outcomes.items()}
     approximators = choose_approximators(context, events)
@@ -98,7 +99,7 @@ def run(
         message = "The bounds here are not calibrated, since the level changes with every test."
         diagnostics.append(Diagnostic("plan_not_calibrated", message, serious=False))
     methods = {name: own.settings.method.name for name, own in approximators.items()}
-    effort = {"repetitions": CAMPAIGNS, "methods": methods, "evaluations": forecaster.evaluations}
+    effort = CampaignEffort(CAMPAIGNS, methods, forecaster.evaluations)
     overall = OverallPlan(options.tests, today, together, cheapest)
     last = list(events)[-1]
     advice = cheapest.conclusion() if cheapest else _advise(plans[last], options.tests, today[last])
@@ -112,7 +113,8 @@ def _summarize(
     forecaster: BoundForecaster, tests: Mapping[str, int], after: Mapping[str, np.ndarray]
 ) -> dict[str, Forecast]:
     """`after` has each event's bound after each campaign of these `tests`."""
-    nominal, forecasts = forecaster.nominal_bounds(tests, after), {}
+    nominal = forecaster.nominal_bounds(tests, after)
+    forecasts = {}
     for name, bounds in after.items():
         estimate = Ensemble(nominal[name], bounds).estimate(forecaster.context.settings.confidence)
         spread = _spread(bounds)

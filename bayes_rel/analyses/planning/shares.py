@@ -29,7 +29,8 @@ def variance_shares(context: AnalysisContext, approximator: BetaApproximator) ->
             by_source.setdefault(name if partner is None else id(partner), []).append(name)
     most = _MAX_DRAWS_IF_SAMPLED if approximator.sampled else _MAX_DRAWS
     draws = equally_likely_draws(context.joint)[:most]
-    groups, step = list(by_source.values()), _MAX_SETS // len(draws) - 1
+    groups = list(by_source.values())
+    step = _MAX_SETS // len(draws) - 1
     for start in range(0, len(groups), step):
         effects |= _total_effects(context, approximator, groups[start : start + step], draws)
     total = sum(effects.values())

@@ -40,7 +40,8 @@ def variable_data(
     index = mixture.index[:count]
     x = _grid(take_sets(mixture.members[index[NOMINAL]], np.array([NOMINAL])), data, reach)
     # Compiled as one, a mixture would compute every family in every parameter set.
-    curves, nominal_scores = np.empty((count, 2, len(x))), []
+    curves = np.empty((count, 2, len(x)))
+    nominal_scores = []
     for i, member in enumerate(mixture.members):
         positions = np.flatnonzero(index == i)
         own = _curves(member, np.r_[NOMINAL, positions], x)

@@ -115,7 +115,8 @@ def _build_batch(
     context: AnalysisContext, structure: Structure, rng: np.random.Generator
 ) -> LimitStateBatch:
     """Each member's margin is measured in its own spread, so that none swamps the others."""
-    event, units = structure.event(context.problem), dict.fromkeys(structure.cascade.units, 1.0)
+    event = structure.event(context.problem)
+    units = dict.fromkeys(structure.cascade.units, 1.0)
     joint = context.joint.with_constants(units | {TOGETHER: float(structure.order == "together")})
     u = rng.standard_normal((POINTS, len(event.variables)))
     intact = trace(LimitStateBatch.of(event, joint).nominal, u).margins

@@ -61,7 +61,8 @@ def find_paths(
     rng: np.random.Generator,
 ) -> tuple[FailurePaths, int, list[Diagnostic]]:
     """With their evaluations and warnings. `pf` is the method's, or NaN; `error` is relative."""
-    reference, evaluations = pf, 0
+    reference = pf
+    evaluations = 0
     if not pf > 0:
         greedy = branch_and_bound(one_set, _LEAST_PF, 1, rng)
         reference = max(sum(cloud.pf for cloud in greedy.collapses), _LEAST_PF)
@@ -70,7 +71,8 @@ def find_paths(
     found = sequences(one_set, tree, rng)
     lower, left_out = float(found.pf[found.explored].sum()), sum(tree.cut.values())
 
-    total, diagnostics = float(found.pf.sum()), []
+    total = float(found.pf.sum())
+    diagnostics = []
     noise = 1 + 3 * math.hypot(error, min(found.error, 0.1))
     allowed = max(noise, 1 + TOLERANCE)
     is_too_low = max(lower, total * (1 - 3 * min(found.error, 1))) > allowed * pf

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from scipy.special import ndtr
 
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.distributions.variable import Draws
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import known_from_tests
 from bayes_rel.problem.compiled import SYSTEM
@@ -34,8 +36,6 @@ _APPROXIMATE = Diagnostic(
     "one is safer.",
     serious=False,
 )
-_FIXED_SHAPES = ("normal", "lognormal", "weibull", "gumbel", "gumbel_min", "exponential", "uniform")
-"""The families that differ by location and scale alone, in x or in its logarithm."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,9 @@ class Calibration:
         for name, own in levels.items():
             diagnostics += [each.about(name) for each in own.diagnostics(confidence)]
         entering = tested & {name for event in events.values() for name in event.variables}
-        diagnostics += [
-            _APPROXIMATE.about(name)
-            for name, draws in context.draws.items()
-            if name in entering
-            and (draws.facts["family"] not in _FIXED_SHAPES or "weights" in draws.facts)
-        ]
+        for name, draws in context.draws.items():
+            if name in entering and not _has_fixed_shape(draws):
+                diagnostics.append(_APPROXIMATE.about(name))
         level = max(own.level("lower", confidence) for own in levels.values())
         if level > confidence:
             diagnostics += [
@@ -130,3 +127,9 @@ class Calibration:
             requirement=requirement,
             calibration=calibrated,
         )
+
+
+def _has_fixed_shape(draws: Draws) -> bool:
+    """Whether it is of a location-scale family, and one that the data did not choose."""
+    family = FAMILIES.get(draws.facts["family"])
+    return family is not None and family.location_scale and "weights" not in draws.facts

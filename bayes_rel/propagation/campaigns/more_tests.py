@@ -19,7 +19,8 @@ def with_more_tests(
 
     `count` and `seed` are those that made `draws`. Only the marginals change.
     """
-    tested, asked = testables(variables), requests(variables, count, seed)
+    tested = testables(variables)
+    asked = requests(variables, count, seed)
     return dict(draws) | {
         name: replace(draws[name], marginal=tested[name].repeated(draws[name], total, asked[name]))
         for name, total in totals.items()

@@ -7,7 +7,7 @@ parameter sets, whose β is reduced at once to a few numbers for each campaign.
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -30,6 +30,7 @@ from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import normal_scores
 from bayes_rel.propagation.fast_beta import BetaApproximator, choose_approximator
 from bayes_rel.runtime import block_of, one_blas_thread, spread
+from bayes_rel.serialization import OPTIONAL
 
 _BLOCK_CAMPAIGNS, _BLOCK_SETS = 64, 2**15  # at most
 _MIN_DRAWS, _MIN_DRAWS_IF_SAMPLED = 512, 128  # in each campaign
@@ -38,6 +39,17 @@ _MAX_UNFITTED, _MAX_UNCONVERGED = 0.2, 0.02  # shares of the campaigns in a trus
 
 Summarize = Callable[[str, np.ndarray, np.ndarray], Any]
 """From an event's name, some campaigns' numbers and their (campaigns, draws) β, to arrays."""
+
+
+@dataclass(frozen=True)
+class CampaignEffort:
+    """What a result says of the simulation behind it."""
+
+    repetitions: int
+    counted: int | None = field(default=None, kw_only=True, metadata=OPTIONAL)  # those fitted
+    draws: int | None = field(default=None, kw_only=True, metadata=OPTIONAL)  # in each
+    methods: dict[str, str]  # that approximate each event's β
+    evaluations: int
 
 
 class SimulatedCampaigns(NamedTuple):
@@ -118,7 +130,8 @@ class CampaignSimulator:
     def _scores(self) -> dict[str, np.ndarray]:
         """Each variable's (SCORES, point sets, draws), in coordinates unused by the study."""
         taken = sum(variable.dimension for variable in self.context.problem.variables.values())
-        names, count = list(self._testables), int(self.point_sets.max()) + 1
+        names = list(self._testables)
+        count = int(self.point_sets.max()) + 1
         scores = normal_scores(
             taken + SCORES * len(names),
             count * self.draws,
@@ -127,7 +140,8 @@ class CampaignSimulator:
         return dict(zip(names, scores[taken:].reshape(len(names), SCORES, count, -1), strict=True))
 
     def _run_block(self, summarize: Summarize, start: int) -> SimulatedCampaigns:
-        context, size = self.context, self._block_size
+        context = self.context
+        size = self._block_size
         positions = equally_likely_draws(context.joint)
         campaigns = block_of(np.arange(len(self.point_sets)), start, size)
         point_sets = self.point_sets[campaigns]

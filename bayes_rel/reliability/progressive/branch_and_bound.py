@@ -45,7 +45,8 @@ def branch_and_bound(
     expanded: list[State] = []
     cut: dict[State, float] = {}
     collapses: list[Cloud] = []
-    is_width_limited, evaluations = False, 0
+    is_width_limited = False
+    evaluations = 0
 
     def as_vector(state: State) -> np.ndarray:
         return np.array([member in state for member in members], float)
@@ -61,7 +62,8 @@ def branch_and_bound(
         steps = [(s, i, int(rng.integers(2**31))) for s in front for i in members if i not in s]
         arrivals: dict[State, list[Cloud]] = {}
         for (state, member, _), branch in zip(steps, in_parallel(follow, steps), strict=True):
-            after, pf = state | {member}, front[state].pf * float(branch.probability)
+            after = state | {member}
+            pf = front[state].pf * float(branch.probability)
             evaluations += int(branch.evaluations)
             if branch.reached:
                 arrivals.setdefault(after, []).append(Cloud(pf, branch.u))

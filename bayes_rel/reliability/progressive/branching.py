@@ -78,14 +78,16 @@ def _distance(g: StandardLimitState, failed: Array, member: Array, u: Array) -> 
 
     It is infinite where the cascade does not pass through the state.
     """
-    cascade, values = cascade_of(g), g.event.values(g.inputs(u), jnp)
+    cascade = cascade_of(g)
+    values = g.event.values(g.inputs(u), jnp)
 
     def advance(_: Array, carried: Any) -> Any:
         return carried[1], *cascade.advance(values, carried[1], jnp)
 
     start = cascade.intact(jnp), cascade.intact(jnp), jnp.zeros((), int)
     here, after, chosen = lax.fori_loop(0, failed.sum().astype(int) + 1, advance, start)
-    margin, behind = after.margins[member], after.turns[member] - after.turns[chosen]
+    margin = after.margins[member]
+    behind = after.turns[member] - after.turns[chosen]
     queued = jnp.where(chosen == member, 0, jnp.maximum(behind / (1 + behind), 1e-300))
     passes = (here.g <= 0) & (here.failed == failed).all() & ~here.collapsed & ~jnp.isnan(after.g)
     return jnp.where(passes, jnp.where(margin > 0, 1 + margin, queued), jnp.inf)

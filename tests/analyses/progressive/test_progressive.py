@@ -11,7 +11,7 @@ from support.cases import codes, draws
 import bayes_rel as br
 from bayes_rel import progressive_failure
 from bayes_rel.ensemble import Ensemble
-from bayes_rel.reliability.sampling import monte_carlo
+from bayes_rel.reliability.sampling.methods import MonteCarlo
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.report.run import run_text
 
@@ -111,7 +111,7 @@ def test_neither_the_states_nor_the_order_compile_anything_anew(caplog):
 def test_a_pf_outside_the_limits_of_the_search_is_not_trusted(monkeypatch):
     for wrong in (0.02, 0.04):
         solution = Solution(Ensemble.unstack(stats.norm.isf(wrong)), 0, 0.01)
-        monkeypatch.setattr(monte_carlo, "probability", lambda *_, solution=solution: solution)
+        monkeypatch.setattr(MonteCarlo, "solve", lambda *_, solution=solution: solution)
         document = four_bars()
         assert (document["trusted"], codes(document)) == (False, ["outside_limits"])
 
