@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from bayes_rel.ensemble import Estimate
 from bayes_rel.problem.batch import LimitStateBatch
@@ -14,7 +13,7 @@ from bayes_rel.propagation.schemes.catalog import Nested, Scheme
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
 from bayes_rel.reliability.solution import Solution, estimate_pf
-from bayes_rel.serialization import INLINE, OPTIONAL, plain
+from bayes_rel.serialization import INLINE, OPTIONAL
 
 
 def scheme_of(batch: LimitStateBatch, settings: Settings) -> Scheme:
@@ -112,8 +111,3 @@ class Outcome:
             samples=solution.samples,
             unresolved=solution.unresolved,
         )
-
-
-def outcome(solution: Solution, psf: Solution | None, settings: Settings) -> dict[str, Any]:
-    """The outcome as a document holds it."""
-    return dict(plain(Outcome.of(solution, psf, settings)))
