@@ -38,14 +38,6 @@ class OuterCheck:
     confidence: float
 
 
-def probability(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
-    return solve(batch, settings, method)
-
-
-def sufficiency(batch: LimitStateBatch, settings: SolveSettings, method: InnerMethod) -> Solution:
-    return solve(batch, settings, method, 0.5)
-
-
 def solve(
     batch: LimitStateBatch,
     settings: SolveSettings,
