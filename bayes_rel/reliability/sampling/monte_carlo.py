@@ -37,7 +37,7 @@ def solve(
 ) -> Solution:
     """A Pf that rests on fewer than `min_failures` is not trusted."""
     if target is None:
-        return probability(batch, settings, min_failures)
+        return _solve_pf(batch, settings, min_failures)
     rarer = min(target, 1 - target)
     wanted = _WANTED_FAILURES if len(batch) == 1 else _WANTED_FAILURES / 8
     samples = settings.samples or min(max(math.ceil(wanted / rarer), 8 * CHUNK), _affordable(batch))
@@ -54,7 +54,7 @@ def solve(
     return Solution(batch.ensemble(psf), samples * len(batch), diagnostics=tuple(diagnostics))
 
 
-def probability(batch: LimitStateBatch, settings: SolveSettings, min_failures: int) -> Solution:
+def _solve_pf(batch: LimitStateBatch, settings: SolveSettings, min_failures: int) -> Solution:
     most = settings.samples or _affordable(batch)
     counts = counting.count_failures(batch, settings.samples or min(most, 8 * CHUNK), settings.seed)
     counts = _count_until(batch, settings, counts, _WANTED_FAILURES, most)
