@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from bayes_rel.ensemble import Estimate
+from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation import statements
 from bayes_rel.propagation.bounds import draws_error
@@ -18,7 +19,13 @@ from bayes_rel.serialization import INLINE, OPTIONAL
 
 def scheme_of(batch: LimitStateBatch, settings: Settings) -> Scheme:
     """Where no draw changes the event there is nothing to propagate, and the method does all."""
-    return settings.propagation if len(batch) > 1 else Nested()
+    scheme = settings.propagation if len(batch) > 1 else Nested()
+    if batch.joint.log_weights is not None and not scheme.finds_draws:
+        raise InputError(
+            f'the draws have weights, which propagation = "{scheme.name}" would lose. '
+            'Set propagation to "nested", "reweight" or "response_surface".'
+        )
+    return scheme
 
 
 def solve_event(

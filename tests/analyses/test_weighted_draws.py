@@ -49,7 +49,7 @@ def test_every_statement_is_that_of_the_updated_mean():
 
 @pytest.mark.parametrize(
     "keys",
-    [{"method": "auto"}, {"method": "auto", "propagation": "reweight"}],
+    [{"method": "auto"}, {"method": "auto", "propagation": "reweight"}, {"method": "monte_carlo"}],
 )
 def test_sampling_methods_give_the_weighted_bounds_on_beta_and_the_psf(keys):
     # The safety factor is (x + 10) / 10, and x is 2 below its mean with the target probability.
@@ -108,6 +108,8 @@ def test_a_family_bound_is_weighted():
     ("keys", "message"),
     [
         ({"calibrated": True}, "calibrated = true simulate tests.*have weights"),
+        ({"propagation": "nested_form"}, '"nested_form" would lose'),
+        ({"method": "auto", "propagation": "local_linear"}, '"local_linear" would lose'),
         ({"sections": {"sweep": {"constant": "c", "values": [1]}}}, "a sweep would lose"),
     ],
 )
