@@ -81,7 +81,8 @@ def _find_secondary_designs(context: AnalysisContext, design: Design) -> list[di
     """The others that the result will show: the front, or the optimum for exact parameters."""
     if len(design.objectives) > 1:
         with unheard():
-            return [p.optimum.variables for p in trace_front(Program(context, design)).points]
-    if context.joint.varying and any(each.on != "nominal" for each in design.constraints):
+            return [point.variables for point in trace_front(Program(context, design)).points]
+    is_uncertain = context.joint.varying or context.joint.unknowns
+    if is_uncertain and any(each.on != "nominal" for each in design.constraints):
         return [_find_optimum(context, design.on_nominal())]
     return []

@@ -64,7 +64,7 @@ def run_design(
     front = trace_front(program) if len(design.objectives) > 1 else None
     if front is not None:
         knee = front.points[front.knee]
-        program.restart(knee.scalarization, knee.optimum.variables)
+        program.restart(knee.scalarization, knee.variables)
     optimum = optimize(program, widely=front is None, final=check_by_run)
     price = find_price(program, optimum)
     optimum = replace(optimum, evaluations=trainer.runs) if trainer else optimum

@@ -1,5 +1,7 @@
 """Optima against the sources' values, closed forms and SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -7,7 +9,13 @@ from scipy.special import ndtr, ndtri
 from support.cases import STANDARD, beam, codes, draws
 
 import bayes_rel as br
+from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.reading import read_design
+from bayes_rel.analyses.design.search.optimum import optimize as find_optimum
 from bayes_rel.analyses.design.spec import STRATEGIES
+from bayes_rel.problem.problem import compile_problem
+from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.settings import Settings
 
 BOX = {"w": (1, 4), "t": (1, 4)}
 # A raw quantile of 4,000 draws ripples by about 0.013 in β, or 0.1% in area. SciPy's search ends in
@@ -110,6 +118,25 @@ def test_other_kinds_of_constraint(constraint, margin):
     found = result.to_dict()["design"]
     assert found["objective"] == pytest.approx(exact, rel=RIPPLE)
     assert margin(own, **found["variables"]) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("on", ["bound", "predictive"])
+def test_draws_without_weight_do_not_size_the_part(on):
+    problem = compile_problem(beam(["stress"], 10))
+    context = AnalysisContext.of(problem, Settings().overridden({"method": "form"}))
+    own = {
+        f"{name}_{key}": np.asarray(getattr(marginal, key))
+        for name, marginal in context.joint.marginals.items()
+        for key in ("mean", "std")
+    }
+    kept = own["R_mean"] > 40_200  # which leaves out the nominal set too
+    weighted = replace(context.joint, log_weights=np.where(kept, 0, -np.inf))
+    table = {"minimize": "w*t", "variables": BOX, "constraints": [beta("stress", on=on)]}
+    found = find_optimum(Program(replace(context, joint=weighted), read_design(table, problem)))
+    betas = stress_beta(own, **found.variables)[kept]
+    exact = quantile(betas, 0.05) if on == "bound" else -ndtri(ndtr(-betas).mean())
+    assert (found.feasible, found.converged) == (True, True)
+    assert exact == pytest.approx(3, abs=1e-3)
 
 
 @pytest.mark.parametrize("start", [(0.01, 0.01), (400, 400), (400, 0.01)])

@@ -24,6 +24,8 @@ _RESAMPLED = 64  # draws that stand for all in the gradient through the correlat
 
 
 class FirstOrderConstraint:
+    """`refresh` must come before `margin`, which is smooth until the next refresh."""
+
     def __init__(
         self, asked: ReliabilityConstraint, event: Event, space: DesignSpace, confidence: float
     ) -> None:
@@ -38,7 +40,7 @@ class FirstOrderConstraint:
         return float(self.target - self.slope_correction @ (z - self.corrected_at))
 
     def refresh(self, state: DesignState, update: MppUpdate) -> ValueAndGradient:
-        """The margin from all the draws. What `margin` takes as fixed is fixed here."""
+        """The margin from all the draws. It fixes the active ones, and two terms of `margin`."""
         statistic, target = self.statistic, self.target_at(state.z)
         overall = (lambda beta: statistic(beta)[0]) if statistic.on == "predictive" else None
         mpps, beta = self.model.fit_radii(state, statistic.sets, update, target, overall)

@@ -84,7 +84,7 @@ def design_document(
     diagnostics = _diagnose(design, optimum, conditions)
     entries = None
     if front is not None:
-        points = [optimum if i == front.knee else p.optimum for i, p in enumerate(front.points)]
+        points = [optimum if i == front.knee else each for i, each in enumerate(front.points)]
         entries = [FrontEntry(point.variables, point.objectives) for point in points]
         if front.unconfirmed and optimum.feasible:
             message = (

@@ -15,13 +15,8 @@ from bayes_rel.progress import working_on
 _RESOLUTION = 2e-3  # of the front's extent
 
 
-class ParetoPoint(NamedTuple):
-    optimum: Optimum
-    scalarization: Scalarization  # that leads to it
-
-
 class ParetoFront(NamedTuple):
-    points: list[ParetoPoint]  # from the best first objective to the best second
+    points: list[Optimum]  # from the best first objective to the best second
     knee: int = 0
     unconfirmed: int = 0  # points that were sought and left out
 
@@ -29,15 +24,15 @@ class ParetoFront(NamedTuple):
 def trace_front(program: Program) -> ParetoFront:
     """Where an end of it cannot be found, that attempt is the only point."""
     design = program.design
-    ends: list[ParetoPoint] = []
+    ends: list[Optimum] = []
     start = program.coordinates.to_values(program.z)
     for axis in np.eye(2):
         program.restart(Scalarization(axis[None]), start)
         with working_on(f"end {len(ends) + 1} of the front"):
             found = optimize(program, widely=True)
-        ends.append(ParetoPoint(found, program.scalarization))
         if not (found.feasible and found.converged):
-            return ParetoFront(ends[-1:], unconfirmed=design.points - 1)
+            return ParetoFront([found], unconfirmed=design.points - 1)
+        ends.append(found)
         start = found.variables
     ends = [_break_ties(program, ends, i) for i in (0, 1)]
     best, extent = _ideal_point(program, ends)
@@ -47,13 +42,13 @@ def trace_front(program: Program) -> ParetoFront:
 
     points = [ends[0]]
     for i, share in enumerate(np.linspace(0, 1, design.points)[1:-1], 2):
-        program.restart(_scalarize(design.front, share, best, extent), points[-1].optimum.variables)
+        program.restart(_scalarize(design.front, share, best, extent), points[-1].variables)
         with working_on(f"point {i} of {design.points}"):
             found = optimize(program)
         if found.feasible and found.converged:
-            points.append(ParetoPoint(found, program.scalarization))
+            points.append(found)
     points.append(ends[1])
-    scaled = np.array([(_costs(program, point.optimum) - best) / extent for point in points])
+    scaled = np.array([(_costs(program, point) - best) / extent for point in points])
     kept = _non_dominated(scaled)
     return ParetoFront([points[i] for i in kept], _knee(scaled[kept]), design.points - len(points))
 
@@ -67,18 +62,18 @@ def _scalarize(how: str, share: float, best: np.ndarray, extent: np.ndarray) -> 
     return Scalarization(np.eye(2)[:1], cap=best[1] + (1 - share) * extent[1])
 
 
-def _break_ties(program: Program, ends: list[ParetoPoint], i: int) -> ParetoPoint:
+def _break_ties(program: Program, ends: list[Optimum], i: int) -> Optimum:
     """Among designs that are all best in one objective, find the best in the other."""
     best, extent = _ideal_point(program, ends)
     sizes = np.where(extent > 0, extent, np.where(best == 0, 1, np.abs(best)))
     weights = np.where(np.arange(2) == i, 1, 0.02) / sizes
-    program.restart(Scalarization(weights[None]), ends[i].optimum.variables)
+    program.restart(Scalarization(weights[None]), ends[i].variables)
     found = optimize_unchecked(program)
-    change = (_costs(program, found) - _costs(program, ends[i].optimum)) / sizes
+    change = (_costs(program, found) - _costs(program, ends[i])) / sizes
     if found.feasible and change[1 - i] < -_RESOLUTION and change[i] < -1e-3 * change[1 - i]:
         found = optimize(program)
         if found.feasible and found.converged:
-            return ParetoPoint(found, program.scalarization)
+            return found
     return ends[i]
 
 
@@ -86,9 +81,9 @@ def _costs(program: Program, optimum: Optimum) -> np.ndarray:
     return np.array([each.sign for each in program.design.objectives]) * optimum.objectives
 
 
-def _ideal_point(program: Program, ends: list[ParetoPoint]) -> tuple[np.ndarray, np.ndarray]:
+def _ideal_point(program: Program, ends: list[Optimum]) -> tuple[np.ndarray, np.ndarray]:
     """The best value of each objective, and how much worse it is at the other end."""
-    costs = np.array([_costs(program, end.optimum) for end in ends])
+    costs = np.array([_costs(program, end) for end in ends])
     return np.diag(costs), np.diag(costs[::-1]) - np.diag(costs)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rel.analyses.design.program.program import Program
+from bayes_rel.analyses.design.program.program import Program, Scalarization
 from bayes_rel.analyses.design.program.slsqp import kkt_residual, within_move_limits
 from bayes_rel.analyses.design.program.space import ValueAndGradient
 from bayes_rel.analyses.design.search.checking import CheckedBeta
@@ -26,6 +26,7 @@ class Optimum:
     converged: bool
     evaluations: int  # of the limit states, by the search
     strategy: str
+    scalarization: Scalarization  # that led to it
     checks: list[CheckedBeta]  # of each reliability constraint; if unchecked, the search's own β
 
     @classmethod
@@ -39,6 +40,7 @@ class Optimum:
             converged=end.converged,
             evaluations=program.space.evaluations,
             strategy=strategy,
+            scalarization=program.scalarization,
             checks=checks,
         )
 
