@@ -49,7 +49,7 @@ class ArsmLearner(DesignPointLearner):
         diagnostics = []
         # The level that has a given β moves with the surrogate, so it is sought twice.
         for _ in range(1 if target.beta is None else 2):
-            starts = [None] * len(batch.event.modes)
+            starts: list[np.ndarray | None] = [None] * len(batch.event.modes)
             if has_start:
                 self.sets.fit()
                 answer = self.solve(target, batch)

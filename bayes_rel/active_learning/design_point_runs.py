@@ -7,7 +7,7 @@ that decide the bounds, until their β stops moving.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce, unheard, working_on
 from bayes_rel.reliability.evaluation.moments import moments
+from bayes_rel.reliability.form.approximation import Mode
 from bayes_rel.reliability.form.methods import ApproximationMethod
 
 _MAX_ROUNDS, _DRAWS_PER_ROUND = 8, 4
@@ -39,7 +40,7 @@ Inputs = dict[str, np.ndarray]
 class SurrogateAnswer(NamedTuple):
     values: Ensemble  # β, or the level that has the target's β
     levels: np.ndarray  # for each parameter set
-    modes: list[Any]  # the method's state in each mode, with the design points as `u`
+    modes: list[Mode]
 
 
 def inputs_at_means(batch: LimitStateBatch, sets: TrainingSets) -> Inputs:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.surrogates.gaussian_process import Interpolant
+from bayes_rel.surrogates.polynomial import Polynomial
 
 Assessment = tuple[list[ErrorEstimate], list[Diagnostic]]
 
@@ -34,7 +35,7 @@ class Learner(ABC):
     def train(self, targets: list[LearningTarget], aim: float, force_run: bool) -> Assessment:
         """Make the runs that the targets need. `aim` and `force_run` are for sampled targets."""
 
-    def surrogates(self) -> dict[str, Any]:
+    def surrogates(self) -> dict[str, Interpolant | Polynomial]:
         """Each output's surrogate, in the shape that compiled code takes."""
         means = {name: m.mean for t in self.sets.values() for name, m in t.models.items()}
         return {
