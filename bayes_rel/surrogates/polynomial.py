@@ -8,7 +8,7 @@ import itertools
 import math
 from dataclasses import field
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -77,15 +77,6 @@ class Polynomial:
                 others = [*term[:place], *term[place + 1 :]]
                 gradient[..., i] += coefficient * z[..., others].prod(axis=-1)
         return np.asarray(gradient / self.scale)
-
-
-class PolynomialFit(NamedTuple):
-    polynomial: Polynomial
-
-
-def fit_polynomial(*args: Any, **options: Any) -> PolynomialFit:
-    """Call `Polynomial.fit` instead, which gives the polynomial itself."""
-    return PolynomialFit(Polynomial.fit(*args, **options))
 
 
 def terms_of(dimension: int, degree: int, interactions: bool = True) -> tuple[Term, ...]:
