@@ -39,8 +39,10 @@ class Frozen(Variable):
         if maps:
             numbers: Any = tuple(tuple(np.full(1, n, float) for n in own) for _, *own in maps)
             marginal = Mapped(marginal, tuple(name for name, *_ in maps), numbers, self.form.sign)
-            return Draws(marginal, {}, False, {"family": self.describe()["family"]})
-        return Draws(marginal, parameters, False, {"family": family})
+            family, parameters = self.describe()["family"], {}
+        return Draws(
+            marginal=marginal, parameters=parameters, uncertain=False, facts={"family": family}
+        )
 
 
 def _read(frozen: Any) -> tuple[str, dict[str, float]]:

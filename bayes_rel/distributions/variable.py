@@ -1,73 +1,85 @@
-"""One shape for uncertainty: whatever is known of a variable ends as draws of its family."""
+"""Sources of parameter draws, and the random variables whose parameters they give.
+
+A source yields a table of named draws. A variable is the source of the parameters that it alone
+has, such as those of its own fit. It may also read the table of a shared source, which can so feed
+several variables and the limit states too. Different sources are drawn independently.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rel.distributions.family import Marginal
 from bayes_rel.errors import Diagnostic
-
-if TYPE_CHECKING:
-    from bayes_rel.distributions.family import Marginal
 
 Floats = NDArray[np.float64]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ParameterDraws:
+    """What a source yields. Each array of parameters is stacked: see `Ensemble.stacked`."""
+
+    parameters: Mapping[str, Floats] = field(default_factory=dict)
+    log_weights: Floats | None = None  # stacked too; None if the draws count equally
+    facts: Mapping[str, Any] = field(default_factory=dict)  # further keys of the result
+    diagnostics: tuple[Diagnostic, ...] = ()
+    diverging: NDArray[np.bool_] | None = None  # for each draw, where a sampler made them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draws(ParameterDraws):
+    """A variable's parameters, with its distribution in each parameter set."""
+
+    marginal: Marginal
+    uncertain: bool  # whether the distribution differs by draw
+    families: tuple[str, ...] = ()  # where the marginal is a mixture, its members
+
+
 @dataclass(frozen=True)
 class DrawRequest:
-    """What an analysis hands a variable to draw with."""
+    """What an analysis hands a source to draw with."""
 
-    scores: Floats  # standard normal, one row for each of the variable's `dimension`
+    scores: Floats  # standard normal, (the source's dimension, n_draws)
     seed: int
-    lag: float = 0.0  # the share of a chain's length by which to rotate it; see `Chains.pick`
+    lag: float = 0.0  # the share of a chain's length by which to rotate it; see `pick_draws`
+    shared: ParameterDraws = field(default_factory=ParameterDraws)  # for a variable to read
 
     @property
     def count(self) -> int:
         return int(self.scores.shape[1])
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Every array holds the nominal value first, and then the draws if there are any."""
-
-    marginal: "Marginal"
-    parameters: Mapping[str, Floats]
-    uncertain: bool
-    facts: Mapping[str, Any] = field(default_factory=dict)  # for the result, as they stand
-    diagnostics: tuple[Diagnostic, ...] = ()
-    diverging: NDArray[np.bool_] | None = None  # for each draw, where a sampler made them
-    families: tuple[str, ...] = ()  # where the marginal is a mixture, its members
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """A parameter that is an expression of earlier variables."""
-
-    text: str
-    formula: Callable[..., Any]
-    parents: tuple[str, ...]
-    constants: Mapping[str, float]
-
-
-class Variable(ABC):
-    """A random variable, and what is known of its parameters."""
-
+class ParameterSource(ABC):
     @property
     def dimension(self) -> int:
         """How many standard normal scores one draw uses."""
         return 0
 
-    @property
-    def partner(self) -> object | None:
-        """Variables with the same partner keep their draws paired."""
-        return None
+    @abstractmethod
+    def draw(self, request: DrawRequest) -> ParameterDraws: ...
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A parameter that is an expression of earlier variables, or of a shared source's names."""
+
+    text: str
+    formula: Callable[..., Any]
+    parents: tuple[str, ...]
+    unknowns: tuple[str, ...]
+    constants: Mapping[str, float]
+
+
+class Variable(ParameterSource):
+    """A random variable, and what is known of its parameters."""
 
     @property
-    def source(self) -> "Variable":
-        """The variable itself, or the one that a result stands for."""
+    def source(self) -> ParameterSource:
+        """Where its parameters come from. A source that is not itself a variable is shared."""
         return self
 
     @property
@@ -76,16 +88,20 @@ class Variable(ABC):
         return None
 
     @property
+    def dependences(self) -> dict[str, Dependence]:
+        return {}
+
+    @property
     def parents(self) -> tuple[str, ...]:
         """The variables that its parameters depend on."""
-        return ()
+        return tuple(dict.fromkeys(name for d in self.dependences.values() for name in d.parents))
 
     def conditional(self, read: Callable[[str], Dependence | None]) -> "Variable":
-        """This variable with what `read` makes of each expression that may name variables."""
+        """This variable with what `read` makes of each expression among its parameters."""
         return self
 
     def resolved(self, evaluate: Callable[[str], float]) -> "Variable":
-        """This variable with a number in place of each parameter that is an expression."""
+        """This variable with a number in place of each parameter that is still an expression."""
         return self
 
     @abstractmethod
@@ -94,6 +110,12 @@ class Variable(ABC):
 
     @abstractmethod
     def draw(self, request: DrawRequest) -> Draws: ...
+
+
+def add_log_weights(*drawn: ParameterDraws) -> Floats | None:
+    """Independent sources multiply their weights."""
+    weighted = [each.log_weights for each in drawn if each.log_weights is not None]
+    return np.sum(weighted, axis=0) if weighted else None
 
 
 def chain_count(draws: int) -> int:

@@ -1,4 +1,4 @@
-"""Parameter values to the one shape that everything downstream takes."""
+"""From the values of a family's parameters to a variable's `Draws`."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rel.distributions.family import SMALLEST, Family
 from bayes_rel.distributions.variable import Draws, Floats
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic, InputError
 
 
@@ -18,14 +19,16 @@ def draws_from(
     also_report: Mapping[str, Floats] | None = None,
     diverging: np.ndarray | None = None,
 ) -> Draws:
-    """`values` is any of the family's forms, with the nominal value first in each array."""
+    """`values` is any of the family's forms, as stacked arrays."""
     natural = family.natural(values)
-    arrays = np.broadcast_arrays(*(np.atleast_1d(rows) for rows in natural.values()))
-    parameters = {key: np.asarray(rows, float) for key, rows in zip(natural, arrays, strict=True)}
+    arrays = np.broadcast_arrays(*(np.atleast_1d(array) for array in natural.values()))
+    parameters = {key: np.asarray(array, float) for key, array in zip(natural, arrays, strict=True)}
     with np.errstate(over="ignore", invalid="ignore"):
         width = parameters.get("upper", 0) - parameters.get("lower", 0)
-    vanished = any(family.is_positive(key) and v[0] < SMALLEST for key, v in parameters.items())
-    if vanished or not all(np.isfinite(rows).all() for rows in (*arrays, width)):
+    vanished = any(
+        family.is_positive(key) and v[NOMINAL] < SMALLEST for key, v in parameters.items()
+    )
+    if vanished or not all(np.isfinite(array).all() for array in (*arrays, width)):
         raise InputError(
             f"no member of the {family.name} family has these values within the range of float64. "
             "Check them, or choose another family."

@@ -161,8 +161,8 @@ def _mixed(
         f"{f}_{key}": rows for f, d in members.items() for key, rows in d.parameters.items()
     }
     return Draws(
-        marginal,
-        parameters,
+        marginal=marginal,
+        parameters=parameters,
         uncertain=True,
         facts={**best.facts, **facts},
         diagnostics=(*best.diagnostics, *diagnostics),

@@ -1,6 +1,7 @@
-"""A variable whose parameters were drawn by the user's own PyMC model."""
+"""The user's own PyMC posterior as a shared source, and the variables that read it."""
 
 import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,73 @@ import numpy as np
 from bayes_rel import checks
 from bayes_rel.arviz_lines import group_of
 from bayes_rel.distributions.catalog import family_spec
-from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.distributions.variable import (
+    DrawRequest,
+    Draws,
+    Floats,
+    ParameterDraws,
+    ParameterSource,
+    Variable,
+)
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.draws import draws_from
-from bayes_rel.inference.samplers.chains import Chains
+from bayes_rel.inference.samplers.chains import Chains, pick_draws
+
+_MEND = "Sample your model for longer, or reparameterize it."
+
+
+class UserPosterior(ParameterSource):
+    """Two are the same source if they were made from the very same object."""
+
+    def __init__(self, idata: Any) -> None:
+        self._idata = idata
+        self.posterior = group_of(idata, "posterior")
+        if not self.posterior:
+            raise InputError("this has no posterior group. Pass what pymc.sample returns.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, UserPosterior) and other._idata is self._idata
+
+    def __hash__(self) -> int:
+        return id(self._idata)
+
+    @cached_property
+    def diverging(self) -> np.ndarray:
+        """By chain and draw."""
+        sizes = {dim: n for array in self.posterior.values() for dim, n in array.sizes.items()}
+        stats = group_of(self._idata, "sample_stats")
+        found = _array(stats, "diverging") > 0 if "diverging" in stats else False
+        return np.broadcast_to(found, (sizes["chain"], sizes["draw"]))
+
+    def draw(self, request: DrawRequest) -> ParameterDraws:
+        picked = pick_draws(self.diverging.shape, request)
+        table = _LazyTable(self.posterior, picked)
+        return ParameterDraws(parameters=table, diverging=self.diverging[picked])
+
+
+class _LazyTable(dict[str, Floats]):
+    """A posterior can be large, so a name is read only when a variable asks for it."""
+
+    def __init__(self, posterior: Any, picked: tuple[np.ndarray, np.ndarray]) -> None:
+        self._posterior, self._picked = posterior, picked
+
+    def __missing__(self, name: str) -> Floats:
+        values = _array(self._posterior, name)
+        return Ensemble(np.median(values), values[self._picked]).stacked
 
 
 class FromPosterior(Variable):
     def __init__(self, idata: Any, family: str, parameters: dict[str, Any]) -> None:
-        self._idata, self._family, self._parameters = idata, family_spec(family), parameters
+        self._family, self._parameters = family_spec(family), parameters
         self._family.check_keys(parameters)
-        if not (posterior := group_of(idata, "posterior")):
-            raise InputError("this has no posterior group. Pass what pymc.sample returns.")
+        self._source = UserPosterior(idata)
         values: dict[str, Any] = {}
         for key, given in parameters.items():
             with at(key):
+                is_name = isinstance(given, str)
                 values[key] = (
-                    _array(posterior, given) if isinstance(given, str) else checks.number(given)
+                    _array(self._source.posterior, given) if is_name else checks.number(given)
                 )
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         if not shape:
@@ -36,30 +87,26 @@ class FromPosterior(Variable):
                     f"{rule}, but {np.size(holds) - np.count_nonzero(holds)} draws break that. "
                     "Check which posterior variable is named for it."
                 )
-        stats = group_of(idata, "sample_stats")
-        diverging = (
-            _array(stats, "diverging") > 0 if "diverging" in stats else np.zeros(shape, bool)
-        )
-        self._chains = Chains.diagnose(values, np.broadcast_to(diverging, shape), "user")
+        self._chains = Chains.diagnose(values, self._source.diverging, "user")
 
     @property
-    def partner(self) -> object:
-        return self._idata
+    def source(self) -> UserPosterior:
+        return self._source
 
     def describe(self) -> dict[str, Any]:
         return {"family": self._family.name, "from_posterior": dict(self._parameters)}
 
     def draw(self, request: DrawRequest) -> Draws:
-        chains = self._chains
-        picked, diverging = chains.pick(request)
-        values = {key: np.r_[np.median(chains.values[key]), v] for key, v in picked.items()}
+        table, given = request.shared.parameters, self._parameters
+        drawn = {key: table[name] for key, name in given.items() if isinstance(name, str)}
+        fixed = {key: np.full(1, value, float) for key, value in given.items() if key not in drawn}
         return draws_from(
             self._family,
-            values,
-            {"uncertainty": "posterior", "diagnostics": chains.convergence},
-            chains.diagnostics("Sample your model for longer, or reparameterize it."),
-            {key: values[key] for key, name in self._parameters.items() if isinstance(name, str)},
-            diverging,
+            drawn | fixed,
+            facts={"uncertainty": "posterior", "diagnostics": self._chains.convergence},
+            diagnostics=self._chains.diagnostics(_MEND),
+            also_report=drawn,
+            diverging=request.shared.diverging,
         )
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.distributions.catalog import family_spec
-from bayes_rel.distributions.family import Family, evaluate
+from bayes_rel.distributions.family import Family, Marginal, evaluate
 from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Floats, Variable
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError, at
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
 from bayes_rel.inference.models.prior import Prior
@@ -61,15 +62,11 @@ class Specified(Variable):
         return Prior.of(self._family, resolve(self._parameters, no_constants))
 
     @property
-    def parents(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for d in self._dependences.values() for name in d.parents))
-
-    @property
-    def _dependences(self) -> dict[str, Dependence]:
+    def dependences(self) -> dict[str, Dependence]:
         return {key: p for key, p in self._parameters.items() if isinstance(p, Dependence)}
 
     def conditional(self, read: Callable[[str], Dependence | None]) -> "Specified":
-        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        parameters = self._parameters | {key: d.text for key, d in self.dependences.items()}
         for key, parameter in parameters.items():
             if isinstance(parameter, str):
                 with at(key):
@@ -83,55 +80,76 @@ class Specified(Variable):
         return {"family": self._family.name, **describe(self._parameters)}
 
     def draw(self, request: DrawRequest) -> Draws:
-        # The score 0 in front makes the nominal row, with each judgement at its median.
-        scores = np.insert(request.scores, 0, 0.0, axis=1)
-        values, diagnostics = self._values(scores if self.dimension else scores[:, :1])
-        facts = {"uncertainty": "judgement", "diagnostics": exact_diagnostics(request.count)}
+        # The nominal parameters have the score 0, which puts each judgement at its median.
+        scores = np.insert(request.scores, NOMINAL, 0.0, axis=1)
+        unknowns = {
+            name: request.shared.parameters[name]
+            for dependence in self.dependences.values()
+            for name in dependence.unknowns
+        }
+        uncertain = bool(self.dimension or unknowns)
+        values, diagnostics = self._values(scores if uncertain else scores[:, [NOMINAL]], unknowns)
         judged = {
             key: values[key] for key, p in self._parameters.items() if isinstance(p, Specified)
         }
-        if self.parents:
-            facts = {"family": self._family.name, **(facts if judged else {})}
-            return Draws(
-                self._given_parents(values), judged, bool(judged), facts, tuple(diagnostics)
-            )
-        return draws_from(self._family, values, facts if judged else {}, diagnostics, judged)
-
-    def _given_parents(self, values: dict[str, Floats]) -> Any:
-        from bayes_rel.distributions.conditional import Conditional
-
-        rows = max(map(len, values.values()), default=1)
-        constants = {k: v for d in self._dependences.values() for k, v in d.constants.items()}
-        return Conditional(
-            self._family.name,
-            tuple((key, d.formula) for key, d in self._dependences.items()),
-            values,
-            {name: np.full(rows, value) for name, value in constants.items()},
+        facts: dict[str, Any] = {"family": self._family.name}
+        if uncertain:
+            facts |= {"uncertainty": "judgement", "diagnostics": exact_diagnostics(request.count)}
+        if not self.parents:
+            return draws_from(self._family, values, facts, diagnostics, also_report=judged)
+        return Draws(
+            marginal=self._given_parents(values, unknowns, scores.shape[1] if uncertain else 1),
+            parameters=judged,
+            uncertain=uncertain,
+            facts=facts,
+            diagnostics=tuple(diagnostics),
         )
 
-    def _values(self, scores: Floats) -> tuple[dict[str, Floats], list[Diagnostic]]:
-        values, diagnostics, used = {}, [], 0
+    def _given_parents(
+        self, values: dict[str, Floats], unknowns: Mapping[str, Floats], sets: int
+    ) -> Marginal:
+        from bayes_rel.distributions.conditional import Conditional
+
+        dependences = {key: d for key, d in self.dependences.items() if d.parents}
+        constants = {
+            name: unknowns[name] if name in unknowns else np.full(sets, value)
+            for dependence in dependences.values()
+            for name, value in dependence.constants.items()
+        }
+        formulas = tuple((key, dependence.formula) for key, dependence in dependences.items())
+        return Conditional(self._family.name, formulas, values, constants)
+
+    def _values(
+        self, scores: Floats, unknowns: Mapping[str, Floats]
+    ) -> tuple[dict[str, Floats], list[Diagnostic]]:
+        """The parameters that no parent enters, from scores of shape (dimension, n_sets)."""
+        values = {}
+        diagnostics = []
         for key, parameter in self._parameters.items():
-            if isinstance(parameter, Dependence):
-                continue
-            if not isinstance(parameter, Specified):
+            if isinstance(parameter, Specified):
+                # One score draws the judgement, and the next ones the judgements nested in it.
+                own, nested, scores = np.split(scores, [1, 1 + parameter.dimension])
+                with at(key):
+                    inner, of_inner = parameter._values(
+                        nested if len(nested) else nested[:, :1], {}
+                    )
+                    marginal = draws_from(parameter._family, inner).marginal
+                values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
+                diagnostics += of_inner
+            elif not isinstance(parameter, Dependence):
                 values[key] = np.full(scores.shape[1], parameter, float)
-                continue
-            with at(key):
-                own = scores[used : used + 1 + parameter.dimension]
-                inner, of_inner = parameter._values(own[1:] if parameter.dimension else own[1:, :1])
-                marginal = draws_from(parameter._family, inner).marginal
-            values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
-            diagnostics += of_inner
-            used += len(own)
-        nominal = {key: float(rows[0]) for key, rows in values.items()}
+            elif not parameter.parents:
+                values[key] = parameter.formula({**parameter.constants, **unknowns})
+        nominal = {key: float(stacked[NOMINAL]) for key, stacked in values.items()}
         self._family.check_values(nominal, self._parameters)
-        return values, diagnostics + _cut_off_impossible(self._family, values, self._parameters)
+        # To replace a draw of an unknown here would part it from its other uses.
+        allowed = 0 if unknowns else _MAX_IMPOSSIBLE
+        return values, diagnostics + _truncate(self._family, values, self._parameters, allowed)
 
     def __repr__(self) -> str:
-        parameters = self._parameters | {key: d.text for key, d in self._dependences.items()}
+        parameters = self._parameters | {key: d.text for key, d in self.dependences.items()}
         given = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
-        return f"{self._family.class_name}({given})"
+        return f"{self._family.__name__}({given})"
 
 
 Parameter = float | str | Specified | Dependence
@@ -142,7 +160,7 @@ def read_parameters(family: type[Family], given: Mapping[str, Any]) -> dict[str,
     parameters: dict[str, Parameter] = {}
     for key, value in given.items():
         with at(key):
-            value = _declared(Frozen(value)) if is_from_scipy(value) else value
+            value = _from_scipy(Frozen(value)) if is_from_scipy(value) else value
             if isinstance(value, Variable) and not isinstance(value, Specified):
                 raise InputError("a parameter's distribution must be stated, as Normal(...) is.")
             is_number = not isinstance(value, str | Specified | Dependence)
@@ -152,7 +170,7 @@ def read_parameters(family: type[Family], given: Mapping[str, Any]) -> dict[str,
     return parameters
 
 
-def _declared(frozen: Frozen) -> Specified:
+def _from_scipy(frozen: Frozen) -> Specified:
     if frozen.form.maps:
         raise InputError(
             f"this scipy.stats.{frozen.name} can be a variable, but not a parameter's "
@@ -175,14 +193,13 @@ def resolve(
 
 
 def describe(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
-    return {
-        key: p.describe()
-        if isinstance(p, Specified)
-        else p.text
-        if isinstance(p, Dependence)
-        else p
-        for key, p in parameters.items()
-    }
+    described: dict[str, Any] = dict(parameters)
+    for key, parameter in parameters.items():
+        if isinstance(parameter, Specified):
+            described[key] = parameter.describe()
+        elif isinstance(parameter, Dependence):
+            described[key] = parameter.text
+    return described
 
 
 def no_constants(text: str) -> float:
@@ -191,8 +208,8 @@ def no_constants(text: str) -> float:
     )
 
 
-def _cut_off_impossible(
-    family: type[Family], values: dict[str, Floats], given: Collection[str]
+def _truncate(
+    family: type[Family], values: dict[str, Floats], given: Collection[str], allowed: float
 ) -> list[Diagnostic]:
     """Replace the few draws that break a rule by others, which truncates the judgement."""
     rules = list(family.rules(values, given))
@@ -200,11 +217,11 @@ def _cut_off_impossible(
     if possible.all():
         return []
     rule = next(text for holds, text in rules if not np.all(holds))
-    share = 1 - possible[1:].mean()
+    share = 1 - Ensemble.unstack(possible).draws.mean()
     cause = f"{rule}, but the judgement breaks that in {share:.2%} of the draws."
-    if share > _MAX_IMPOSSIBLE:
+    if share > allowed:
         raise InputError(f"{cause} Narrow it, or use a family such as lognormal or uniform for it.")
     replacements = np.flatnonzero(possible)[-np.count_nonzero(~possible) :]
-    for rows in values.values():
-        rows[~possible] = rows[replacements]
+    for stacked in values.values():
+        stacked[~possible] = stacked[replacements]
     return [Diagnostic("judgement_truncated", f"{cause} Those were left out.", serious=False)]

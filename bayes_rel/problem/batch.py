@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.distributions.variable import Draws
+from bayes_rel.distributions.variable import Draws, ParameterDraws, add_log_weights
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.event import Event
@@ -46,11 +46,21 @@ class JointDistribution:
         draws: Mapping[str, Draws],
         correlations: Sequence[Correlation],
         constants: Mapping[str, float],
+        shared: ParameterDraws | None = None,
     ) -> "JointDistribution":
-        marginals = {name: tabulate(d.marginal) for name, d in draws.items()}
-        varying = frozenset(name for name, d in draws.items() if d.uncertain)
-        rows = max(map(_length, marginals.values()))
-        return cls(marginals, varying, nataf(correlations, marginals), constants, rows)
+        """`shared` holds the draws of the constants that differ by draw."""
+        shared = shared or ParameterDraws()
+        marginals = {name: tabulate(own.marginal) for name, own in draws.items()}
+        nominal = {name: float(values[NOMINAL]) for name, values in shared.parameters.items()}
+        return cls(
+            marginals=marginals,
+            varying=frozenset(name for name, own in draws.items() if own.uncertain),
+            copula=nataf(correlations, marginals),
+            constants={**constants, **nominal},
+            rows=max(map(_length, [*marginals.values(), shared.parameters])),
+            unknowns=shared.parameters,
+            log_weights=add_log_weights(shared, *draws.values()),
+        )
 
     def with_constants(self, constants: Mapping[str, float]) -> "JointDistribution":
         """With these values in every parameter set."""
@@ -193,8 +203,8 @@ def take_sets(marginal: Marginal, positions: np.ndarray) -> Marginal:
     return taken
 
 
-def _length(marginal: Marginal) -> int:
-    return max(map(len, jax.tree.leaves(marginal)), default=1)
+def _length(arrays: object) -> int:
+    return max(map(len, jax.tree.leaves(arrays)), default=1)
 
 
 def _concatenate(parts: list[Any]) -> Any:

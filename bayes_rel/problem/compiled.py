@@ -1,10 +1,10 @@
 """A problem as the analyses see it: checked, frozen, and able to form its failure events."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from bayes_rel.distributions.variable import Variable
+from bayes_rel.distributions.variable import ParameterSource, Variable
 from bayes_rel.errors import at
 from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.coupling import describe_definitions
@@ -34,6 +34,13 @@ class CompiledProblem:
     correlations: tuple[Correlation, ...]
     system: Rule
     system_text: str
+    # The constants that differ by draw, each with the source that yields draws of that name.
+    unknowns: Mapping[str, ParameterSource] = field(default_factory=dict)
+
+    def with_unknowns(self, unknowns: Mapping[str, ParameterSource]) -> "CompiledProblem":
+        """This problem with some of its constants drawn from shared sources."""
+        variables = bind_variables(self.stated_variables, self.constants, (), unknowns)
+        return replace(self, variables=variables, unknowns=unknowns)
 
     def at(self, constants: Mapping[str, float]) -> "CompiledProblem":
         """This problem with other values of some constants, in the variables' parameters too.
@@ -41,9 +48,9 @@ class CompiledProblem:
         A variable that they leave unchanged stays the very same object, so its draws can be kept.
         """
         moved = self.constants | {name: float(value) for name, value in constants.items()}
-        variables = bind_variables(self.stated_variables, moved, definitions=())
+        variables = bind_variables(self.stated_variables, moved, (), self.unknowns)
         for name, old in self.variables.items():
-            if not variables[name].parents and variables[name].describe() == old.describe():
+            if not variables[name].dependences and variables[name].describe() == old.describe():
                 variables[name] = old
         return replace(self, constants=moved, variables=variables)
 

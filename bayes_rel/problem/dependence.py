@@ -12,13 +12,18 @@ from bayes_rel.problem.expression import Expression
 
 
 def bind_variables(
-    variables: Mapping[str, Variable], constants: Mapping[str, float], definitions: Collection[str]
+    variables: Mapping[str, Variable],
+    constants: Mapping[str, float],
+    definitions: Collection[str],
+    unknowns: Collection[str] = (),
 ) -> dict[str, Variable]:
     """The variables with each expression turned into a number, or into a `Dependence`."""
     bound = {}
     for name, variable in variables.items():
         with at(f"variables.{name}"):
-            bound[name] = Scope(name, constants, tuple(variables), definitions).bind(variable)
+            bound[name] = Scope(name, constants, tuple(variables), definitions, unknowns).bind(
+                variable
+            )
     return bound
 
 
@@ -30,6 +35,7 @@ class Scope:
     constants: Mapping[str, float]
     variables: tuple[str, ...]  # all of them, in their order
     definitions: Collection[str]
+    unknowns: Collection[str]  # the constants that differ by draw
 
     def bind(self, variable: Variable) -> Variable:
         """The variable with each expression turned into a number, or into a `Dependence`."""
@@ -39,7 +45,9 @@ class Scope:
 
     def _dependence(self, text: str) -> Dependence | None:
         formula = self._formula(text)
-        if not (parents := tuple(name for name in formula.names if name in self.variables)):
+        parents = tuple(name for name in formula.names if name in self.variables)
+        unknowns = tuple(name for name in formula.names if name in self.unknowns)
+        if not parents and not unknowns:
             return None
         if self.name in parents:
             raise InputError(f"{self.name} cannot depend on itself. Use variables above it.")
@@ -51,13 +59,15 @@ class Scope:
                     "alone and the other given it."
                 )
         used = {name: self.constants[name] for name in formula.names if name in self.constants}
-        return Dependence(text, formula, parents, used)
+        return Dependence(text, formula, parents, unknowns, used)
 
     def _number(self, text: str, variable: Variable) -> float:
         formula = self._formula(text)
         for name in formula.names:
             if name in self.variables:
                 raise InputError(f'"{name}" is a variable, and {_why_not(variable)}')
+            if name in self.unknowns:
+                raise InputError(f'"{name}" differs by draw, where a number is needed. Give one.')
         value = float(formula({name: np.float64(v) for name, v in self.constants.items()}))
         if not math.isfinite(value):
             raise InputError(f'"{text}" comes to {value}. Correct it or its constants.')

@@ -1,14 +1,15 @@
 """What every analysis starts from: a problem with its parameters drawn."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from bayes_rel.distributions.variable import Draws
-from bayes_rel.errors import Diagnostic
+from bayes_rel.distributions.variable import Draws, ParameterDraws
+from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.problem.batch import JointDistribution
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.drawing import draw_sources
+from bayes_rel.propagation.schemes.catalog import Nested
 from bayes_rel.propagation.settings import Settings
 
 
@@ -37,15 +38,20 @@ class AnalysisContext:
     draws: Mapping[str, Draws]
     joint: JointDistribution
     surrogates: SurrogateSummary | None = None
+    shared: ParameterDraws = field(default_factory=ParameterDraws)  # of the problem's unknowns
 
     @classmethod
     def of(
         cls, problem: CompiledProblem, settings: Settings, kept: Mapping[str, Draws] | None = None
     ) -> "AnalysisContext":
         """`kept` holds the draws of some variables, made with the same settings."""
-        draws = draw_all(problem.variables, settings.draws, settings.seed, kept)
-        joint = JointDistribution.of(draws, problem.correlations, problem.constants)
-        return cls(problem, settings, draws, joint)
+        if problem.unknowns:
+            _check_unknowns_are_followed(problem, settings)
+        draws, shared = draw_sources(
+            problem.variables, problem.unknowns, settings.draws, settings.seed, kept or {}
+        )
+        joint = JointDistribution.of(draws, problem.correlations, problem.constants, shared)
+        return cls(problem, settings, draws, joint, shared=shared)
 
     def at(self, constants: Mapping[str, float]) -> "AnalysisContext":
         """With other values of some constants, and the same random numbers."""
@@ -59,11 +65,22 @@ class AnalysisContext:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        own = [
-            diagnostic.about(name) for name, d in self.draws.items() for diagnostic in d.diagnostics
-        ]
-        return [
-            *self.joint.copula.diagnostics,
-            *own,
-            *(self.surrogates.diagnostics if self.surrogates else ()),
-        ]
+        found = [*self.joint.copula.diagnostics, *self.shared.diagnostics]
+        for name, draws in self.draws.items():
+            found += [diagnostic.about(name) for diagnostic in draws.diagnostics]
+        return found + (self.surrogates.diagnostics if self.surrogates else [])
+
+
+def _check_unknowns_are_followed(problem: CompiledProblem, settings: Settings) -> None:
+    """These would take a constant that differs by draw at its nominal value."""
+    features = {
+        "a surrogate": bool(problem.solvers) or settings.method.always_uses_surrogate,
+        f'propagation = "{settings.propagation.name}"': settings.propagation != Nested(),
+        "derivatives": settings.derivatives,
+        "calibration": settings.calibrated,
+    }
+    for feature, is_used in features.items():
+        if is_used:
+            raise InputError(
+                f"{feature} cannot follow a constant that differs by draw. Remove one."
+            )

@@ -1,16 +1,26 @@
-"""Drawing the parameters of all the variables together."""
+"""Drawing from all the sources of a problem together."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from bayes_rel import limits
-from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
+from bayes_rel.distributions.variable import (
+    DrawRequest,
+    Draws,
+    ParameterDraws,
+    ParameterSource,
+    Variable,
+    add_log_weights,
+)
 from bayes_rel.errors import at
 from bayes_rel.progress import working_on
 from bayes_rel.sobol_points import sobol_points
+
+SourceKey = str | ParameterSource  # a variable's name, or a shared source
 
 
 def draw_all(
@@ -19,33 +29,60 @@ def draw_all(
     seed: int,
     kept: Mapping[str, Draws] | None = None,
 ) -> dict[str, Draws]:
-    draws, kept = {}, kept or {}
-    for name, request in requests(variables, count, seed).items():
-        with at(f"variables.{name}"), working_on(name):
-            draws[name] = kept[name] if name in kept else variables[name].draw(request)
-    return draws
+    """The draws of variables in which no constant differs by draw."""
+    return draw_sources(variables, {}, count, seed, kept or {})[0]
 
 
-def requests(variables: Mapping[str, Variable], count: int, seed: int) -> dict[str, DrawRequest]:
-    dimension = sum(v.dimension for v in variables.values())
-    with at("draws"):
-        limits.SCORES.check(dimension * count)
-    scores = normal_scores(dimension, count, seed)
-    partners = {name: name if v.partner is None else id(v.partner) for name, v in variables.items()}
-    groups = list(dict.fromkeys(partners.values()))
-    found, used = {}, 0
+def draw_sources(
+    variables: Mapping[str, Variable],
+    unknowns: Mapping[str, ParameterSource],
+    count: int,
+    seed: int,
+    kept: Mapping[str, Draws],
+) -> tuple[dict[str, Draws], ParameterDraws]:
+    """Each variable's draws, and those of the unknowns. Those in `kept` are not made again."""
+    asked = requests(variables, count, seed, unknowns.values())
+    shared = {key: key.draw(asked[key]) for key in asked if isinstance(key, ParameterSource)}
+    tables = [shared[source] for source in dict.fromkeys(unknowns.values())]
+    of_unknowns = ParameterDraws(
+        parameters={name: shared[source].parameters[name] for name, source in unknowns.items()},
+        log_weights=add_log_weights(*shared.values()),
+        diagnostics=tuple(diagnostic for table in tables for diagnostic in table.diagnostics),
+    )
+    draws = {}
     for name, variable in variables.items():
-        lag = groups.index(partners[name]) / len(groups)
-        found[name] = DrawRequest(scores[used : used + variable.dimension], seed, lag)
-        used += variable.dimension
-    return found
+        key = source_key(name, variable)
+        table = of_unknowns if isinstance(key, str) else shared[key]
+        with at(f"variables.{name}"), working_on(name):
+            draws[name] = kept.get(name) or variable.draw(replace(asked[key], shared=table))
+    return draws, of_unknowns
+
+
+def source_key(name: str, variable: Variable) -> SourceKey:
+    """Variables with the same key are drawn together. One variable under two names is two."""
+    return name if isinstance(variable.source, Variable) else variable.source
+
+
+def requests(
+    variables: Mapping[str, Variable],
+    count: int,
+    seed: int,
+    further: Iterable[ParameterSource] = (),
+) -> dict[SourceKey, DrawRequest]:
+    """Each source gets scores and a lag of its own, which makes the sources independent."""
+    sources = {source_key(name, variable): variable.source for name, variable in variables.items()}
+    sources |= {source: source for source in further}
+    dimensions = [source.dimension for source in sources.values()]
+    with at("draws"):
+        limits.SCORES.check(sum(dimensions) * count)
+    scores = np.split(normal_scores(sum(dimensions), count, seed), np.cumsum(dimensions, dtype=int))
+    return {key: DrawRequest(scores[i], seed, i / len(sources)) for i, key in enumerate(sources)}
 
 
 def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:
-    """Sobol points under a random digital shift.
+    """Sobol points under a random digital shift, as normal scores of shape (dimension, count).
 
-    They cover the posterior more evenly than random ones,
-    which steadies the bounds from seed to seed.
+    They cover the posterior more evenly than random ones, which steadies the bounds between seeds.
     """
     if not dimension:
         return np.zeros((0, count))

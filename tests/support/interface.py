@@ -19,7 +19,7 @@ from bayes_rel.study.study import Study
 RELEASED = Path(__file__).parent.parent / "released" / "interface.json"
 
 # What a variable offers the rest of the package, and not its user.
-_INTERNAL = "conditional describe dimension draw observations parents partner resolved source"
+_INTERNAL = "conditional describe dependences dimension draw observations parents resolved source"
 
 
 def signature(function):

@@ -101,9 +101,9 @@ class _CentralDifferences:
     def choose_step(self, perturbation: Perturbation) -> float:
         """The largest one that is possible and changes β little, or NaN."""
         if self._approximator.sampled:
-            most, step = _MAX_CHANGE_IF_SAMPLED, perturbation.reach
+            most, step = _MAX_CHANGE_IF_SAMPLED, perturbation.max_step
         else:
-            most, step = _MAX_CHANGE, perturbation.reach / 50
+            most, step = _MAX_CHANGE, perturbation.max_step / 50
         draws = self._at_bound[: 1 if perturbation.paired else 0]
         for _ in range(_MAX_SHRINKS):
             try:
@@ -158,7 +158,7 @@ class _CentralDifferences:
 
 
 def _perturb(perturbation: Perturbation, change: float, positions: np.ndarray) -> JointDistribution:
-    problem, draws = perturbation.turned(change)
+    problem, draws = perturbation.apply(change)
     taken = {
         name: replace(own, marginal=take_sets(own.marginal, positions)) if own.uncertain else own
         for name, own in draws.items()

@@ -13,6 +13,7 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import take_sets
 from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.propagation.drawing import source_key
 from bayes_rel.propagation.fast_beta import BetaApproximator
 
 _MAX_DRAWS, _MAX_DRAWS_IF_SAMPLED = 8192, 1024
@@ -25,8 +26,7 @@ def variance_shares(context: AnalysisContext, approximator: BetaApproximator) ->
     by_source: dict[object, list[str]] = {}
     for name in effects:
         if name in approximator.event.variables:
-            partner = context.problem.variables[name].partner
-            by_source.setdefault(name if partner is None else id(partner), []).append(name)
+            by_source.setdefault(source_key(name, context.problem.variables[name]), []).append(name)
     most = _MAX_DRAWS_IF_SAMPLED if approximator.sampled else _MAX_DRAWS
     draws = equally_likely_draws(context.joint)[:most]
     groups = list(by_source.values())

@@ -97,4 +97,11 @@ class Competing(Variable):
             *fit.diagnostics,
             *check_agreement(fit, self.choices),
         )
-        return Draws(fit.life, parameters, uncertain, facts, diagnostics, fit.diverging)
+        return Draws(
+            marginal=fit.life,
+            parameters=parameters,
+            uncertain=uncertain,
+            facts=facts,
+            diagnostics=diagnostics,
+            diverging=fit.diverging,
+        )
