@@ -1,6 +1,7 @@
 """Fitting test results: bounds on a family's parameters, and a variable for a problem."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from bayes_rel import checks
 from bayes_rel.analyses.fit_result import FitResult
 from bayes_rel.data.read import read_observations
 from bayes_rel.distributions.variable import DrawRequest, Draws
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.errors import at
 from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.from_data import from_data
@@ -17,9 +19,23 @@ from bayes_rel.inference.model_averaged import ModelAveraged
 from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.specified import Parameter, no_constants
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.conclusion import fit_conclusion
+from bayes_rel.results.conclusion import flagged
+from bayes_rel.results.document import leading_family
 from bayes_rel.results.result import Result
-from bayes_rel.serialization import plain
+from bayes_rel.serialization import INLINE, plain
+
+
+@dataclass(frozen=True)
+class FittedQuantile:
+    share: float
+    value: Estimate
+
+
+@dataclass(frozen=True)
+class FitDocument:
+    variable: Mapping[str, object] = field(metadata=INLINE)  # as in the result of a study
+    quantiles: list[FittedQuantile]
+    conclusion: str
 
 
 class Fit(FitResult):
@@ -36,8 +52,8 @@ class Fit(FitResult):
     def _for_plots(self) -> Mapping[str, np.ndarray]:
         from bayes_rel.analyses.plot_data.variables import variable_data
 
-        marginal, least = self._draws.marginal, self._document["basis"]["a"]
-        return variable_data("", marginal, self.observations, self._settings.confidence, least)
+        marginal, a_basis = self._draws.marginal, self._document["basis"]["a"]
+        return variable_data("", marginal, self.observations, self._settings.confidence, a_basis)
 
     def _compute(self) -> Result:
         from bayes_rel.analyses.record import Record
@@ -47,11 +63,13 @@ class Fit(FitResult):
         record = Record(1 + settings.draws if draws.uncertain else 1, list(draws.diagnostics))
         if draws.uncertain:
             record.diagnostics += enough_draws(settings.draws, settings.confidence)
-        body = record.add_variable("", draws, settings.confidence)
-        body["quantiles"] = [{"share": p, "value": self.quantile(p)} for p in self._shares]
-        body["conclusion"] = fit_conclusion(body, record.trusted)
+        body = FitDocument(
+            variable=record.add_variable("", draws, settings.confidence),
+            quantiles=[FittedQuantile(share, self._quantile(share)) for share in self._shares],
+            conclusion=flagged(_conclude(draws, self.observations.n), record.trusted),
+        )
         inputs = self._variable.describe() | {"draws": settings.draws}
-        return record.result("fit", body, settings, inputs)
+        return record.result("fit", plain(body), settings, inputs)
 
     @cached_property
     def _draws(self) -> Draws:
@@ -65,16 +83,17 @@ class Fit(FitResult):
         """The `pymc.Model` behind the draws; where families were compared, the best one's."""
         if isinstance(self._variable, Fitted):
             return self._variable.model
-        weights = self._document["weights"]
-        return self._variable.member(max(weights, key=weights.get)).model
+        return self._variable.member(leading_family(self._document)).model
 
     def quantile(self, share: float) -> dict[str, float | None]:
         """The value that this share of the population lies below, with its bounds."""
-        from bayes_rel.inference.assessment import quantile_rows
-        from bayes_rel.propagation.bounds import estimate
+        return dict(plain(self._quantile(_read_share(share))))
 
-        rows = quantile_rows(self._draws.marginal, _read_share(share))
-        return dict(plain(estimate(rows, self._settings.confidence)))
+    def _quantile(self, share: float) -> Estimate:
+        from bayes_rel.inference.assessment import quantile_rows
+
+        values = Ensemble.unstack(quantile_rows(self._draws.marginal, share))
+        return values.estimate(self._settings.confidence)
 
 
 def fit(
@@ -117,6 +136,18 @@ def fit(
         variable = variable.resolved(no_constants)
     shares = [_read_share(share) for share in np.atleast_1d(quantiles)]
     return Fit(variable, settings, shares)
+
+
+def _conclude(draws: Draws, n: int) -> str:
+    a, b = draws.facts["basis"]["a"], draws.facts["basis"]["b"]
+    if b is None:
+        return f"The {draws.facts['family']} family was fitted to {n} results."
+    # Enough digits to tell the two apart, where the scatter is small beside the values.
+    digits = next((d for d in range(5, 15) if f"{a:.{d - 2}g}" != f"{b:.{d - 2}g}"), 15)
+    return (
+        f"With 95% confidence, 90% of values lie above {b:.{digits}g} (B-basis) "
+        f"and 99% above {a:.{digits}g} (A-basis)."
+    )
 
 
 def _read_share(value: Any) -> float:

@@ -16,7 +16,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.models.groups import Groups, pad_groups
 from bayes_rel.runtime import block_of, compiled
 
-_DRAWS = 200
+_DRAWS = 200  # behind the posterior predictive checks
 _BLOCK = 4096  # parameter sets in one call
 _MAX_UNITS = 20_000
 _MIN_P_VALUE = 0.005
@@ -27,15 +27,14 @@ def distances(family: type[Family], nominal: Mapping[str, float], groups: Groups
     if set(groups) != {"exact"}:
         return {"ks": None, "anderson_darling": None}
     x, _, count = groups["exact"]
-    log_cdf, log_sf = _tails_at(family(**{k: np.array([v]) for k, v in nominal.items()}), x)
+    member = family(**{key: np.array([value]) for key, value in nominal.items()})
+    (log_cdf,), (log_sf,) = _tails_at(member, x)
     n, after = count.sum(), count.cumsum()
-    cdf = np.exp(log_cdf[0])
+    cdf = np.exp(log_cdf)
     ranks = count * (2 * after - count)  # the sum of 2i - 1 over a row's units
     return {
         "ks": float(np.maximum(after / n - cdf, cdf - (after - count) / n).max()),
-        "anderson_darling": float(
-            -n - (ranks @ log_cdf[0] + (2 * n * count - ranks) @ log_sf[0]) / n
-        ),
+        "anderson_darling": float(-n - (ranks @ log_cdf + (2 * n * count - ranks) @ log_sf) / n),
     }
 
 
@@ -78,14 +77,12 @@ def posterior_predictive(
 
 def quantile_rows(marginal: Marginal, share: float) -> Floats:
     """A quantile of the variable in every parameter set."""
-    rows = len(jax.tree.leaves(marginal)[0])
-    parts = [
-        _quantiles(
-            jax.tree.map(lambda leaf, s=start: block_of(leaf, s, _BLOCK), marginal), ndtri(share)
-        )
-        for start in range(0, rows, _BLOCK)
-    ]
-    return np.concatenate(parts)[:rows]
+    sets = len(jax.tree.leaves(marginal)[0])
+    parts = []
+    for start in range(0, sets, _BLOCK):
+        block = jax.tree.map(lambda leaf, start=start: block_of(leaf, start, _BLOCK), marginal)
+        parts.append(_quantiles(block, ndtri(share)))
+    return np.concatenate(parts)[:sets]
 
 
 def basis(marginal: Marginal) -> dict[str, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_rel.distributions.family import evaluate
 from bayes_rel.distributions.variable import DrawRequest, Draws
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.assessment import basis
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
@@ -38,17 +39,19 @@ def draw_by_nuts(spec: FamilyFitSpec, nominal: Point | None, request: DrawReques
     chains, assessment = _posterior(spec, request.count, request.seed)
     picked, diverging = chains.pick(request)
     diagnostics = chains.diagnostics(_MEND) + [Diagnostic(**d) for d in assessment.diagnostics]
-    if (point := nominal or assessment.maximum) is None:
+    point = nominal or assessment.maximum
+    if point is None:
         point = assessment.centre
         diagnostics.append(_no_maximum(spec))
-    values = {key: np.r_[point[key], drawn] for key, drawn in picked.items()}
+    values = {key: Ensemble(point[key], drawn).stacked for key, drawn in picked.items()}
     facts = {"diagnostics": chains.convergence, **assessment.facts}
     return draws_from(spec.model.family, values, facts, diagnostics, diverging=diverging)
 
 
 def plug_in(spec: FamilyFitSpec, nominal: Point | None, request: DrawRequest) -> Draws:
     diagnostics = []
-    if (point := nominal or _point_estimate(spec)) is None:
+    point = nominal or _point_estimate(spec)
+    if point is None:
         chains, assessment = _posterior(spec, 1, request.seed)
         point = assessment.centre
         diagnostics = [*chains.diagnostics(_MEND), _no_maximum(spec)]
@@ -60,8 +63,9 @@ def plug_in(spec: FamilyFitSpec, nominal: Point | None, request: DrawRequest) ->
 def draw_by_bootstrap(
     spec: FamilyFitSpec, nominal: Point | None, parametric: bool, request: DrawRequest
 ) -> Draws:
-    family, point = spec.model.family, plug_in(spec, nominal, request)
-    fitted = {key: float(values[0]) for key, values in point.parameters.items()}
+    family = spec.model.family
+    point = plug_in(spec, nominal, request)
+    fitted = {key: float(stacked[NOMINAL]) for key, stacked in point.parameters.items()}
     refits = bootstrap.bootstrap(
         spec,
         maximum_likelihood(spec),
@@ -80,7 +84,7 @@ def draw_by_bootstrap(
     lost = bootstrap.check_lost_resamples(family.name, ~(refits.found & possible))
     draws = draws_from(
         family,
-        {key: np.r_[fitted[key], values[key]] for key in fitted},
+        {key: Ensemble(fitted[key], values[key]).stacked for key in fitted},
         {"diagnostics": bootstrap.bootstrap_diagnostics(request.count, parametric)},
         [*point.diagnostics, *lost],
     )

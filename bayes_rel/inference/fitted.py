@@ -1,4 +1,8 @@
-"""A variable known from raw test results, in one named family."""
+"""A variable known from raw test results, in one named family.
+
+Plain normal and lognormal data are drawn exactly from their summary, and the rest by NUTS or the
+bootstrap. JAX is imported only to draw, so that bad input is refused at once.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -11,6 +15,7 @@ from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.catalog import family_spec
 from bayes_rel.distributions.johnson_system import JohnsonFamily
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError, nearest
 from bayes_rel.inference.admission import check_amount, check_support
 from bayes_rel.inference.johnson import complete_values
@@ -79,9 +84,8 @@ class Fitted(Variable):
         return build_pymc_model(self.fit_spec())
 
     def resolved(self, evaluate: Callable[[str], float]) -> "Fitted":
-        return Fitted(
-            self._data, self._family.name, resolve(self._parameters, evaluate), self._options
-        )
+        parameters = resolve(self._parameters, evaluate)
+        return Fitted(self._data, self._family.name, parameters, self._options)
 
     def describe(self) -> dict[str, Any]:
         data = self._data
@@ -104,15 +108,14 @@ class Fitted(Variable):
         else:
             draws = family_draws.draw_by_nuts(spec, nominal, request)
 
-        point = {key: rows[0] for key, rows in draws.parameters.items()}
+        point = {key: stacked[NOMINAL] for key, stacked in draws.parameters.items()}
         facts: dict[str, Any] = {"n": data.n, "unit": data.unit, "reading": data.reading}
         facts |= {"uncertainty": options.uncertainty, "estimator": options.estimator}
         facts |= assessment.distances(self._family, point, spec.groups)
         misfit: list[Diagnostic] = []
         if options.uncertainty == "posterior":
-            values = {key: rows[1:] for key, rows in draws.parameters.items()}
             facts["posterior_predictive"], misfit = assessment.posterior_predictive(
-                self._family, values, spec.groups
+                self._family, _without_nominal(draws), spec.groups
             )
         diagnostics = (*data.diagnostics, *draws.diagnostics, *misfit)
         return replace(draws, facts={**draws.facts, **facts}, diagnostics=diagnostics)
@@ -133,12 +136,12 @@ class Fitted(Variable):
         return Fitted(data, self._family.name, self._parameters, options)
 
     def testable(self) -> "Testable":
-        from bayes_rel.inference.campaigns.of_data import OfData
+        from bayes_rel.inference.campaigns.data_refitter import DataRefitter
 
         uncertainty = self._options.uncertainty
         if self._is_conjugate and uncertainty != "bootstrap":
             return self._summary(uncertainty).testable()
-        return OfData((self,), bootstraps=uncertainty == "bootstrap")
+        return DataRefitter((self,), bootstraps=uncertainty == "bootstrap")
 
     def left_out(self, seed: int) -> tuple[Floats, Floats, Floats]:
         """For each distinct row: the log predictive density left out, Pareto's k, the count."""
@@ -152,7 +155,7 @@ class Fitted(Variable):
             draws = family_draws.draw_by_nuts(spec, None, request)
         # Every family must see the same rows, so none may merge them by its own support.
         spec = replace(spec, groups=group_rows(self._data))
-        density, k = loo.left_out(spec, {key: v[1:] for key, v in draws.parameters.items()}, seed)
+        density, k = loo.left_out(spec, _without_nominal(draws), seed)
         return density, k, np.hstack(list(spec.groups.values()))[2]
 
     @property
@@ -182,9 +185,9 @@ class Fitted(Variable):
 
     def _statistics(self) -> dict[str, float]:
         data, n = self._data, self._data.n
-        on = "log_" if self._family.logarithmic else ""
+        prefix = "log_" if self._family.logarithmic else ""
         scale = find_anchors({"exact": np.stack([data.lower, data.upper, data.count])})
-        values = (scale[f"{on}centre"], scale[f"{on}spread"] * (n / (n - 1)) ** 0.5)
+        values = (scale[f"{prefix}centre"], scale[f"{prefix}spread"] * (n / (n - 1)) ** 0.5)
         return dict(zip(self._family.parameters, values, strict=True))
 
     def _summary(self, uncertainty: str) -> Summary:
@@ -193,3 +196,7 @@ class Fitted(Variable):
     def fit_spec(self) -> FamilyFitSpec:
         priors = {key: prior.as_prior() for key, prior in self._priors.items()}
         return specify_fit(self._family, self._data, self._fixed, priors)
+
+
+def _without_nominal(draws: Draws) -> dict[str, Floats]:
+    return {key: Ensemble.unstack(stacked).draws for key, stacked in draws.parameters.items()}

@@ -1,4 +1,8 @@
-"""A variable whose family is left to the data: the best of several, or their mixture."""
+"""A variable whose family is left to the data: the best of several, or their mixture.
+
+Families are weighted by pseudo-BMA+ on their leave-one-out predictive densities (see `loo`). In a
+mixture each draw belongs to one family, and the nominal parameters to the family of most weight.
+"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -8,6 +12,7 @@ import numpy as np
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.inference.fitted import Fitted
 from bayes_rel.inference.options import FitOptions
@@ -16,7 +21,7 @@ from bayes_rel.progress import working_on
 if TYPE_CHECKING:
     from bayes_rel.inference.campaigns.refits import Testable
 
-_MATTERS = 0.02  # a family with less weight cannot make the result untrusted
+_MIN_WEIGHT = 0.02  # a family with less weight cannot make the result untrusted
 _MAX_PARETO_K = 0.7
 
 
@@ -52,13 +57,11 @@ class ModelAveraged(Variable):
         return self._candidates[family]
 
     def testable(self) -> "Testable":
-        from bayes_rel.inference.campaigns.of_data import OfData
+        from bayes_rel.inference.campaigns.data_refitter import DataRefitter
 
-        return OfData(
-            tuple(self._candidates.values()),
-            bootstraps=self._options.uncertainty == "bootstrap",
-            mixes=self._how == "average",
-        )
+        members = tuple(self._candidates.values())
+        bootstraps = self._options.uncertainty == "bootstrap"
+        return DataRefitter(members, bootstraps, mixes=self._how == "average")
 
     def describe(self) -> dict[str, Any]:
         first = next(iter(self._candidates.values()))
@@ -72,27 +75,21 @@ class ModelAveraged(Variable):
         for family in weights if mixing else [best]:
             with working_on(family):
                 members[family] = self._candidates[family].draw(request)
-            facts = members[family].facts
-            table[family] |= {
-                k: facts.get(k) for k in ("ks", "anderson_darling", "basis", "diagnostics")
-            }
+            for key in ("ks", "anderson_darling", "basis", "diagnostics"):
+                table[family][key] = members[family].facts.get(key)
         facts = {"weights": weights, "families": table, "left_out": self._left_out}
-        if not mixing:
-            chosen = members[best]
-            return replace(
-                chosen,
-                facts={**chosen.facts, **facts},
-                diagnostics=(*chosen.diagnostics, *diagnostics),
-            )
-        return _mixed(members, weights, request.scores[2], facts, diagnostics)
+        draws = _mix(members, weights, request.scores[2]) if mixing else members[best]
+        diagnostics = [*members[best].diagnostics, *diagnostics, *draws.diagnostics]
+        facts = {**members[best].facts, **facts, **draws.facts}
+        return replace(draws, facts=facts, diagnostics=tuple(dict.fromkeys(diagnostics)))
 
     def _compare(self, seed: int) -> tuple[dict[str, float], dict[str, Any], list[Diagnostic]]:
         from bayes_rel.inference import loo
 
         found = {}
-        for family, tested in self._candidates.items():
+        for family, candidate in self._candidates.items():
             with working_on(family):
-                found[family] = tested.left_out(seed)
+                found[family] = candidate.left_out(seed)
         count = next(iter(found.values()))[2]
         shares = loo.weights(np.stack([density for density, _, _ in found.values()]), count)
         weights = dict(zip(found, shares.tolist(), strict=True))
@@ -100,12 +97,10 @@ class ModelAveraged(Variable):
             family: {"weight": weights[family], "elpd_loo": density @ count, "pareto_k": k.max()}
             for family, (density, k, _) in found.items()
         }
-        diagnostics = [
-            Diagnostic(
-                "family_left_out", f"The {family} family was left out: {reason}.", serious=False
-            )
-            for family, reason in self._left_out.items()
-        ]
+        diagnostics = []
+        for family, reason in self._left_out.items():
+            message = f"The {family} family was left out: {reason}."
+            diagnostics.append(Diagnostic("family_left_out", message, serious=False))
         rough = [
             f for f, row in table.items() if row["pareto_k"] > _MAX_PARETO_K and weights[f] > 0.1
         ]
@@ -124,13 +119,8 @@ def _default_candidates(data: Observations) -> list[str]:
     return sorted(names, key=lambda name: FAMILIES[name].candidate_place or 0)
 
 
-def _mixed(
-    members: dict[str, Draws],
-    weights: dict[str, float],
-    scores: Floats,
-    facts: dict[str, Any],
-    diagnostics: list[Diagnostic],
-) -> Draws:
+def _mix(members: dict[str, Draws], weights: dict[str, float], scores: Floats) -> Draws:
+    """Its facts and diagnostics are only those that the mixture adds to its best member's."""
     from scipy.special import ndtr
 
     from bayes_rel.distributions.mixture import Mixture
@@ -138,33 +128,25 @@ def _mixed(
 
     shares = np.array(list(weights.values()))
     best = list(members.values())[shares.argmax()]
-    index = np.r_[shares.argmax(), np.searchsorted(shares.cumsum()[:-1], ndtr(scores))]
+    index = Ensemble(int(shares.argmax()), shares.cumsum()[:-1].searchsorted(ndtr(scores))).stacked
     marginal = Mixture(index, tuple(draws.marginal for draws in members.values()))
-    used = {family: draws for family, draws in members.items() if weights[family] >= _MATTERS}
-    for family, draws in members.items():
-        own = [diagnostic for diagnostic in draws.diagnostics if diagnostic not in best.diagnostics]
-        diagnostics += [
-            replace(diagnostic.about(family), serious=family in used)
-            for diagnostic in own
-            if diagnostic.serious
-        ]
+    used = {family: draws for family, draws in members.items() if weights[family] >= _MIN_WEIGHT}
+    diagnostics = tuple(
+        replace(diagnostic.about(family), serious=family in used)
+        for family, draws in members.items()
+        for diagnostic in draws.diagnostics
+        if diagnostic.serious and diagnostic not in best.diagnostics
+    )
     samplers = [draws.facts["diagnostics"] for draws in used.values()]
     worst = {"r_hat": max, "ess_bulk": min, "ess_tail": min, "divergences": max}
     convergence = {key: pick(d[key] for d in samplers) for key, pick in worst.items()}
-    sampler = min((d["sampler"] for d in samplers), key=lambda name: name == "exact")
-    facts |= {
-        "family": "average",
-        "basis": basis(marginal),
-        "diagnostics": {"sampler": sampler, **convergence},
-    }
-    parameters = {
-        f"{f}_{key}": rows for f, d in members.items() for key, rows in d.parameters.items()
-    }
+    sampler = next((d["sampler"] for d in samplers if d["sampler"] != "exact"), "exact")
+    convergence = {"sampler": sampler, **convergence}
     return Draws(
         marginal=marginal,
-        parameters=parameters,
+        parameters={f"{f}_{k}": v for f, d in members.items() for k, v in d.parameters.items()},
         uncertain=True,
-        facts={**best.facts, **facts},
-        diagnostics=(*best.diagnostics, *diagnostics),
+        facts={"family": "average", "basis": basis(marginal), "diagnostics": convergence},
+        diagnostics=diagnostics,
         families=tuple(members),
     )

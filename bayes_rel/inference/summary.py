@@ -1,4 +1,7 @@
-"""A normal or lognormal variable known from the mean and spread of n tests."""
+"""A normal or lognormal variable known from the mean and spread of n tests.
+
+This reads and checks what the user gave. `models.conjugate` makes the draws.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -61,9 +64,9 @@ class Summary(Variable):
         return self._conjugate().draw(request)
 
     def testable(self) -> "Testable":
-        from bayes_rel.inference.campaigns.of_summary import OfSummary
+        from bayes_rel.inference.campaigns.summary_refitter import SummaryRefitter
 
-        return OfSummary(self._conjugate())
+        return SummaryRefitter(self._conjugate())
 
     def _conjugate(self) -> Conjugate:
         mean, std = self._family.natural(resolve(self._parameters, no_constants)).values()

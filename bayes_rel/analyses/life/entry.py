@@ -27,19 +27,20 @@ class Life(FitResult):
         self, competing: Competing, settings: Settings, at: Sequence[float], age: float
     ) -> None:
         self._at, self._age = at, age
+        self._request = DrawRequest(np.zeros((0, settings.draws)), settings.seed)
         super().__init__(competing, settings, at, age)
 
     def _compute(self) -> Result:
-        from bayes_rel.analyses.life.document import life_result
+        from bayes_rel.analyses.life.result import life_result
 
-        return life_result(self._variable, self._settings, self._at, self._age)
+        fit = self._variable.fit(self._request)
+        return life_result(self._variable, fit, self._settings, self._at, self._age)
 
     def _for_plots(self) -> Mapping[str, np.ndarray]:
         from bayes_rel.analyses.plot_data.variables import variable_data
 
-        settings = self._settings
-        fit = self._variable.fit(DrawRequest(np.zeros((0, settings.draws)), settings.seed))
-        return variable_data("", fit.life, self.observations, settings.confidence)
+        marginal = self._variable.fit(self._request).life
+        return variable_data("", marginal, self.observations, self._settings.confidence)
 
     @cached_property
     def model(self) -> Any:

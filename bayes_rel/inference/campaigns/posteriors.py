@@ -1,6 +1,7 @@
 """One family's posterior for each of many data sets. The prior is the family's, as under NUTS."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -34,14 +35,12 @@ class DataSets(NamedTuple):
 
     @classmethod
     def of(cls, sets: Sequence[Groups]) -> "DataSets":
-        sets = [
-            own | {"exact": _condensed(own["exact"])} if "exact" in own else own for own in sets
-        ]
+        sets = [own | {"exact": _condense(own["exact"])} if "exact" in own else own for own in sets]
         groups = {}
         for kind in sorted({kind for own in sets for kind in own}):
             longest = max((own[kind] for own in sets if kind in own), key=lambda g: g.shape[1])
-            idle = pad_groups({kind: longest}, 8)[kind] * [[1], [1], [0]]
-            groups[kind] = np.tile(idle, (len(sets), 1, 1))
+            padding = pad_groups({kind: longest}, 8)[kind] * [[1], [1], [0]]
+            groups[kind] = np.tile(padding, (len(sets), 1, 1))
             for filled, own in zip(groups[kind], sets, strict=True):
                 if kind in own:
                     filled[:, : own[kind].shape[1]] = own[kind]
@@ -55,11 +54,12 @@ class DataSets(NamedTuple):
 
 class Posteriors(NamedTuple):
     members: Family  # each parameter is (data sets, particles)
-    settled: np.ndarray
+    converged: np.ndarray
     left_out: np.ndarray  # for each data set and row, the log predictive density of a unit left out
+    counts: np.ndarray  # the units in each of those rows; 0 where a row is only padding
 
 
-def posteriors(spec: FamilyFitSpec, sets: DataSets, rng: np.random.Generator) -> Posteriors:
+def sample_posteriors(spec: FamilyFitSpec, sets: DataSets, rng: np.random.Generator) -> Posteriors:
     """`spec` gives the family, the fixed parameters and the priors. Its own data play no part."""
     model, count = spec.model, len(sets.counts)
     given = sets.anchors | {f"fixed_{k}": np.full(count, v) for k, v in fixed_values(spec).items()}
@@ -73,12 +73,12 @@ def posteriors(spec: FamilyFitSpec, sets: DataSets, rng: np.random.Generator) ->
             parts.append(kernel(model, priors, *own, block_of(q, start, _BLOCK)))
         return jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(which)], *parts)
 
-    q, settled = particles.sample(lambda *at: in_blocks(_densities, *at), count, model.size, rng)
+    q, converged = particles.sample(partial(in_blocks, _densities), count, model.size, rng)
     members, left_out = in_blocks(_members, np.arange(count), q)
-    return Posteriors(members, settled, left_out)
+    return Posteriors(members, converged, left_out, sets.counts)
 
 
-def _condensed(rows: np.ndarray) -> np.ndarray:
+def _condense(rows: np.ndarray) -> np.ndarray:
     """Many sorted exact values as few. Each run of them becomes two, with its mean and variance."""
     if rows.shape[1] <= 2 * (_EXTREMES + _CELLS):
         return rows
@@ -96,7 +96,7 @@ def _condensed(rows: np.ndarray) -> np.ndarray:
 
 
 class _WithPrior(AtCoordinates):
-    """It also sums the log density of the prior."""
+    """A parameterization that sums the prior's log density as the family reads it."""
 
     def __init__(self, model: SingleFamily, anchors: Any, priors: Mapping[str, Marginal], q: Array):
         super().__init__(anchors, (*model.fixed, *priors), q)
@@ -118,14 +118,14 @@ class _WithPrior(AtCoordinates):
         self.log_prior += term
 
 
-def _at(model: SingleFamily, priors: Any, numbers: Any, q: Array) -> tuple[Family, Array]:
+def _member_at(model: SingleFamily, priors: Any, numbers: Any, q: Array) -> tuple[Family, Array]:
     parameterization = _WithPrior(model, numbers, priors, q)
     return model.member(parameterization), parameterization.log_prior
 
 
 def _log_densities(model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array) -> Array:
     def one(numbers: Any, groups: Any, q: Array) -> Array:
-        member, log_prior = _at(model, priors, numbers, q)
+        member, log_prior = _member_at(model, priors, numbers, q)
         return log_prior + log_likelihood(member, groups)
 
     return jax.vmap(jax.vmap(one, (None, None, 1)))(numbers, groups, q)
@@ -135,7 +135,7 @@ def _members_and_left_out(
     model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array
 ) -> Any:
     def one(numbers: Any, groups: Any, q: Array) -> tuple[Family, Array]:
-        members = jax.vmap(lambda q: _at(model, priors, numbers, q)[0], 1)(q)
+        members = jax.vmap(lambda q: _member_at(model, priors, numbers, q)[0], 1)(q)
         terms = jnp.hstack(list(jax.vmap(lambda m: pointwise(m, groups))(members).values()))
         terms = jnp.nan_to_num(terms, nan=-700).clip(-700, 700)
         # Weights are cut off as in Ionides, "Truncated importance sampling".

@@ -17,7 +17,7 @@ class Recording:
     """
 
     limits: np.ndarray  # ascending, with infinity last
-    outlasting: np.ndarray  # the share of units whose limit is that one or a later one
+    limit_survival: np.ndarray  # the share of units whose limit is that one or a later one
     first: np.ndarray  # for each row, the earliest of the limits that it can have had
     runout: np.ndarray
     count: np.ndarray
@@ -35,7 +35,7 @@ class Recording:
         last = first - (seen < limits[first])
         leaving = np.bincount(last + 1, data.count, len(limits) + 1)
         at_risk = leaving[::-1].cumsum()[::-1][1:]
-        outlasting = np.r_[1, np.cumprod(1 - ended[:-1] / at_risk[:-1])]
+        limit_survival = np.r_[1, np.cumprod(1 - ended[:-1] / at_risk[:-1])]
 
         between = ~data.exact & ~runout
         ends = [data.lower[between], data.upper[between], np.array([-np.inf, np.inf])]
@@ -49,9 +49,9 @@ class Recording:
             )
             coarse = (opened - closed).cumsum()[:-1] > 0
             coarse[edges.searchsorted(data.lower[data.exact], "right") - 1] = False
-        return cls(limits, outlasting, first, runout, data.count, edges, coarse)
+        return cls(limits, limit_survival, first, runout, data.count, edges, coarse)
 
-    def observed(self, x: np.ndarray, rng: np.random.Generator) -> Observations:
+    def record(self, x: np.ndarray, rng: np.random.Generator) -> Observations:
         """The values as they would be recorded, on units spread evenly over the rows."""
         lower = upper = x
         if self.coarse.any():
@@ -60,8 +60,8 @@ class Recording:
         if self.runout.any():
             places = (np.arange(len(x)) + rng.random()) * self.count.sum() / len(x)
             row = self.count.cumsum().searchsorted(places).clip(max=len(self.count) - 1)
-            share = self.outlasting[self.first[row]] * rng.random(len(x))
-            later = np.maximum((-self.outlasting).searchsorted(-share) - 1, self.first[row])
+            share = self.limit_survival[self.first[row]] * rng.random(len(x))
+            later = np.maximum((-self.limit_survival).searchsorted(-share) - 1, self.first[row])
             limit = self.limits[np.where(self.runout[row], self.first[row], later)]
             lower, upper = np.where(x > limit, limit, lower), np.where(x > limit, np.inf, upper)
         return Observations(lower, upper, np.ones(len(x)), np.arange(1, len(x) + 1))

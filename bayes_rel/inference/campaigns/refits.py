@@ -11,27 +11,25 @@ from bayes_rel.distributions.variable import DrawRequest, Draws
 from bayes_rel.errors import InputError
 from bayes_rel.runtime import block_of, compiled
 
-MOST_SIMULATED = 200_000
-_COLUMNS = 128
+SCORES = 2  # normal scores behind one draw of a refit in closed form
+_MAX_TESTS = 200_000
+_BLOCK = 128  # tests in one call
 
 
 class Campaigns(NamedTuple):
     """Some campaigns of one variable, to be simulated and refitted."""
 
-    truth: Marginal  # a row for each campaign
+    truth: Marginal  # a parameter set for each campaign
     tests: int
     added: bool  # whether the new tests join those in hand, or take their place
     scores: np.ndarray  # standard normal, (SCORES, campaigns, draws)
     rng: np.random.Generator
 
 
-SCORES = 2
-
-
 class Refits(NamedTuple):
     marginal: Marginal  # each array is (campaigns, draws, ...)
     fitted: np.ndarray  # false where the program would refuse such results
-    settled: np.ndarray  # false where the sampler did not finish
+    converged: np.ndarray  # false where the sampler did not finish
 
 
 class Testable(Protocol):
@@ -41,23 +39,23 @@ class Testable(Protocol):
     def refit(self, campaigns: Campaigns) -> Refits: ...
 
     def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
-        """The rows that `total` tests would give, if they showed just what those in hand do."""
+        """The draws that `total` tests would give, if they showed just what those in hand do."""
 
 
-def simulated(campaigns: Campaigns) -> np.ndarray:
+def simulate_tests(campaigns: Campaigns) -> np.ndarray:
     """Test results, (campaigns, tests). More tests leave the first ones as they were."""
-    if campaigns.tests > MOST_SIMULATED:
+    if campaigns.tests > _MAX_TESTS:
         raise InputError(
-            f"{campaigns.tests:,} tests are too many to simulate; the limit is {MOST_SIMULATED:,}. "
+            f"{campaigns.tests:,} tests are too many to simulate; the limit is {_MAX_TESTS:,}. "
             'So many leave little doubt: set uncertainty = "none" for this variable.'
         )
     (rng,) = campaigns.rng.spawn(1)
     u = rng.standard_normal((campaigns.tests, campaigns.scores.shape[1]))
-    starts = range(0, len(u), _COLUMNS)
-    x = np.hstack([_values(campaigns.truth, block_of(u, start, _COLUMNS).T) for start in starts])
+    starts = range(0, len(u), _BLOCK)
+    x = np.hstack([_values(campaigns.truth, block_of(u, start, _BLOCK).T) for start in starts])
     return x[:, : len(u)]
 
 
 @compiled
 def _values(truth: Marginal, u: Array) -> Array:
-    return jax.vmap(lambda row, u: row.from_normal(u))(truth, u)
+    return jax.vmap(lambda member, u: member.from_normal(u))(truth, u)

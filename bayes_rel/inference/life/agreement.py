@@ -4,6 +4,7 @@ The check compares each cause's count of failures with its cumulative hazard ove
 Under a right model their gap is a martingale, so the scaled gap is about a Brownian motion.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from bayes_rel.data.lives import Lives
 from bayes_rel.distributions.first_failure import FirstFailure
 from bayes_rel.distributions.variable import Floats
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.draws import LifeFit
@@ -22,15 +24,23 @@ _MAX_STEPS = 1000
 _MAX_BRIDGE, _MAX_MOTION = 1.63, 2.81
 
 
-def nonparametric(lives: Lives) -> dict[str, Any]:
+@dataclass(frozen=True)
+class NonparametricCurves:
+    longest: float  # of the records
+    time: Floats
+    reliability: Floats
+    incidence: dict[str, Floats]
+    masked: Floats
+
+
+def nonparametric(lives: Lives) -> NonparametricCurves:
     """The Kaplan-Meier reliability and the Aalen-Johansen incidences, just after each failure.
 
     A failure within an interval counts at its end. Masked failures have an incidence of their own.
     """
     times = lives.times
-    ends, which = np.unique(
-        np.where(np.isinf(times.upper), times.lower, times.upper), return_inverse=True
-    )
+    last_seen = np.where(np.isinf(times.upper), times.lower, times.upper)
+    ends, which = np.unique(last_seen, return_inverse=True)
     at_risk = np.bincount(which, times.count)[::-1].cumsum()[::-1]
     kinds = [*lives.known.T, lives.masked]
     hazards = np.array([np.bincount(which, times.count * kind) for kind in kinds]) / at_risk
@@ -38,13 +48,13 @@ def nonparametric(lives: Lives) -> dict[str, Any]:
     incidences = (hazards * np.r_[1, reliability[:-1]]).cumsum(axis=1)
     steps = np.flatnonzero(hazards.any(axis=0))
     steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MAX_STEPS)).round().astype(int)]
-    return {
-        "longest": ends[-1],
-        "time": ends[steps],
-        "reliability": reliability[steps],
-        "incidence": dict(zip(lives.causes, incidences[:-1, steps], strict=True)),
-        "masked": incidences[-1, steps],
-    }
+    return NonparametricCurves(
+        longest=float(ends[-1]),
+        time=ends[steps],
+        reliability=reliability[steps],
+        incidence=dict(zip(lives.causes, incidences[:-1, steps], strict=True)),
+        masked=incidences[-1, steps],
+    )
 
 
 def check_agreement(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
@@ -54,7 +64,7 @@ def check_agreement(fit: LifeFit, choices: Choices) -> list[Diagnostic]:
     numbers = fit.spec.numbers()
     rows = np.hstack([numbers["exact"], numbers["right"]])
     rows = rows[:, np.argsort(rows[0], kind="stable")]
-    nominal = FirstFailure(choices.families, fit.theta[0], 0.0)
+    nominal = FirstFailure(choices.families, fit.theta[NOMINAL], 0.0)
     log_hazards, log_cumulatives = _log_hazards(nominal, rows[0])
     count, suspects = rows[2], rows[3:] > 0
     weights = np.exp(np.maximum(log_hazards - log_hazards.max(axis=0), -700)) * suspects

@@ -11,6 +11,7 @@ from bayes_rel.data.lives import Lives
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.namespace import NUMPY
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
+from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.models.competing_causes.layout import PARAMETERS, from_theta
 
@@ -29,6 +30,10 @@ class Competing(Variable):
         """The causes' names in a form that NetCDF and PyMC take."""
         labels = [re.sub(r"[^\w .+-]|^\W", "_", cause) for cause in self.lives.causes]
         return [f"{s}_{j + 1}" if labels.count(s) > 1 else s for j, s in enumerate(labels)]
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.choices.uncertainty != "none"
 
     @property
     def observations(self) -> Observations:
@@ -59,49 +64,46 @@ class Competing(Variable):
 
         return fit_causes(self.lives, self.choices, request)
 
-    def parameters(self, theta: Floats, log_unit: float) -> list[dict[str, Floats]]:
-        """For each cause, its parameters by parameter set, in the data's unit of time."""
+    def parameters(self, theta: Floats, log_unit: float, cause: int) -> dict[str, Floats]:
+        """One cause's parameters in the data's unit of time, from theta (sets, causes, 2)."""
         layout = self.choices.layout
-        found = []
-        for j, family in enumerate(layout.families):
-            with np.errstate(over="ignore"):
-                names = enumerate(PARAMETERS[family])
-                own = {name: from_theta(NUMPY, name, theta[:, j, i], log_unit) for i, name in names}
-            for slot in set(layout.slots_of(j)) & set(layout.fixed):
-                own[slot.name] = np.full(len(theta), self.choices.stated[slot])
-            found.append(own)
-        return found
+        parameters = {}
+        with np.errstate(over="ignore"):
+            for i, name in enumerate(PARAMETERS[layout.families[cause]]):
+                parameters[name] = from_theta(NUMPY, name, theta[:, cause, i], log_unit)
+        for slot in set(layout.slots_of(cause)) & set(layout.fixed):
+            parameters[slot.name] = np.full(len(theta), self.choices.stated[slot])
+        return parameters
 
     def facts(self, fit: "LifeFit") -> dict[str, Any]:
-        times, choices = self.lives.times, self.choices
+        times = self.lives.times
         read = {"n": times.n, "unit": times.unit, "reading": times.reading}
-        return read | {
-            "uncertainty": choices.uncertainty,
-            "estimator": choices.estimator,
-            **fit.facts,
-        }
+        how = {"uncertainty": self.choices.uncertainty, "estimator": self.choices.estimator}
+        return {**read, **how, **fit.facts}
+
+    def diagnose(self, fit: "LifeFit") -> list[Diagnostic]:
+        from bayes_rel.inference.life.agreement import check_agreement
+
+        misfit = check_agreement(fit, self.choices)
+        return [*self.lives.times.diagnostics, *fit.diagnostics, *misfit]
 
     def draw(self, request: DrawRequest) -> Draws:
         from bayes_rel.inference.assessment import basis
-        from bayes_rel.inference.life.agreement import check_agreement
 
         fit = self.fit(request)
-        by_cause = zip(self.labels, self.parameters(fit.theta, fit.log_unit), strict=True)
-        parameters = {f"{label}_{key}": v for label, own in by_cause for key, v in own.items()}
-        uncertain = len(fit.theta) > 1
+        parameters = {
+            f"{label}_{key}": stacked
+            for j, label in enumerate(self.labels)
+            for key, stacked in self.parameters(fit.theta, fit.log_unit, j).items()
+        }
         facts = {"family": FAMILY, **self.facts(fit)}
-        if uncertain:
+        if self.is_uncertain:
             facts["basis"] = basis(fit.life)
-        diagnostics = (
-            *self.lives.times.diagnostics,
-            *fit.diagnostics,
-            *check_agreement(fit, self.choices),
-        )
         return Draws(
             marginal=fit.life,
             parameters=parameters,
-            uncertain=uncertain,
+            uncertain=self.is_uncertain,
             facts=facts,
-            diagnostics=diagnostics,
+            diagnostics=tuple(self.diagnose(fit)),
             diverging=fit.diverging,
         )

@@ -149,11 +149,11 @@ def test_the_nonparametric_curves_match_a_hand_calculation():
     from bayes_rel.inference.life.agreement import nonparametric
 
     curves = nonparametric(read_lives([1, 2, 2, 3, 4, 5], cause=["A", "B", 0, "?", "A", 0]))
-    assert curves["time"].tolist() == [1, 2, 3, 4]
-    assert curves["reliability"] == pytest.approx([5 / 6, 2 / 3, 4 / 9, 2 / 9])
-    assert curves["incidence"]["A"] == pytest.approx([1 / 6, 1 / 6, 1 / 6, 7 / 18])
-    assert curves["incidence"]["B"] == pytest.approx([0, 1 / 6, 1 / 6, 1 / 6])
-    assert curves["masked"] == pytest.approx([0, 0, 2 / 9, 2 / 9])
+    assert curves.time.tolist() == [1, 2, 3, 4]
+    assert curves.reliability == pytest.approx([5 / 6, 2 / 3, 4 / 9, 2 / 9])
+    assert curves.incidence["A"] == pytest.approx([1 / 6, 1 / 6, 1 / 6, 7 / 18])
+    assert curves.incidence["B"] == pytest.approx([0, 1 / 6, 1 / 6, 1 / 6])
+    assert curves.masked == pytest.approx([0, 0, 2 / 9, 2 / 9])
 
 
 def test_the_life_meets_an_uncertain_demand(fit):

@@ -1,4 +1,7 @@
-"""Campaigns of a normal or lognormal variable, whose refits have a closed form."""
+"""Campaigns of a normal or lognormal variable, whose refits have a closed form.
+
+A campaign is reduced to its mean and sum of squares, which are pooled with those in hand.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,12 +9,12 @@ import numpy as np
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.variable import DrawRequest, Draws
-from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulated
+from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulate_tests
 from bayes_rel.inference.models.conjugate import Conjugate, exact_draws, spread_ratio
 
 
 @dataclass(frozen=True)
-class OfSummary:
+class SummaryRefitter:
     summary: Conjugate
 
     @property
@@ -28,10 +31,10 @@ class OfSummary:
             share = n / (n + self.n)
             squares += (self.n - 1) * old_std**2 + self.n * share * (mean - old_mean) ** 2
             mean, n = old_mean + share * (mean - old_mean), n + self.n
-        std, sampling = np.sqrt(squares / (n - 1)), summary.uncertainty == "sampling"
-        rows = exact_draws(mean[:, None], std[:, None], n, sampling, campaigns.scores)
-        members = summary.family(*rows)
-        return Refits(members, fitted, np.ones(len(mean), bool))
+        std = np.sqrt(squares / (n - 1))
+        sampling = summary.uncertainty == "sampling"
+        parameters = exact_draws(mean[:, None], std[:, None], n, sampling, campaigns.scores)
+        return Refits(summary.family(*parameters), fitted, converged=np.ones(len(mean), bool))
 
     def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         return replace(self.summary, n=total).draw(request).marginal
@@ -45,5 +48,6 @@ class OfSummary:
             ratio = spread_ratio(n - 1, z[0]) if n > 1 else 0
             return mean + std / n**0.5 * z[1], (n - 1) * (std * ratio) ** 2
         with np.errstate(all="ignore"):
-            x = np.log(simulated(campaigns)) if family.logarithmic else simulated(campaigns)
+            x = simulate_tests(campaigns)
+            x = np.log(x) if family.logarithmic else x
             return x.mean(axis=1), n * x.var(axis=1)

@@ -1,9 +1,14 @@
-"""Campaigns of a variable that is fitted to raw results, in one family or among several."""
+"""Campaigns of a variable that is fitted to raw results, in one family or among several.
+
+Simulated results are censored as the data were, and each family is refitted by sequential Monte
+Carlo or the bootstrap. Each draw then takes its family by the campaign's own pseudo-BMA+ weights.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from operator import itemgetter
+from typing import Protocol
 
 import jax
 import numpy as np
@@ -12,17 +17,19 @@ from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.variable import DrawRequest, Draws
+from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import InputError
 from bayes_rel.inference import loo
 from bayes_rel.inference.admission import check_amount, check_support
 from bayes_rel.inference.campaigns.particles import PARTICLES
-from bayes_rel.inference.campaigns.posteriors import DataSets, Posteriors, posteriors
+from bayes_rel.inference.campaigns.posteriors import DataSets, Posteriors, sample_posteriors
 from bayes_rel.inference.campaigns.recording import Recording
-from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulated
+from bayes_rel.inference.campaigns.refits import Campaigns, Refits, simulate_tests
 from bayes_rel.inference.models.groups import group_rows
 from bayes_rel.inference.models.single_family import FamilyFitSpec, fixed_values
 
 _REPLICATES = 100  # behind each campaign's family weights
+_MIN_CONVERGED_WEIGHT = 0.9  # of the families, in a refit that counts as converged
 
 
 class Refittable(Protocol):
@@ -39,7 +46,7 @@ class Refittable(Protocol):
 
 
 @dataclass(frozen=True)
-class OfData:
+class DataRefitter:
     members: tuple[Refittable, ...]
     bootstraps: bool  # whether refits are by the bootstrap, and not posteriors
     mixes: bool = False  # where there are several: whether they are averaged, or the best is taken
@@ -50,24 +57,26 @@ class OfData:
 
     def refit(self, campaigns: Campaigns) -> Refits:
         rng, draws = campaigns.rng, campaigns.scores.shape[2]
-        sets = [self._recording.observed(x, rng) for x in simulated(campaigns)]
-        sets = [_joined(self._data, new) for new in sets] if campaigns.added else sets
+        sets = [self._recording.record(x, rng) for x in simulate_tests(campaigns)]
+        sets = [_join(self._data, new) for new in sets] if campaigns.added else sets
         admitted = np.array([[_admits(spec, new) for new in sets] for spec in self._specs])
         fitted = np.asarray(admitted.any(axis=0))
-        members, found, counts = self._fit(self.members, sets, admitted, draws, rng)
-        if len(members) == 1:
-            return Refits(members[0], fitted, found[0].settled if found else fitted)
-        index, settled = np.zeros((len(sets), draws), int), fitted.copy()
+        marginals, posteriors = self._fit(self.members, sets, admitted, draws, rng)
+        if len(marginals) == 1:
+            return Refits(marginals[0], fitted, posteriors[0].converged if posteriors else fitted)
+        index = np.zeros((len(sets), draws), int)
+        converged = fitted.copy()
         for c in np.flatnonzero(fitted):
             among = np.flatnonzero(admitted[:, c])
-            real = counts[c] > 0
-            densities = np.stack([found[i].left_out[c, real] for i in among])
-            weights = loo.weights(densities, counts[c, real], _REPLICATES)
+            counts = posteriors[among[0]].counts[c]
+            densities = np.stack([posteriors[i].left_out[c, counts > 0] for i in among])
+            weights = loo.weights(densities, counts[counts > 0], _REPLICATES)
             weights = weights if self.mixes else np.eye(len(among))[weights.argmax()]
             shares = (rng.permutation(draws) + 0.5) / draws
             index[c] = among[weights.cumsum()[:-1].searchsorted(shares)]
-            settled[c] = weights @ [found[i].settled[c] for i in among] > 0.9
-        return Refits(Mixture(index, tuple(members)), fitted, settled)
+            converged_weight = weights @ [posteriors[i].converged[c] for i in among]
+            converged[c] = converged_weight > _MIN_CONVERGED_WEIGHT
+        return Refits(Mixture(index, tuple(marginals)), fitted, converged)
 
     def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         """The families keep their weights: repeated results say nothing new of the shape."""
@@ -78,11 +87,14 @@ class OfData:
             if draws.families or spec.model.family.name == draws.facts["family"]
         ]
         rng = np.random.default_rng([int(request.lag * 2**32), request.seed])
-        members = self._fit(used, [data], np.ones((len(used), 1), bool), request.count, rng)[0]
-        old: Any = draws.marginal
-        new = Mixture(old.index[None, 1:], tuple(members)) if draws.families else members[0]
-        rows: Marginal = jax.tree.map(lambda old, new: np.r_[old[0], new[0]], old, new)
-        return rows
+        marginals, _ = self._fit(used, [data], np.ones((len(used), 1), bool), request.count, rng)
+        refit = marginals[0]
+        if isinstance(draws.marginal, Mixture):
+            refit = Mixture(Ensemble.unstack(draws.marginal.index).draws, tuple(marginals))
+        stacked: Marginal = jax.tree.map(
+            lambda old, new: Ensemble(old[NOMINAL], new.ravel()).stacked, draws.marginal, refit
+        )
+        return stacked
 
     def _fit(
         self,
@@ -91,26 +103,24 @@ class OfData:
         admitted: np.ndarray,
         draws: int,
         rng: np.random.Generator,
-    ) -> tuple[list[Any], list[Posteriors], np.ndarray]:
-        """Each member's draws by data set; its posteriors, where needed; and the rows' counts."""
+    ) -> tuple[list[Marginal], list[Posteriors]]:
+        """Each member's (data sets, draws), and its posteriors where those are needed."""
         copies = 1 if self.bootstraps else -(-draws // PARTICLES)
-        found, counts = [], np.zeros(0)
+        found = []
         if not self.bootstraps or len(members) > 1:
             stack = DataSets.of([group_rows(new) for new in sets])
-            counts = stack.counts
             for member, ok in zip(members, admitted, strict=True):
                 # A data set that is refused takes another's place, to keep the arrays whole.
-                rows = np.where(ok, np.arange(len(sets)), ok.argmax()).repeat(copies)
+                chosen = np.where(ok, np.arange(len(sets)), ok.argmax()).repeat(copies)
                 spec = self._specs[self.members.index(member)]
-                found.append(posteriors(spec, jax.tree.map(lambda a, r=rows: a[r], stack), rng))
+                found.append(sample_posteriors(spec, jax.tree.map(itemgetter(chosen), stack), rng))
         if self.bootstraps:
             pairs = zip(members, admitted, strict=True)
-            return [_bootstraps(m, sets, ok, draws, rng) for m, ok in pairs], found, counts
+            return [_bootstrap(member, sets, ok, draws, rng) for member, ok in pairs], found
         order = rng.permutation(copies * PARTICLES)[:draws]
-        each = [
-            jax.tree.map(lambda a: a.reshape(len(sets), -1)[:, order], f.members) for f in found
-        ]
-        return each, [jax.tree.map(lambda a: a[::copies], f) for f in found], counts
+        members_by_copy = [posterior.members for posterior in found]
+        marginals = jax.tree.map(lambda a: a.reshape(len(sets), -1)[:, order], members_by_copy)
+        return marginals, jax.tree.map(lambda a: a[::copies], found)
 
     @property
     def _data(self) -> Observations:
@@ -125,7 +135,7 @@ class OfData:
         return [member.fit_spec() for member in self.members]
 
 
-def _joined(old: Observations, new: Observations) -> Observations:
+def _join(old: Observations, new: Observations) -> Observations:
     columns = ("lower", "upper", "count", "rows")
     return Observations(*(np.r_[getattr(old, key), getattr(new, key)] for key in columns))
 
@@ -139,18 +149,19 @@ def _admits(spec: FamilyFitSpec, data: Observations) -> bool:
     return bool((np.isfinite(data.lower) | np.isfinite(data.upper)).all())
 
 
-def _bootstraps(
+def _bootstrap(
     member: Refittable,
     sets: Sequence[Observations],
     admitted: np.ndarray,
     draws: int,
     rng: np.random.Generator,
-) -> Any:
-    def one(data: Observations) -> Marginal:
+) -> Marginal:
+    marginals = []
+    for data, ok in zip(sets, admitted, strict=True):
         request = DrawRequest(np.zeros((0, draws)), int(rng.integers(2**31)))
-        return member.with_data(data).bootstrap(request).marginal
-
-    each = [
-        one(data if ok else member.observations) for data, ok in zip(sets, admitted, strict=True)
-    ]
-    return jax.tree.map(lambda *rows: np.stack(rows)[:, 1:], *each)
+        refitted = member.with_data(data if ok else member.observations)
+        marginals.append(refitted.bootstrap(request).marginal)
+    by_set: Marginal = jax.tree.map(
+        lambda *leaves: np.stack([Ensemble.unstack(leaf).draws for leaf in leaves]), *marginals
+    )
+    return by_set
