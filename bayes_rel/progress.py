@@ -35,7 +35,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def unheard() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """For steps that repeat too often to be worth a word."""
     with listening(lambda task, share: None):
         yield

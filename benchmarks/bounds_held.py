@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special, stats
 
 import bayes_rel as br
-from bayes_rel.distributions.catalog import family_spec
+from bayes_rel.distributions.catalog import family_named
 from bayes_rel.inference.draws import draws_from
-from bayes_rel.problem.batch import JointDistribution
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.campaigns.ranks import rank_truth
 from bayes_rel.propagation.context import AnalysisContext
@@ -80,7 +80,7 @@ def campaigns(family, n, rng):
 
 
 def member(family, values):
-    spec = family_spec(family)
+    spec = family_named(family)
     return draws_from(spec, dict(zip(spec.parameters, map(np.ravel, values), strict=True)))
 
 
@@ -122,10 +122,8 @@ def own_calibration(family, n):
 
 def one_calibration(strength, family, n, repetitions):
     """What `calibrate` says of the plain and of the calibrated bound."""
-    problem, spec = beam(n, strength, family), family_spec(strength)
-    stated = getattr(br, spec.class_name)(
-        **dict(zip(spec.parameters, truth(strength), strict=True))
-    )
+    problem, spec = beam(n, strength, family), family_named(strength)
+    stated = getattr(br, spec.__name__)(**dict(zip(spec.parameters, truth(strength), strict=True)))
     given = {"method": "form", "repetitions": repetitions, "truth": {"R": stated}}
     for calibrated in (False, True):
         found = br.calibrate(problem, calibrated=calibrated, **given).to_dict()

@@ -5,10 +5,10 @@ from pathlib import Path
 from matplotlib import rc_context
 
 import bayes_rel as br
-from bayes_rel.report.design import design_text
+from bayes_rel.report.terminal import result_text
 
 result = br.load_study("cantilever_front").design()
-print(design_text(result.to_dict()))
+print(result_text(result.to_dict()))
 path = Path(__file__).parent.parent / "docs/front.svg"
 with rc_context({"svg.fonttype": "none", "svg.hashsalt": "front"}):
     result.plot("front").savefig(path, metadata={"Date": None})

@@ -11,7 +11,7 @@ import uuid
 from timing import report, timed
 
 from bayes_rel import Solver
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 from bayes_rel.solvers.workers import working_with
 
 WORKERS = 8
@@ -20,7 +20,7 @@ WORKERS = 8
 def run(count: int, seconds: float) -> None:
     command = ["sh", "-c", f"sleep {seconds}; echo $0 > $1", "{x}", "{output}"]
     unseen = Solver(command=command, inputs=["x"], outputs=["y"], version=uuid.uuid4().hex)
-    outputs = Runs(unseen)(range(count))
+    outputs = SolverRuns(unseen)(range(count))
     if outputs[:, 0].tolist() != list(range(count)):
         sys.exit("the runs gave wrong outputs")
 

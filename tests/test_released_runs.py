@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import bayes_rel as br
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 
 RELEASED = Path(__file__).parent / "released" / "runs_format_1"
 POINTS = np.array([-0.5, 10.0])
@@ -36,7 +36,7 @@ def make_callable():
 
 
 def make_runs(folder, **keys):
-    return Runs(br.Solver(inputs=["a"], outputs=["y"], folder=folder / "study", **keys))
+    return SolverRuns(br.Solver(inputs=["a"], outputs=["y"], folder=folder / "study", **keys))
 
 
 def read_store(folder):

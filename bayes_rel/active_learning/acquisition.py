@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_rel.active_learning.convergence import ErrorEstimate
-from bayes_rel.active_learning.proposal import resampled
+from bayes_rel.active_learning.proposal import resample
 from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSet
 
 _MIN_CANDIDATES, _MAX_CANDIDATES = 500, 2000
@@ -64,7 +64,7 @@ def _draw_candidates(
     if not by_output.any():
         return x[:0], by_output[:, :0]
     mass = by_output.sum(axis=0)
-    chosen, repeats = np.unique(resampled(mass, size, rng), return_counts=True)
+    chosen, repeats = np.unique(resample(mass, size, rng), return_counts=True)
     x, by_output = x[chosen], by_output[:, chosen] / mass[chosen] * repeats
     kept = np.isfinite(x).all(axis=1) & ~training.is_futile(x)
     return x[kept], by_output[:, kept] * mass.sum() / size

@@ -13,13 +13,13 @@ from scipy.special import ndtr, ndtri
 from bayes_rel.active_learning import prediction_error
 from bayes_rel.active_learning.evaluation import POINTS_PER_SET, EventValues, evaluate, points_at
 from bayes_rel.active_learning.proposal import (
-    REACH,
+    MAX_BETA,
     Proposal,
-    effective_count,
-    elite,
-    following,
+    effective_size,
+    elite_mass,
+    fit_proposal,
     level_at,
-    resampled,
+    resample,
 )
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSets
@@ -34,7 +34,7 @@ AT_BOUND, AT_SAFE_BOUND = "at the bound", "in the safest draws"
 _POINTS, _RANKING_POINTS = 8192, 2 * POINTS_PER_SET
 _MIN_RANKED_DRAWS, _MAX_RANKED_DRAWS = 256, 1024
 _MIN_EFFECTIVE_POINTS, _MAX_ADAPTATIONS = 150, 7
-_MIN_PF = float(ndtr(-REACH))
+_MIN_PF = float(ndtr(-MAX_BETA))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +98,7 @@ class ConvergenceMonitor:
     def _estimate_figure(self, figure: str, positions: np.ndarray, leeway: float) -> ErrorEstimate:
         target, sets, rng = self.target, self.sets, self.rng
         batch = target.batch.take(positions)
-        initial = self._proposals.get(AT_NOMINAL, Proposal.blind(batch.dimension))
+        initial = self._proposals.get(AT_NOMINAL, Proposal.initial(batch.dimension))
         for _ in range(_MAX_ADAPTATIONS):
             u, weights = self._proposals.get(figure, initial).sample(_POINTS, rng)
             values = self._evaluate(batch, u)
@@ -108,18 +108,18 @@ class ConvergenceMonitor:
             # The rarer of failure and survival is sampled, so that a negative β is served too.
             side = 1 if weights @ (values.g > 0) > weights.sum() / 2 else -1
             rare = weights * ((values.g > 0) != (side > 0))
-            if effective_count(rare) >= _MIN_EFFECTIVE_POINTS:
+            if effective_size(rare) >= _MIN_EFFECTIVE_POINTS:
                 break
             is_found = np.count_nonzero(rare) > 2 * _MIN_EFFECTIVE_POINTS
-            mass = rare if is_found else elite(weights, side * values.g)
-            self._proposals[figure] = following(u, mass, rng)
+            mass = rare if is_found else elite_mass(weights, side * values.g)
+            self._proposals[figure] = fit_proposal(u, mass, rng)
 
         sign_error = prediction_error.predict_sign_error(values, sets)
         misclassified = weights * sign_error.probability
         pf = max(rare.sum(), _MIN_PF)
-        if effective_count(rare) >= _MIN_EFFECTIVE_POINTS:
+        if effective_size(rare) >= _MIN_EFFECTIVE_POINTS:
             mass = rare + misclassified * pf / max(misclassified.sum(), pf)
-            self._proposals[figure] = following(u, mass, rng)
+            self._proposals[figure] = fit_proposal(u, mass, rng)
         likeliest = _densest(u, rare, rng) if pf > _MIN_PF else _nearest_miss(u, side * values.g)
         rounding = 0.0
         if target.beta is None:
@@ -135,7 +135,7 @@ class ConvergenceMonitor:
             inputs=values.inputs,
             contributions={name: part * misclassified for name, part in sign_error.shares.items()},
             likeliest_failure=likeliest,
-            sampling_error=1 / math.sqrt(max(effective_count(rare), 1)),
+            sampling_error=1 / math.sqrt(max(effective_size(rare), 1)),
             rounding_error=rounding / pf,
         )
 
@@ -166,7 +166,7 @@ class ConvergenceMonitor:
     def _rate_safety(self, positions: np.ndarray) -> np.ndarray:
         """A rough -Pf or PSF for each of these draws, from points that they all share."""
         nominal = self._proposals[AT_NOMINAL]
-        proposal = nominal.joined(self._proposals.get(AT_BOUND, nominal))
+        proposal = nominal.join(self._proposals.get(AT_BOUND, nominal))
         u, weights = proposal.sample(_RANKING_POINTS, self.rng)
         batch = self.target.batch.take(positions.repeat(_RANKING_POINTS // POINTS_PER_SET))
         values = self._evaluate(batch, np.tile(u, (len(positions), 1)))
@@ -210,12 +210,12 @@ def _level_with(beta: float, factors: np.ndarray, weights: np.ndarray) -> np.nda
 
 def _densest(u: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> int:
     """The index of the point whose nearest neighbours hold the most mass."""
-    chosen = resampled(mass, 200, rng)
+    chosen = resample(mass, 200, rng)
     distances = np.linalg.norm(u[chosen, None] - u[chosen], axis=2)
     return int(chosen[distances.clip(0, 3).sum(axis=0).argmin()])
 
 
 def _nearest_miss(u: np.ndarray, margin: np.ndarray) -> int:
     """The index of the point within reach that comes nearest to failing."""
-    is_within = np.linalg.norm(u, axis=1) < math.hypot(REACH, math.sqrt(u.shape[1] - 1))
+    is_within = np.linalg.norm(u, axis=1) < math.hypot(MAX_BETA, math.sqrt(u.shape[1] - 1))
     return int(np.where(is_within, np.nan_to_num(margin), np.inf).argmin())

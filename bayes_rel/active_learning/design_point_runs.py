@@ -20,10 +20,10 @@ from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.progress import announce, unheard, working_on
+from bayes_rel.progress import announce, silenced, working_on
 from bayes_rel.reliability.evaluation.moments import moments
-from bayes_rel.reliability.form.approximation import Mode
 from bayes_rel.reliability.form.methods import ApproximationMethod
+from bayes_rel.reliability.form.mode import Mode
 
 _MAX_ROUNDS, _DRAWS_PER_ROUND = 8, 4
 _BETA_TOLERANCE = 0.01  # of its change, when the solver is run at a draw's own design point
@@ -89,7 +89,7 @@ class DesignPointLearner(Learner):
     def solve(self, target: LearningTarget, batch: LimitStateBatch) -> SurrogateAnswer:
         """The method's answer on the present surrogates, for some of a target's parameter sets."""
         batch = replace(batch, event=batch.event.with_surrogates(self.surrogates()))
-        with unheard():
+        with silenced():
             search = self.method.start(batch, self.settings)
             if target.beta is None:
                 beta = search.probability(target.level if target.two_sided else None).values

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_rel.active_learning.evaluation import evaluate
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.outputs import Output
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.outputs import Output
 
 
 @dataclass(frozen=True)

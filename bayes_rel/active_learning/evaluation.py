@@ -15,7 +15,7 @@ from jax import Array
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.outputs import Output
+from bayes_rel.problem.formulas.outputs import Output
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.runtime import block_of, compiled, pytree
 

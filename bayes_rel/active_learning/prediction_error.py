@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from bayes_rel.active_learning.evaluation import EventValues
-from bayes_rel.active_learning.proposal import resampled
+from bayes_rel.active_learning.proposal import resample
 from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSets
-from bayes_rel.problem.outputs import Output
+from bayes_rel.problem.formulas.outputs import Output
 
 _SHIFTS = (-2.5, -1.0, 1.0, 2.5)  # of an output, in its standard deviations
 _MIN_DEGREES_OF_FREEDOM = 4
@@ -84,7 +84,7 @@ def estimate_pf_error(
         model = sets[output.solver].models[name]
         correlation = 1.0
         if not isinstance(model, PolynomialModel):
-            chosen = resampled(mass, _CORRELATED_POINTS, rng)
+            chosen = resample(mass, _CORRELATED_POINTS, rng)
             covariance, noise = model.covariance(values.inputs[output.solver][chosen])
             std = np.sqrt(np.maximum(covariance.diagonal(), 0) + 1e-3 * noise.min() + 1e-300)
             scaled = error.directions[name][chosen] / std

@@ -12,7 +12,7 @@ from scipy.cluster.vq import kmeans2
 
 from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures, wide_spread
 
-REACH = 7.0  # the β beyond which no run is spent on a probability
+MAX_BETA = 7.0  # the β beyond which no run is spent on a probability
 _WIDE_SHARES = (0.2, 0.15)
 _ELITE_SHARE = 0.03
 _CLUSTERED_POINTS = 600
@@ -26,7 +26,7 @@ class Proposal(NamedTuple):
     beta: float
 
     @classmethod
-    def blind(cls, dimension: int) -> "Proposal":
+    def initial(cls, dimension: int) -> "Proposal":
         return cls(np.zeros((1, dimension)), np.ones(1), 2.0)
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -40,14 +40,14 @@ class Proposal(NamedTuple):
         u = mixture.sample(count // CHUNK, rng)
         return u[0].T, np.exp(mixture.log_weights(u)[0]) / count
 
-    def joined(self, other: "Proposal") -> "Proposal":
+    def join(self, other: "Proposal") -> "Proposal":
         shares = np.r_[self.shares / self.shares.sum(), other.shares / other.shares.sum()]
         return Proposal(np.vstack([self.centres, other.centres]), shares, self.beta)
 
 
-def following(u: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> Proposal:
+def fit_proposal(u: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> Proposal:
     """The proposal for points that matter in proportion to `mass`."""
-    chosen = u[resampled(mass, _CLUSTERED_POINTS, rng)]
+    chosen = u[resample(mass, _CLUSTERED_POINTS, rng)]
     count = min(max(100 // u.shape[1], 1), 12, len(np.unique(chosen, axis=0)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # An empty cluster simply gets no share.
@@ -55,11 +55,11 @@ def following(u: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> Prop
     shares = np.bincount(labels, minlength=count)
     centres, shares = centres[shares > 0], shares[shares > 0]
     radii = np.linalg.norm(centres, axis=1)
-    centres *= np.minimum((REACH + 0.5) / (radii + 1e-300), 1)[:, None]
-    return Proposal(centres, np.sqrt(shares), min(np.average(radii, weights=shares), REACH))
+    centres *= np.minimum((MAX_BETA + 0.5) / (radii + 1e-300), 1)[:, None]
+    return Proposal(centres, np.sqrt(shares), min(np.average(radii, weights=shares), MAX_BETA))
 
 
-def elite(weights: np.ndarray, margin: np.ndarray) -> np.ndarray:
+def elite_mass(weights: np.ndarray, margin: np.ndarray) -> np.ndarray:
     """The mass of the points that come nearest to failing: a step of the cross-entropy method."""
     order = np.argsort(np.nan_to_num(margin, nan=-np.inf), kind="stable")
     mass = np.zeros(len(weights))
@@ -68,13 +68,13 @@ def elite(weights: np.ndarray, margin: np.ndarray) -> np.ndarray:
     return mass
 
 
-def resampled(mass: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def resample(mass: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Indices, by systematic resampling."""
     ends = mass.cumsum()
     return np.searchsorted(ends / ends[-1], (np.arange(count) + rng.random()) / count)
 
 
-def effective_count(mass: np.ndarray) -> float:
+def effective_size(mass: np.ndarray) -> float:
     """Kish's effective sample size."""
     return float(1 / ((mass / mass.sum()) ** 2).sum()) if mass.any() else 0.0
 

@@ -16,7 +16,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
 
-AIM = 0.02  # the relative standard error that the models may leave in a probability
+TARGET_ERROR = 0.02  # the relative standard error that the models may leave in a probability
 _EASED_AIM, _EASING_RUNS = 0.045, (6, 11)  # what it grows to, between so many runs for each input
 _MIN_BATCH = 4
 _MAX_ERROR_TO_CHECK = 0.5  # above it, it is too early to say how far out failures lie
@@ -40,12 +40,14 @@ class KrigingLearner(Learner):
             return [], []
         sets, settings = self.sets, self.settings
         monitors = [ConvergenceMonitor(target, sets, settings, self.rng) for target in targets]
-        is_final = aim <= AIM
+        is_final = aim <= TARGET_ERROR
         check_rounds = safe_bound_rounds = 0
         while True:
             estimates = [estimate for monitor in monitors for estimate in monitor.estimate()]
             runs_per_input = sets.runs / max(sum(t.dimension for t in sets.values()), 5)
-            allowed = max(aim, float(np.interp(runs_per_input, _EASING_RUNS, (AIM, _EASED_AIM))))
+            allowed = max(
+                aim, float(np.interp(runs_per_input, _EASING_RUNS, (TARGET_ERROR, _EASED_AIM)))
+            )
             unmet = [estimate for estimate in estimates if estimate.scaled_error > allowed]
             if unmet and all(e.figure == AT_SAFE_BOUND and e.leeway > 1 for e in unmet):
                 safe_bound_rounds += 1

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from bayes_rel.active_learning.convergence import AT_BOUND, AT_SAFE_BOUND, ErrorEstimate
 from bayes_rel.active_learning.evaluation import upstream
-from bayes_rel.active_learning.proposal import REACH
+from bayes_rel.active_learning.proposal import MAX_BETA
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.errors import Diagnostic
@@ -17,7 +17,7 @@ from bayes_rel.problem.event import Event
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.method import Method, Surrogate
 from bayes_rel.serialization import plain
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 
 _MAX_TRUSTED_ERROR = 0.05  # two standard errors are then 10% of a probability
 _MAX_LOG_PF_GAP = 0.25  # between two estimates of the same probability, beyond their noise
@@ -66,7 +66,9 @@ class RunSummary:
             if outcome:
                 first = next(target for target in self.targets if target.outcome == keys)
                 diagnostics += [d.about(first.subject) for d in self._amend_outcome(outcome, first)]
-        sources = {name: t.source for name, t in self.sets.items() if isinstance(t.source, Runs)}
+        sources = {
+            name: t.source for name, t in self.sets.items() if isinstance(t.source, SolverRuns)
+        }
         if sources:
             amended["solvers"] = {name: runs.describe() for name, runs in sources.items()}
         return amended, diagnostics
@@ -94,9 +96,9 @@ class RunSummary:
         estimates = [estimate for estimate in self.estimates if estimate.target is target]
         found = []
         sampled = [e for e in estimates if e.inputs and e.figure != AT_SAFE_BOUND]
-        if any(abs(estimate.beta) >= REACH - 1e-6 for estimate in sampled):
+        if any(abs(estimate.beta) >= MAX_BETA - 1e-6 for estimate in sampled):
             message = (
-                f"No runs are spent on a probability beyond β = {REACH:g}. A larger β is the "
+                f"No runs are spent on a probability beyond β = {MAX_BETA:g}. A larger β is the "
                 "stand-in's extrapolation, and says only that it is about that large or larger."
             )
             found.append(Diagnostic("beyond_the_runs", message, serious=False))
@@ -120,7 +122,7 @@ class RunSummary:
 
     def _check_runs(self, training: TrainingSet) -> list[Diagnostic]:
         failed = int((~training.succeeded).sum())
-        if not isinstance(training.source, Runs):
+        if not isinstance(training.source, SolverRuns):
             message = (
                 f"It was not a number at {failed} of the {len(training.x)} points tried, which "
                 "count as neither safe nor failures. Look for a root or logarithm of a negative "
@@ -156,7 +158,7 @@ def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) ->
     if "estimator" not in outcome or beta is None or not math.isfinite(seen.beta):
         return []
     gap = log_ndtr(-abs(beta)) - log_ndtr(-abs(seen.beta))
-    if abs(beta) >= REACH or gap <= _MAX_LOG_PF_GAP + 3 * seen.sampling_error:
+    if abs(beta) >= MAX_BETA or gap <= _MAX_LOG_PF_GAP + 3 * seen.sampling_error:
         return []
     message = (
         f"The stand-in fails in a region that no run was aimed at: β is {beta:.2f} with it and "

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from bayes_rel.problem.sections import Section
-from bayes_rel.problem.sweep import Sweep
+from bayes_rel.problem.sections.catalog import Section
+from bayes_rel.problem.sections.sweep import Sweep
 from bayes_rel.propagation.context import AnalysisContext
 
 
@@ -22,4 +22,4 @@ def with_surrogates(
     sections = sections or {}
     sweeps = [section for section in sections.values() if isinstance(section, Sweep)]
     around = [context.at({sweep.constant: value}) for sweep in sweeps for value in sweep.values]
-    return Trainer(context, sections, around).trained(context)
+    return Trainer(context, sections, around).train(context)

@@ -9,11 +9,11 @@ from scipy.special import ndtri
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.cascade import TOGETHER
-from bayes_rel.problem.quantities import Quantities
-from bayes_rel.problem.response import ResponseEvent, Responses
-from bayes_rel.problem.sections import Section
-from bayes_rel.problem.structure import Structure
-from bayes_rel.problem.sweep import Sweep
+from bayes_rel.problem.sections.catalog import Section
+from bayes_rel.problem.sections.progressive import Structure
+from bayes_rel.problem.sections.responses import ResponseEvent, Responses
+from bayes_rel.problem.sections.sensitivity import Quantities
+from bayes_rel.problem.sections.sweep import Sweep
 from bayes_rel.propagation.context import AnalysisContext
 
 _CURVE_BETAS = (-3.0, -1.0, 1.0, 3.0)

@@ -12,22 +12,23 @@ from bayes_rel.active_learning.design_point_runs import inputs_at_means
 from bayes_rel.active_learning.difference_search import DifferenceLearner
 from bayes_rel.active_learning.emulated_solvers import emulate_solvers
 from bayes_rel.active_learning.learner import Assessment, Learner
-from bayes_rel.active_learning.refinement import AIM, KrigingLearner
+from bayes_rel.active_learning.refinement import TARGET_ERROR, KrigingLearner
 from bayes_rel.active_learning.run_summary import RunSummary, is_active_kriging
 from bayes_rel.active_learning.space_filling import sample_inputs
 from bayes_rel.active_learning.targets import list_targets
 from bayes_rel.active_learning.training_set import RunBudget, TrainingSet, TrainingSets
 from bayes_rel.errors import Diagnostic
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.outputs import Output, with_surrogates
-from bayes_rel.problem.sections import Section
+from bayes_rel.problem.formulas.outputs import Output, with_surrogates
+from bayes_rel.problem.joint import JointDistribution
+from bayes_rel.problem.sections.catalog import Section
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.reliability.method import Surrogate
 from bayes_rel.reliability.surrogate_methods import ActiveKriging
 from bayes_rel.runtime import one_blas_thread
 from bayes_rel.serialization import plain
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 
 LEARNERS: dict[Surrogate, type[Learner]] = {
     Surrogate.GAUSSIAN_PROCESS: KrigingLearner,
@@ -80,17 +81,17 @@ class Trainer:
         return self._sets.runs
 
     @one_blas_thread()
-    def trained(
+    def train(
         self,
         context: AnalysisContext,
-        aim: float = AIM,
-        roughly: bool = False,
-        insist: bool = False,
+        aim: float = TARGET_ERROR,
+        initial_only: bool = False,
+        force_run: bool = False,
     ) -> AnalysisContext:
         """The context with surrogates whose relative error in Pf at its constants is within `aim`.
 
-        With `roughly`, only the initial runs are made. With `insist`, the solvers are run at these
-        constants however small that error is.
+        With `initial_only`, only the initial runs are made. With `force_run`, the solvers are
+        run at these constants however small that error is.
         """
         definitions, limit_states = self._problem.definitions, self._problem.limit_states
         problem = replace(context.problem, definitions=definitions, limit_states=limit_states)
@@ -101,11 +102,11 @@ class Trainer:
         if not self._sets:
             self._start([*(target.batch for target in targets), *further])
         assessment: Assessment = [], []
-        if not roughly:
+        if not initial_only:
             for batch in further:
                 for name, x in inputs_at_means(batch, self._sets).items():
                     self._sets[name].run(x[self._sets[name].distances(x) > 0.01])
-            assessment = self._learner.train(targets, aim, force_run=insist)
+            assessment = self._learner.train(targets, aim, force_run=force_run)
         estimates, diagnostics = assessment
         summary = RunSummary(
             asked=self._asked,
@@ -131,7 +132,9 @@ class Trainer:
         default = min(max(least, _CALLS_PER_INPUT * inputs), _MAX_CALLS)
         budget = RunBudget(self._asked.max_calls or default)
         # A solver that cannot be found is refused before any other is run.
-        sources = {n: self._emulated.get(n) or Runs(self._problem.solvers[n]) for n in first_use}
+        sources = {
+            n: self._emulated.get(n) or SolverRuns(self._problem.solvers[n]) for n in first_use
+        }
         modes = self._problem.limit_states.values()
         for done, (name, batch) in enumerate(first_use.items(), 1):
             spanned = [batch, *(_move_to(joint, batch) for joint in self._joints)]

@@ -14,9 +14,9 @@ from bayes_rel.active_learning.emulated_solvers import EmulatedSolver
 from bayes_rel.active_learning.evaluation import Predictor, evaluate, points_at
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.outputs import Output
-from bayes_rel.solvers.ledger import inheritance, note_failures
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.problem.formulas.outputs import Output
+from bayes_rel.solvers.ledger import load_starting_points, record_failures
+from bayes_rel.solvers.runs import SolverRuns
 from bayes_rel.surrogates.classifier import Classifier, fit_classifier
 from bayes_rel.surrogates.designs import farthest_first
 from bayes_rel.surrogates.gaussian_process import GaussianProcess, Prediction, fit_gaussian_process
@@ -62,7 +62,7 @@ class RunBudget:
 @dataclass(eq=False)
 class TrainingSet:
     name: str  # of the solver
-    source: Runs | EmulatedSolver
+    source: SolverRuns | EmulatedSolver
     outputs: Mapping[str, Output]  # those that are used
     sample: np.ndarray  # of the inputs that are to be expected
     budget: RunBudget
@@ -71,7 +71,7 @@ class TrainingSet:
     margins: Collection[str]  # the names that are a g by themselves
 
     def __post_init__(self) -> None:
-        solver = self.source.solver if isinstance(self.source, Runs) else self.source
+        solver = self.source.solver if isinstance(self.source, SolverRuns) else self.source
         self._columns = list(solver.outputs)
         self._warps = input_warps(self.sample)
         self.standardize = self._warps[0]
@@ -95,7 +95,7 @@ class TrainingSet:
 
     def reuse_stored(self, analysis: Any) -> None:
         """Take up the stored runs that lie within reach, and have the same fixed inputs."""
-        if not isinstance(self.source, Runs):
+        if not isinstance(self.source, SolverRuns):
             return
         fixed = np.isinf(self.standardize.scale)
 
@@ -103,7 +103,7 @@ class TrainingSet:
             matches = np.isclose(x, self.sample[0], rtol=1e-13, atol=0)[:, fixed].all(axis=1)
             return x[matches & (np.abs(self.standardize(x)) < _MAX_REUSED_DISTANCE).all(axis=1)]
 
-        finished, failed = map(select, inheritance(self.source, analysis))
+        finished, failed = map(select, load_starting_points(self.source, analysis))
         if len(finished) > _MAX_REUSED_RUNS:
             finished = finished[farthest_first(self.standardize(finished), _MAX_REUSED_RUNS)[0]]
         self._add(finished)
@@ -157,7 +157,7 @@ class TrainingSet:
         """Fit Gaussian processes to all the runs, unless `fit_output` makes each output's model."""
         good = self.succeeded
         if not good.any():
-            place = f"solvers.{self.name}" if isinstance(self.source, Runs) else self.name
+            place = f"solvers.{self.name}" if isinstance(self.source, SolverRuns) else self.name
             raise InputError(self._explain_no_success(), (place,))
         for name, output in self.outputs.items():
             if output.forced:
@@ -173,14 +173,14 @@ class TrainingSet:
     def _add(self, x: np.ndarray) -> None:
         if len(x):
             y = self.source(x)
-            if isinstance(self.source, Runs):
-                note_failures(self.source, x[np.isnan(y).any(axis=1)])
+            if isinstance(self.source, SolverRuns):
+                record_failures(self.source, x[np.isnan(y).any(axis=1)])
             self.x, self.y = np.vstack([self.x, x]), np.vstack([self.y, y])
 
     def _explain_no_success(self) -> str:
         if not len(self.x):
             return "max_calls leaves it no run. Raise that, under [analysis]."
-        if isinstance(self.source, Runs) and self.source.faults:
+        if isinstance(self.source, SolverRuns) and self.source.faults:
             count = "its one run" if len(self.x) == 1 else f"each of its {len(self.x)} runs"
             return f"{count} failed twice. Mend the solver. {self.source.faults[0]}"
         return "it was not a number at any point tried. Look for a root of a negative value."

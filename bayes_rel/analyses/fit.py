@@ -19,7 +19,7 @@ from bayes_rel.inference.model_averaged import ModelAveraged
 from bayes_rel.inference.options import FitOptions
 from bayes_rel.inference.specified import Parameter, no_constants
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.conclusion import flagged
+from bayes_rel.results.conclusion import flag_untrusted
 from bayes_rel.results.document import leading_family
 from bayes_rel.results.result import Result
 from bayes_rel.serialization import INLINE, plain
@@ -66,7 +66,7 @@ class Fit(FitResult):
         body = FitDocument(
             variable=record.add_variable("", draws, settings.confidence),
             quantiles=[FittedQuantile(share, self._quantile(share)) for share in self._shares],
-            conclusion=flagged(_conclude(draws, self.observations.n), record.trusted),
+            conclusion=flag_untrusted(_conclude(draws, self.observations.n), record.trusted),
         )
         inputs = self._variable.describe() | {"draws": settings.draws}
         return record.result("fit", plain(body), settings, inputs)
@@ -90,9 +90,9 @@ class Fit(FitResult):
         return dict(plain(self._quantile(_read_share(share))))
 
     def _quantile(self, share: float) -> Estimate:
-        from bayes_rel.inference.assessment import quantile_rows
+        from bayes_rel.inference.assessment import quantile_by_set
 
-        values = Ensemble.unstack(quantile_rows(self._draws.marginal, share))
+        values = Ensemble.unstack(quantile_by_set(self._draws.marginal, share))
         return values.estimate(self._settings.confidence)
 
 

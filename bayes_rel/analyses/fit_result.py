@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.variable import DrawRequest, Draws, Variable
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.remembered import remembered
+from bayes_rel.results.cached import cached_result
 from bayes_rel.results.result import Result
 
 
@@ -21,7 +21,7 @@ class FitResult(Result, Variable):
         """`asked` is whatever else decides the result."""
         self._variable, self._settings = variable, settings
         key = repr((variable.observations.how_read, variable.describe(), settings, asked))
-        super().__init__(*remembered(key, self._compute), self._for_plots)
+        super().__init__(*cached_result(key, self._compute), self._for_plots)
 
     @abstractmethod
     def _compute(self) -> Result: ...

@@ -11,7 +11,7 @@ from bayes_rel.distributions.variable import Draws, chain_count
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.document import document
+from bayes_rel.results.document import make_document
 from bayes_rel.results.result import Result
 
 
@@ -78,7 +78,7 @@ class Record:
         tail = {"seed": settings.seed, "confidence": settings.confidence, "inputs": inputs}
         groups = {"posterior": self.posterior, "sample_stats": self.sample_stats}
         groups = {name: group for name, group in groups.items() if group}
-        return Result(document(command, self.diagnostics, {**body, **tail}), groups, plot_data)
+        return Result(make_document(command, self.diagnostics, {**body, **tail}), groups, plot_data)
 
     def _by_chain(self, draws: np.ndarray) -> np.ndarray:
         count = max(self.rows - 1, 1)

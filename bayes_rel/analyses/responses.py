@@ -13,11 +13,11 @@ from scipy.special import ndtr, ndtri
 from bayes_rel.analyses.part import ResultPart
 from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.errors import Diagnostic, at
-from bayes_rel.problem.response import Response, ResponseEvent, Responses
+from bayes_rel.problem.sections.responses import Response, ResponseEvent, Responses
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.reliability.level_mapping import level_mapping, mirrored
+from bayes_rel.reliability.level_mapping import complement, level_mapping
 from bayes_rel.reliability.solution import Solution, estimate_pf
 
 _CURVE_BETA = 3.0  # the curve spans this on each side
@@ -123,7 +123,7 @@ class _ResponseAnalysis:
         for level in sorted(set(levels)):
             solution = self.mapping.at_level(level)
             self._tally(solution, f"at the level {level:.6g}", solution.values.stacked)
-            solutions[level] = solution if self.response.side == "below" else mirrored(solution)
+            solutions[level] = solution if self.response.side == "below" else complement(solution)
         entries = []
         for i, level in enumerate(levels):
             solution = solutions[level]
@@ -152,7 +152,9 @@ class _ResponseAnalysis:
     def _choose_curve_levels(self) -> tuple[float, ...]:
         if not self.response.curve:
             return ()
-        found = self.mapping.spanning(np.linspace(_CURVE_BETA, -_CURVE_BETA, self.response.curve))
+        found = self.mapping.span_levels(
+            np.linspace(_CURVE_BETA, -_CURVE_BETA, self.response.curve)
+        )
         self._tally(found, "on its curve", 0.0)
         levels = np.unique(found.values.draws[np.isfinite(found.values.draws)])
         if len(levels) < 2:

@@ -13,16 +13,16 @@ from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import at
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.quantities import Quantities
-from bayes_rel.problem.response import Responses
-from bayes_rel.problem.sections import Section
-from bayes_rel.problem.structure import Structure
-from bayes_rel.problem.sweep import Sweep
+from bayes_rel.problem.sections.catalog import Section
+from bayes_rel.problem.sections.progressive import Structure
+from bayes_rel.problem.sections.responses import Responses
+from bayes_rel.problem.sections.sensitivity import Quantities
+from bayes_rel.problem.sections.sweep import Sweep
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.bounds import enough_draws
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.conclusion import flagged
+from bayes_rel.results.conclusion import flag_untrusted
 from bayes_rel.results.result import Result
 
 
@@ -100,7 +100,7 @@ def assemble_result(
     leading = [part for part in parts if not part.is_secondary] or parts
     body = {
         "title": context.problem.title,
-        "conclusion": flagged(" ".join(part.conclusion for part in leading), record.trusted),
+        "conclusion": flag_untrusted(" ".join(part.conclusion for part in leading), record.trusted),
         "variables": variables,
         **figures,
         "limit_states": figures.get("limit_states", {}),

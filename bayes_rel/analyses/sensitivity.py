@@ -14,13 +14,13 @@ from bayes_rel.analyses.part import ResultPart
 from bayes_rel.ensemble import NOMINAL, Estimate
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.quantities import Quantities
+from bayes_rel.problem.sections.sensitivity import Quantities
 from bayes_rel.progress import announce, working_on
 from bayes_rel.propagation.bounds import draws_needed
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.evaluation.points import POINTS, margins
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points
 from bayes_rel.reliability.sensitivity import morris, sobol
 from bayes_rel.reliability.sensitivity.importance_factors import dependent, importance_factors
 
@@ -116,13 +116,13 @@ def _sobol(
     size = batch.dimension
     points = sobol.REPLICATES * sobol.CHUNK
     cost = points * (2 + sobol.directions(batch).shape[1])  # of one chunk in each replicate
-    u = np.random.default_rng([10, settings.seed]).standard_normal((size, POINTS))
-    centre = float(np.nan_to_num(np.median(margins(batch.nominal, u))))
+    u = np.random.default_rng([10, settings.seed]).standard_normal((size, PILOT_POINTS))
+    centre = float(np.nan_to_num(np.median(g_at_common_points(batch.nominal, u))))
 
     chunks = math.ceil((request.samples or points) / points)
     batch = _take_affordable(batch, chunks * cost, settings)
     sums = sobol.sums(batch, 0, chunks, centre, settings.seed)
-    evaluations = POINTS + chunks * cost * len(batch)
+    evaluations = PILOT_POINTS + chunks * cost * len(batch)
     nominal = sobol.Sums(*(field[:, [NOMINAL]] for field in sums))
     most = chunks if request.samples else min(_MAX_CHUNKS, 4 * _MAX_WORK // (cost * size))
     while 2 * chunks <= most and _jackknife(_replicates(nominal, size)).max() > _TARGET_ERROR:

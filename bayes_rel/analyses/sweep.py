@@ -7,8 +7,8 @@ from bayes_rel.analyses.part import ResultPart
 from bayes_rel.ensemble import Estimate
 from bayes_rel.errors import Diagnostic, InputError, at
 from bayes_rel.problem.compiled import SYSTEM
-from bayes_rel.problem.sweep import Sweep
-from bayes_rel.progress import announce, unheard
+from bayes_rel.problem.sections.sweep import Sweep
+from bayes_rel.progress import announce, silenced
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.outcome import CalibratedLevels
 from bayes_rel.serialization import OPTIONAL
@@ -39,7 +39,7 @@ def analyze(context: AnalysisContext, sweep: Sweep) -> ResultPart:
     points, diagnostics, is_uncertain = [], [], False
     for done, value in enumerate(sweep.values):
         announce(sweep.constant, done / len(sweep.values))
-        with at(sweep.label(value)), unheard():
+        with at(sweep.label(value)), silenced():
             there = context.at({sweep.constant: value})
             if context.joint.log_weights is not None and there.joint.log_weights is None:
                 raise InputError("the draws have weights, which a sweep would lose. Remove it.")

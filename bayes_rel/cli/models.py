@@ -10,7 +10,7 @@ from bayes_rel.cli import options
 from bayes_rel.cli.console import print_document
 from bayes_rel.report.sections.commands import models_blocks
 from bayes_rel.report.terminal import render_text
-from bayes_rel.results.document import document
+from bayes_rel.results.document import make_document
 
 
 def models(
@@ -21,7 +21,7 @@ def models(
     """List the shipped studies, or copy one out to edit."""
     listing = bayes_rel.models(name, to)
     if as_json:
-        print_document(document("models", [], {"models": listing}), as_json)
+        print_document(make_document("models", [], {"models": listing}), as_json)
     elif to is not None:
         print("\n".join(f"Wrote {file}" for file in listing[0]["files"]))
     elif name is not None:

@@ -8,7 +8,7 @@ from typer import Argument
 from bayes_rel.cli import options
 from bayes_rel.cli.console import finish, print_document
 from bayes_rel.report.entry import redraw_report
-from bayes_rel.results.document import document
+from bayes_rel.results.document import make_document
 
 
 def report(
@@ -19,5 +19,5 @@ def report(
     path, result = redraw_report(folder)
     kept = ("trusted", "warnings", "conclusion", "seed", "confidence", "inputs")
     body = {key: result[key] for key in kept} | {"report": str(path)}
-    print_document(document("report", [], body), as_json)
+    print_document(make_document("report", [], body), as_json)
     finish(result["trusted"])

@@ -64,7 +64,7 @@ _LISTED = re.compile(r"\s*[/,;]\s*")
 _BOTH = re.compile(r"\s*[+&]\s*|\s+and\s+", re.I)
 
 
-def key_of(cell: Cell) -> str:
+def to_cause_key(cell: Cell) -> str:
     """The form in which causes are compared: "Mode 1", "mode-1" and "MODE1" are one."""
     if isinstance(cell, float) and math.isnan(cell):
         return ""
@@ -75,7 +75,7 @@ def key_of(cell: Cell) -> str:
 
 def is_masked(cell: Cell) -> bool:
     """True for a failure's cell that does not say which cause it was."""
-    key = key_of(cell)
+    key = to_cause_key(cell)
     failed = len(key) > 1 and USUAL_WORDS.get(key) == Status.FAILED
     return failed or bool(_MASKED.fullmatch(key)) or is_placeholder(cell)
 
@@ -88,7 +88,7 @@ def is_placeholder(cell: Cell) -> bool:
 
 def says_survived(cell: Cell) -> bool:
     """True for the words that can only mean that the unit had not failed."""
-    key = key_of(cell)
+    key = to_cause_key(cell)
     usual = USUAL_WORDS.get(key) == Status.RIGHT and key not in ("s", "0", "right", "suspension")
     return usual or key in RUNNING or bool(_SURVIVED.fullmatch(key))
 
@@ -98,7 +98,7 @@ def infer_status(cell: Cell, keys: Collection[str], user_words: StatusWords) -> 
 
     `keys` are those of the whole column, which settle what a word such as "S" is.
     """
-    key = key_of(cell)
+    key = to_cause_key(cell)
     given = user_words.get(to_word(cell))
     usual = None if key == "left" else USUAL_WORDS.get(key)  # "Left" may be the side that failed
     if (usual if given is None else given) in (Status.LEFT, Status.INTERVAL):
@@ -129,10 +129,10 @@ class CauseNames:
 
     def __init__(self, cells: Mapping[Cell, int], declared: Sequence[str]) -> None:
         """`cells` counts the rows of each. `declared` names are the user's, and come first."""
-        self._declared = {key_of(name): name for name in declared}
+        self._declared = {to_cause_key(name): name for name in declared}
         named = [cell for cell in cells if not is_masked(cell)]
         whole = (part for cell in named for part in _EITHER.split(_strip_brackets(cell)))
-        self._alone = {*self._declared, *map(key_of, whole)}
+        self._alone = {*self._declared, *map(to_cause_key, whole)}
         self._cells = cells
         self._seen: dict[str, Counter[str]] = {}
 
@@ -141,22 +141,22 @@ class CauseNames:
         if is_masked(cell):
             return frozenset()
         text = _strip_brackets(cell)
-        whole = key_of(text) in self._declared
+        whole = to_cause_key(text) in self._declared
         parts = [text] if whole else [p for c in _EITHER.split(text) for p in self._parts(c)]
         if any(map(is_masked, parts)):
             return frozenset()
         for part in parts:
-            if self._declared and key_of(part) not in self._declared:
+            if self._declared and to_cause_key(part) not in self._declared:
                 raise InputError(
                     f"{quote(part)} is not among the causes given "
                     f"({', '.join(self._declared.values())}). Correct it, or add it to them."
                 )
-            self._seen.setdefault(key_of(part), Counter())[part] += self._cells[cell]
-        return frozenset(map(key_of, parts))
+            self._seen.setdefault(to_cause_key(part), Counter())[part] += self._cells[cell]
+        return frozenset(map(to_cause_key, parts))
 
     def _parts(self, text: str) -> list[str]:
         """A slash or a comma parts causes only where they are met elsewhere: "I/O" is a name."""
-        if key_of(text) in self._declared:
+        if to_cause_key(text) in self._declared:
             return [text]
         if text.endswith("?") and not is_masked(text):
             raise InputError(
@@ -164,10 +164,10 @@ class CauseNames:
                 'or "?" if any is possible.'
             )
         listed, both = _LISTED.split(text), _BOTH.split(text)
-        known = [key_of(part) in self._alone for part in listed]
+        known = [to_cause_key(part) in self._alone for part in listed]
         if len(listed) > 1 and all(known):
             return listed
-        joint = len(both) > 1 and all(key_of(part) in self._alone for part in both)
+        joint = len(both) > 1 and all(to_cause_key(part) in self._alone for part in both)
         if joint or (len(listed) > 1 and any(known)):
             raise InputError(
                 f"{quote(text)} could be one cause or several. If the failure came from one of "
@@ -268,7 +268,7 @@ def _looks_like_causes(column: Column) -> bool:
     cells = set(column.cells)
     if holds_numbers(column) or names_identifier(column.name) or any(map(is_date, cells)):
         return False
-    names = {key_of(cell) for cell in cells if _names_a_cause(cell)} - USUAL_WORDS.keys()
+    names = {to_cause_key(cell) for cell in cells if _names_a_cause(cell)} - USUAL_WORDS.keys()
     if column.key in ("note", "notes", "comment", "comments", "remark", "remarks"):
         return False
     gaps = not all(map(_names_a_cause, cells))
@@ -276,7 +276,7 @@ def _looks_like_causes(column: Column) -> bool:
 
 
 def _names_a_cause(cell: Cell) -> bool:
-    return not (is_masked(cell) or says_survived(cell) or key_of(cell) == "0")
+    return not (is_masked(cell) or says_survived(cell) or to_cause_key(cell) == "0")
 
 
 def _infer_flags(status: Column, cause: Column) -> dict[str, Status]:

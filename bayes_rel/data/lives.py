@@ -16,8 +16,8 @@ from bayes_rel.data.causes import (
     assign_life_roles,
     infer_status,
     is_masked,
-    key_of,
     says_survived,
+    to_cause_key,
 )
 from bayes_rel.data.cells import Cell, quote, spell
 from bayes_rel.data.columns.censoring import Kinds, Mask, build_observations
@@ -26,7 +26,7 @@ from bayes_rel.data.columns.status import Status, StatusWords, check_status_word
 from bayes_rel.data.columns.summaries import refuse_summary_rows
 from bayes_rel.data.observations import Observations
 from bayes_rel.data.read import load_arrays, load_table, refuse_unused
-from bayes_rel.data.table import Column, DataTable, counted, name_rows
+from bayes_rel.data.table import Column, DataTable, format_count, name_rows
 from bayes_rel.data.tables.arrays import is_array
 from bayes_rel.errors import Diagnostic, InputError, at
 
@@ -94,11 +94,11 @@ def _check_causes(causes: object) -> list[str]:
                 f'{checks.shown(causes)} is not a list of names. Write, say, ["seal", "shaft"].'
             )
         names = [" ".join(spell(name).split()) for name in causes]
-        keys = Counter(map(key_of, names))
+        keys = Counter(map(to_cause_key, names))
         for name in names:
             if is_masked(name) or says_survived(name):
                 raise InputError(f"{quote(name)} is not the name of a cause. Remove it.")
-            if keys[key_of(name)] > 1:
+            if keys[to_cause_key(name)] > 1:
                 raise InputError(f"{quote(name)} is given twice. Remove one.")
     return names
 
@@ -109,7 +109,7 @@ def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[
     implied = None
     if not roles.status:
         refuse_summary_rows(table, roles.value)
-        named = {key_of(name): Status.FAILED for name in declared}
+        named = {to_cause_key(name): Status.FAILED for name in declared}
         implied = _infer_from_causes(table, column, {**named, **roles.words})
     times = _require_positive(table, roles, build_observations(table, roles, implied))
     indexes = np.searchsorted(np.asarray(table.rows), times.rows)
@@ -125,7 +125,7 @@ def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[
     allowed = {}
     for cell in of_failures:
         try:
-            if says_survived(cell) and roles.words.get(key_of(cell)) != Status.FAILED:
+            if says_survived(cell) and roles.words.get(to_cause_key(cell)) != Status.FAILED:
                 raise InputError(
                     f"the status says that the unit failed, but its cause is {quote(cell)}. "
                     "Correct one of them."
@@ -137,7 +137,7 @@ def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[
     _check_number(table, column, names)
     of_survivors = dict.fromkeys(compress(cells, ~failed))
     for cell in of_survivors:
-        if key_of(cell) in names:
+        if to_cause_key(cell) in names:
             message = (
                 f"the unit is right-censored, but {quote(cell)} is a cause of failure. Empty "
                 "the cell or correct the status; or name the column that holds the causes."
@@ -152,13 +152,13 @@ def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[
     diagnostics = [*times.diagnostics, *spellings.diagnostics()]
     if not roles.status:
         if marks := [quote(cell) for cell in of_survivors if cell is not None]:
-            units = counted(int(times.count[~failed].sum()), "unit")
+            units = format_count(int(times.count[~failed].sum()), "unit")
             reading.append(f"{units} had not failed: {', '.join(marks[:6])}.")
         if of_failures[None] and failed.all():
             message = (
                 "No unit is marked as still running, and the cause is empty in "
-                f"{counted(of_failures[None], 'row')}, which counted as masked failures. If those "
-                'units have not failed, write "censored" there; if they have, "?" says so.'
+                f"{format_count(of_failures[None], 'row')}, which counted as masked failures. "
+                'If those units have not failed, write "censored" there; if they have, "?" says so.'
             )
             diagnostics.append(Diagnostic("empty_cause", message, serious=False))
     times = replace(times, reading=tuple(reading), diagnostics=tuple(diagnostics))
@@ -166,7 +166,7 @@ def _build_lives(table: DataTable, roles: Roles, column: Column, declared: list[
 
 
 def _infer_from_causes(table: DataTable, column: Column, words: StatusWords) -> Kinds:
-    keys = {cell: key_of(cell) for cell in dict.fromkeys(column.cells)}
+    keys = {cell: to_cause_key(cell) for cell in dict.fromkeys(column.cells)}
     kinds = {}
     if len(keys) > 50 * MAX_CAUSES:  # each is compared with all the others below
         _check_number(table, column, {key: spell(cell) for cell, key in keys.items()})

@@ -123,7 +123,7 @@ class DataTable(Provenance):
 
 
 def report_skipped(noun: str, rows: Sequence[int]) -> list[str]:
-    return [f"Skipped {counted(len(rows), noun)}: {name_rows(rows)}."] if rows else []
+    return [f"Skipped {format_count(len(rows), noun)}: {name_rows(rows)}."] if rows else []
 
 
 def name_rows(rows: Sequence[int]) -> str:
@@ -135,5 +135,5 @@ def name_rows(rows: Sequence[int]) -> str:
     return f"rows {', '.join(map(str, rows[:-1]))} and {rows[-1]}"
 
 
-def counted(number: int, noun: str) -> str:
+def format_count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -33,7 +33,7 @@ ROLES = MOMENT_ROLES | {key: role for f in FAMILIES.values() for key, role in f.
 """Every key that a variable can be stated by. A name has one role in all the families."""
 
 
-def family_spec(name: object) -> type[Family]:
+def family_named(name: object) -> type[Family]:
     if not isinstance(name, str) or name not in FAMILIES:
         raise InputError(f'"{name}" is not a family. {nearest(name, FAMILIES)}')
     return FAMILIES[name]

@@ -23,7 +23,7 @@ from bayes_rel.runtime import pytree
 _MAX_STEPS = 80
 
 
-class _Search(NamedTuple):
+class _QuantileSearch(NamedTuple):
     y: Array
     low: Array
     high: Array
@@ -90,7 +90,7 @@ class FirstFailure(Distribution):
             )
             return jnp.log(totals), rates / totals
 
-        def step(search: _Search) -> _Search:
+        def step(search: _QuantileSearch) -> _QuantileSearch:
             y, low, high, _, count = search
             miss, slope = miss_and_slope(y)
             low, high = jnp.where(miss < 0, y, low), jnp.where(miss > 0, y, high)
@@ -99,11 +99,11 @@ class FirstFailure(Distribution):
             left = jnp.where(inside, jnp.abs(miss), high - low)
             worst = jnp.max(jnp.where(jnp.isfinite(left), left, 0.0))
             y = jnp.where(inside, newton, (low + high) / 2)
-            return _Search(y, low, high, worst, count + 1)
+            return _QuantileSearch(y, low, high, worst, count + 1)
 
         def solve(_: Any, high: Array) -> Array:
             # Convergence is quadratic: the step taken after a miss of 1e-7 leaves about 1e-13.
-            first = _Search(high, low, high, miss=jnp.ones(()), steps=jnp.zeros((), int))
+            first = _QuantileSearch(high, low, high, miss=jnp.ones(()), steps=jnp.zeros((), int))
             return lax.while_loop(lambda s: (s.miss > 1e-7) & (s.steps < _MAX_STEPS), step, first).y
 
         high, low = (

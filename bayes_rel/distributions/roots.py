@@ -22,7 +22,7 @@ def falling_root(f: Callable[[Array], Array], target: Array, low: float, high: f
     return JAX.where((root > low) & (root < high), root, JAX.nan)
 
 
-class _Search(NamedTuple):
+class _Bracket(NamedTuple):
     y: Array
     last_good: Array
     miss: Array
@@ -44,7 +44,7 @@ def tail_root(
     """
     import jax
 
-    def step(search: _Search) -> _Search:
+    def step(search: _Bracket) -> _Bracket:
         y, good, _, count = search
         tail = log_tail(y)
         move = side * (target - tail) * JAX.exp(tail - log_density(y))
@@ -52,8 +52,8 @@ def tail_root(
         miss = JAX.where(usable, JAX.abs(target - tail), 1.0)
         worst = JAX.max(JAX.where(JAX.isfinite(start), miss, 0.0))
         new = JAX.where(usable, y + move, (y + good) / 2)
-        return _Search(new, JAX.where(usable, y, good), worst, count + 1)
+        return _Bracket(new, JAX.where(usable, y, good), worst, count + 1)
 
     # Convergence is quadratic: the step taken after a miss of 1e-7 leaves 1e-14.
-    first = _Search(start, JAX.broadcast_to(mode, start.shape), JAX.ones(()), JAX.zeros((), int))
+    first = _Bracket(start, JAX.broadcast_to(mode, start.shape), JAX.ones(()), JAX.zeros((), int))
     return jax.lax.while_loop(lambda s: (s.miss > 1e-7) & (s.steps < 100), step, first).y

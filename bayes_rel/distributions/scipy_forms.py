@@ -12,15 +12,15 @@ Map = tuple[Any, ...]  # its name in `mapped.py`, then its numbers
 LOG_ODDS = "log_odds"
 
 
-class Form(NamedTuple):
+class ScipyForm(NamedTuple):
     family: str
     parameters: dict[str, float]
     maps: tuple[Map, ...] = ()
 
-    def then(self, *maps: Map) -> "Form":
+    def then(self, *maps: Map) -> "ScipyForm":
         return self._replace(maps=(*self.maps, *maps))
 
-    def shift_and_scale(self, loc: float, scale: float) -> "Form":
+    def shift_and_scale(self, loc: float, scale: float) -> "ScipyForm":
         """loc + scale·X, within the family where its own parameters can say that."""
         own = dict(self.parameters)
         has_location = any(ROLES[key] is Role.LOCATION for key in own)
@@ -44,9 +44,9 @@ class Form(NamedTuple):
         return math.prod((math.copysign(1, factor) for factor in factors), start=1.0)
 
 
-_NORMAL = Form("normal", {"mean": 0, "std": 1})
-_EXPONENTIAL = Form("exponential", {"rate": 1})
-_GUMBEL = Form("gumbel", {"loc": 0, "scale": 1})
+_NORMAL = ScipyForm("normal", {"mean": 0, "std": 1})
+_EXPONENTIAL = ScipyForm("exponential", {"rate": 1})
+_GUMBEL = ScipyForm("gumbel", {"loc": 0, "scale": 1})
 _EXP, _EXPM1, _ROOT = ("exp",), ("expm1",), ("power", 0.5)
 
 
@@ -54,43 +54,45 @@ def _times(factor: float) -> Map:
     return ("affine", 0, factor)
 
 
-def _gamma(shape: float, scale: float = 1) -> Form:
-    return Form("gamma", {"shape": shape, "scale": scale})
+def _gamma(shape: float, scale: float = 1) -> ScipyForm:
+    return ScipyForm("gamma", {"shape": shape, "scale": scale})
 
 
-def _weibull(shape: float, scale: float = 1) -> Form:
-    return Form("weibull", {"shape": shape, "scale": scale})
+def _weibull(shape: float, scale: float = 1) -> ScipyForm:
+    return ScipyForm("weibull", {"shape": shape, "scale": scale})
 
 
-def _log_odds(a: float, b: float) -> Form:
-    return Form(LOG_ODDS, {"a": a, "b": b, "lower": 0, "upper": 1})
+def _log_odds(a: float, b: float) -> ScipyForm:
+    return ScipyForm(LOG_ODDS, {"a": a, "b": b, "lower": 0, "upper": 1})
 
 
-def _johnson(member: str) -> Callable[[float, float], Form]:
-    return lambda a, b: Form(f"johnson_{member}", {"gamma": a, "delta": b, "loc": 0, "scale": 1})
+def _johnson(member: str) -> Callable[[float, float], ScipyForm]:
+    return lambda a, b: ScipyForm(
+        f"johnson_{member}", {"gamma": a, "delta": b, "loc": 0, "scale": 1}
+    )
 
 
-def _box_cox_inverse(form: Form, c: float) -> Form:
+def _box_cox_inverse(form: ScipyForm, c: float) -> ScipyForm:
     """(exp(c·X) - 1) / c, which is X at c = 0."""
     return form.then(_times(c), _EXPM1, _times(1 / c)) if abs(c) > 1e-100 else form
 
 
-def _student(df: float) -> Form:
+def _student(df: float) -> ScipyForm:
     return _log_odds(df / 2, df / 2).then(_times(0.5), ("sinh",), _times(math.sqrt(df)))
 
 
-def _pearson3(skew: float) -> Form:
+def _pearson3(skew: float) -> ScipyForm:
     return _gamma(4 / skew**2).then(("affine", -2 / skew, skew / 2)) if skew else _NORMAL
 
 
-def _truncated(a: float, b: float) -> Form:
+def _truncated(a: float, b: float) -> ScipyForm:
     if a > 20 or b < -20:
         raise InputError("its interval lies over 20 standard deviations from loc. Check a and b.")
     return _NORMAL.then(("truncate", a, b))
 
 
-FORMS: dict[str, Callable[..., Form]] = {
-    "beta": lambda a, b: Form("beta", {"a": a, "b": b, "lower": 0, "upper": 1}),
+FORMS: dict[str, Callable[..., ScipyForm]] = {
+    "beta": lambda a, b: ScipyForm("beta", {"a": a, "b": b, "lower": 0, "upper": 1}),
     "betaprime": lambda a, b: _log_odds(a, b).then(_EXP),
     "burr12": lambda c, d: _EXPONENTIAL.then(_times(1 / d), _EXPM1, ("power", 1 / c)),
     "cauchy": lambda: _student(1),
@@ -106,7 +108,7 @@ FORMS: dict[str, Callable[..., Form]] = {
     "gengamma": lambda a, c: _gamma(a).then(("power", 1 / c)),
     "genpareto": lambda c: _box_cox_inverse(_EXPONENTIAL, c),
     "gompertz": lambda c: _EXPONENTIAL.then(_times(1 / c), ("log1p",)),
-    "gumbel_l": lambda: Form("gumbel_min", {"loc": 0, "scale": 1}),
+    "gumbel_l": lambda: ScipyForm("gumbel_min", {"loc": 0, "scale": 1}),
     "gumbel_r": lambda: _GUMBEL,
     "halfnorm": lambda: _gamma(0.5, 2).then(_ROOT),
     "invgamma": lambda a: _gamma(a).then(("power", -1)),
@@ -116,10 +118,10 @@ FORMS: dict[str, Callable[..., Form]] = {
     "laplace": lambda: _NORMAL.then(("laplace",)),
     "loggamma": lambda c: _gamma(c).then(("log",)),
     "logistic": lambda: _EXPONENTIAL.then(("log_expm1",)),
-    "lognorm": lambda s: Form("lognormal", {"log_mean": 0, "log_std": s}),
-    "loguniform": lambda a, b: Form("uniform", {"lower": math.log(a), "upper": math.log(b)}).then(
-        _EXP
-    ),
+    "lognorm": lambda s: ScipyForm("lognormal", {"log_mean": 0, "log_std": s}),
+    "loguniform": lambda a, b: ScipyForm(
+        "uniform", {"lower": math.log(a), "upper": math.log(b)}
+    ).then(_EXP),
     "lomax": lambda c: _EXPONENTIAL.then(_times(1 / c), _EXPM1),
     "maxwell": lambda: _gamma(1.5, 2).then(_ROOT),
     "nakagami": lambda nu: _gamma(nu, 1 / nu).then(_ROOT),
@@ -131,7 +133,7 @@ FORMS: dict[str, Callable[..., Form]] = {
     "t": lambda df: _student(df) if df < math.inf else _NORMAL,
     "triang": lambda c: _NORMAL.then(("triangle", c)),
     "truncnorm": _truncated,
-    "uniform": lambda: Form("uniform", {"lower": 0, "upper": 1}),
+    "uniform": lambda: ScipyForm("uniform", {"lower": 0, "upper": 1}),
     "weibull_max": lambda c: _weibull(c).then(_times(-1)),
     "weibull_min": _weibull,
 }

@@ -75,7 +75,7 @@ def posterior_predictive(
     return checks, [Diagnostic("poor_fit", message, serious=False)]
 
 
-def quantile_rows(marginal: Marginal, share: float) -> Floats:
+def quantile_by_set(marginal: Marginal, share: float) -> Floats:
     """A quantile of the variable in every parameter set."""
     sets = len(jax.tree.leaves(marginal)[0])
     parts = []
@@ -88,7 +88,7 @@ def quantile_rows(marginal: Marginal, share: float) -> Floats:
 def basis(marginal: Marginal) -> dict[str, float]:
     """The A- and B-basis allowables of some draws: the 1% and 10% points, at 95% confidence."""
     shares = {"a": 0.01, "b": 0.1}
-    return {k: float(np.quantile(quantile_rows(marginal, p), 0.05)) for k, p in shares.items()}
+    return {k: float(np.quantile(quantile_by_set(marginal, p), 0.05)) for k, p in shares.items()}
 
 
 def _anderson_darling(u: Floats) -> Floats:

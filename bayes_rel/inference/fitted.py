@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rel.data.observations import Observations
-from bayes_rel.distributions.catalog import family_spec
+from bayes_rel.distributions.catalog import family_named
 from bayes_rel.distributions.johnson_system import JohnsonFamily
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats, Variable
 from bayes_rel.ensemble import NOMINAL, Ensemble
@@ -36,7 +36,7 @@ class Fitted(Variable):
         self, data: Observations, family: str, parameters: Mapping[str, Any], options: FitOptions
     ) -> None:
         self._data, self._options = data, options
-        self._family = family_spec(family)
+        self._family = family_named(family)
         for key, value in parameters.items():
             if key not in self._family.parameters:
                 raise InputError(

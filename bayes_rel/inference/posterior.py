@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.arviz_lines import group_of
-from bayes_rel.distributions.catalog import family_spec
+from bayes_rel.distributions.catalog import family_named
 from bayes_rel.distributions.variable import (
     DrawRequest,
     Draws,
@@ -67,7 +67,7 @@ class _LazyTable(dict[str, Floats]):
 
 class FromPosterior(Variable):
     def __init__(self, idata: Any, family: str, parameters: dict[str, Any]) -> None:
-        self._family, self._parameters = family_spec(family), parameters
+        self._family, self._parameters = family_named(family), parameters
         self._family.check_keys(parameters)
         self._source = UserPosterior(idata)
         values: dict[str, Any] = {}

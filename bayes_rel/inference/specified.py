@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel import checks
-from bayes_rel.distributions.catalog import family_spec
+from bayes_rel.distributions.catalog import family_named
 from bayes_rel.distributions.family import Family, Marginal, evaluate
 from bayes_rel.distributions.frozen import Frozen, is_from_scipy
 from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Floats, Variable
@@ -22,7 +22,7 @@ class Specified(Variable):
     """Each parameter is a number, an expression, or another `Specified`."""
 
     def __init__(self, family: str, parameters: Mapping[str, Any]) -> None:
-        self._family = family_spec(family)
+        self._family = family_named(family)
         self._family.check_keys(parameters)
         self._parameters = read_parameters(self._family, parameters)
 

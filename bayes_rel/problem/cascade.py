@@ -13,8 +13,8 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from bayes_rel.problem.event import LimitState, safety_factor
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.formula import Formula
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 FAILED, COUNTS = "failed", ("n_failed", "n_intact")

@@ -10,10 +10,10 @@ from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.coupling import describe_definitions
 from bayes_rel.problem.dependence import bind_variables
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.outputs import Output
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.outputs import Output
 from bayes_rel.problem.system import Rule
-from bayes_rel.solvers.solver import Solver
+from bayes_rel.solvers.solver import Solver, describe_solver
 
 SYSTEM = "system"
 
@@ -79,7 +79,7 @@ class CompiledProblem:
 
     def describe(self) -> dict[str, Any]:
         """The problem as a result records it, in the keys of a study."""
-        solvers = {name: solver._describe() for name, solver in self.solvers.items()}
+        solvers = {name: describe_solver(solver) for name, solver in self.solvers.items()}
         written = {name: f for name, f in self.definitions.items() if not isinstance(f, Output)}
         return {
             "constants": dict(self.constants),

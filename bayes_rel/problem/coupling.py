@@ -6,9 +6,9 @@ from typing import Any
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.function import Function
-from bayes_rel.problem.loop import Loop, Unknown
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.function import Function
+from bayes_rel.problem.formulas.loop import Loop, LoopValue
 from bayes_rel.problem.reading import check_names, read_formula, read_named
 
 _USABLE = "a variable, a constant or an earlier definition"
@@ -117,5 +117,5 @@ def _make_loop(steps: Mapping[str, Formula], starts: Mapping[str, Formula]) -> d
     unknowns = [n for i, n in enumerate(names) if any(n in steps[m].names for m in names[: i + 1])]
     key = f"loop of {', '.join(names)}"
     loop = Loop(tuple(steps.items()), tuple((name, starts[name]) for name in unknowns))
-    solved = {name: Unknown(steps[name].text, key, i) for i, name in enumerate(unknowns)}
+    solved = {name: LoopValue(steps[name].text, key, i) for i, name in enumerate(unknowns)}
     return {key: loop, **solved, **{n: f for n, f in steps.items() if n not in solved}}

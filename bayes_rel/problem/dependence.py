@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rel.distributions.variable import Dependence, Variable
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formulas.expression import Expression
 
 
 def bind_variables(

@@ -9,10 +9,15 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.loop import Loop
-from bayes_rel.problem.outputs import Output, override_failed_runs, verdict_of, with_surrogates
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.loop import Loop
+from bayes_rel.problem.formulas.outputs import (
+    Output,
+    override_failed_runs,
+    success_output,
+    with_surrogates,
+)
 from bayes_rel.problem.system import Rule, fold, modes_of
 
 
@@ -64,7 +69,7 @@ class Event:
             if name in used:
                 used.update(formula.names)
         outputs = [f for name, f in definitions.items() if name in used and isinstance(f, Output)]
-        used.update(verdict_of(output.solver) for output in outputs)
+        used.update(success_output(output.solver) for output in outputs)
         parents = list(parents)
         for name, its_parents in reversed(parents):
             if name in used:

@@ -14,7 +14,7 @@ from bayes_rel.problem.correlation import read_correlations
 from bayes_rel.problem.coupling import read_definitions
 from bayes_rel.problem.dependence import bind_variables
 from bayes_rel.problem.event import LimitState
-from bayes_rel.problem.outputs import read_solvers, with_outputs
+from bayes_rel.problem.formulas.outputs import read_solvers, with_outputs
 from bayes_rel.problem.reading import Written, read_limit_state, read_named
 from bayes_rel.problem.system import parse_rule
 from bayes_rel.solvers.solver import Solver

@@ -7,10 +7,10 @@ from typing import Any
 from bayes_rel import checks, limits
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.event import LimitState
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.function import Function
-from bayes_rel.problem.parser import NAME
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.function import Function
+from bayes_rel.problem.formulas.parser import NAME
 
 Written = str | float | Callable[..., Any]
 

@@ -16,8 +16,8 @@ from jax.scipy.linalg import solve_triangular
 
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.problem.alike import apply_to_each
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.vectorize import apply_to_each
 from bayes_rel.runtime import pytree
 
 # Keys beside the variables' names, which cannot hold a space.
@@ -103,7 +103,9 @@ class StandardLimitState:
     def to_u(self, x: Array, reach: float) -> Array:
         """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
         values = dict(zip(self.event.variables, x, strict=True))
-        z = apply_to_each("to_normal", {name: self._given(name, values) for name in values}, values)
+        z = apply_to_each(
+            "to_normal", {name: self.marginal_given(name, values) for name in values}, values
+        )
         z = {name: jnp.clip(z[name], -reach, reach) for name in values}
         if self.correlated:
             scores = jnp.stack([z[name] for name in self.correlated])
@@ -118,7 +120,7 @@ class StandardLimitState:
             x |= apply_to_each("from_normal", self._unconditional(self.correlated), x)
         for name in x:
             if self._is_conditional(name):
-                x[name] = self._given(name, x).from_normal(x[name])
+                x[name] = self.marginal_given(name, x).from_normal(x[name])
             elif name in self.own and not self._has_own_copula(name):
                 x[name] = self.own[name].from_reduced(x[name])
         return self.named(x.values())
@@ -139,7 +141,7 @@ class StandardLimitState:
     def _unconditional(self, names: Iterable[str]) -> dict[str, Marginal]:
         return {name: self._marginal(name) for name in names if not self._is_conditional(name)}
 
-    def _given(self, name: str, x: dict[str, Array]) -> Marginal:
+    def marginal_given(self, name: str, x: dict[str, Array]) -> Marginal:
         marginal = self._marginal(name)
         return marginal.given(x) if isinstance(marginal, Conditional) else marginal
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from bayes_rel import limits
 from bayes_rel.errors import InputError, nearest
-from bayes_rel.problem.parser import MOST_NESTING
+from bayes_rel.problem.formulas.parser import MOST_NESTING
 
 T = TypeVar("T")
 

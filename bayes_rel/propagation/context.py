@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from bayes_rel.distributions.variable import Draws, ParameterDraws
 from bayes_rel.errors import Diagnostic, InputError
-from bayes_rel.problem.batch import JointDistribution
 from bayes_rel.problem.compiled import CompiledProblem
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.propagation.drawing import draw_sources
 from bayes_rel.propagation.schemes.catalog import Nested
 from bayes_rel.propagation.settings import Settings

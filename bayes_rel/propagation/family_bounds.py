@@ -11,7 +11,8 @@ from scipy.special import ndtr
 
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.ensemble import NOMINAL
-from bayes_rel.problem.batch import LimitStateBatch, take_sets
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import take_sets
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.bounds import draws_needed
 from bayes_rel.propagation.context import AnalysisContext

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rel.ensemble import NOMINAL
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.auto.methods import Auto
 from bayes_rel.reliability.form.methods import ApproximationMethod, Form

@@ -12,7 +12,7 @@ from bayes_rel.propagation.bounds import draws_error
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.schemes.catalog import Nested, Scheme
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
+from bayes_rel.reliability.sampling.psf_extrapolation import extrapolate_psf
 from bayes_rel.reliability.solution import Solution, estimate_pf
 from bayes_rel.serialization import INLINE, OPTIONAL
 
@@ -34,7 +34,7 @@ def solve_event(
     """β for each parameter set or, given a target Pf, the PSF at that target."""
     refuse_impossible_medians(batch)
     if target and settings.extrapolate_psf:
-        return extrapolated_sufficiency(batch, settings, target)
+        return extrapolate_psf(batch, settings, target)
     solution = scheme_of(batch, settings).solve(batch, settings, target)
     if target:
         return solution

@@ -16,9 +16,9 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.loop import Loop, Unknown
+from bayes_rel.problem.formulas.loop import Loop, LoopValue
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.evaluation.points import POINTS, margins, to_x
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points, to_x
 
 _SERIOUS_SHARE = 1e-2  # of Pf
 _NOTED_SHARE = 1e-5
@@ -92,7 +92,7 @@ def impossible_parameters(
 
 def _loop_event(event: Event, name: str) -> Event:
     """The event that is NaN where this loop has no solution."""
-    unknown = {"g": LimitState(Unknown("", name, 0))}
+    unknown = {"g": LimitState(LoopValue("", name, 0))}
     definitions = dict(event.definitions)
     alone = Event.of("g", unknown, definitions, event.variables, event.constants, event.parents)
     return alone if alone.variables else replace(alone, variables=event.variables)
@@ -115,7 +115,7 @@ def _estimate_nan(
     of_bound = raised.quantile(settings.confidence) / pf.quantile(settings.confidence) - 1
     share = float(max(of_nominal, of_bound, nan.mean() / pf.mean()))
     position = NOMINAL if of_nominal > min(share / 2, _SERIOUS_SHARE) else int(probability.argmax())
-    evaluations = POINTS * (len(batch) + _NOMINAL_BLOCKS)
+    evaluations = PILOT_POINTS * (len(batch) + _NOMINAL_BLOCKS)
     return _NanEstimate(share, probability[position], position, u[position], evaluations)
 
 
@@ -127,11 +127,11 @@ def _sample_nan(
     A parameter has few parents however many variables there are, so each sample widens only a few.
     """
     share = min(0.7, 2 / batch.dimension)
-    shape = batch.dimension, blocks * POINTS
+    shape = batch.dimension, blocks * PILOT_POINTS
     u = rng.standard_normal(shape) * np.where(rng.random(shape) < share, _WIDE_STD, 1)
     wide = np.log(share / _WIDE_STD) + (1 - _WIDE_STD**-2) * u**2 / 2
     weights = np.exp(-np.logaddexp(np.log1p(-share), wide).sum(axis=0))
-    is_nan = np.isnan(np.hstack([margins(batch, part) for part in np.hsplit(u, blocks)]))
+    is_nan = np.isnan(np.hstack([g_at_common_points(batch, part) for part in np.hsplit(u, blocks)]))
     likeliest = np.where(is_nan, (u**2).sum(axis=0), np.inf).argmin(axis=1)
     return is_nan @ weights / len(weights), u.T[likeliest]
 

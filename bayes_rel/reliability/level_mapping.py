@@ -14,9 +14,10 @@ from scipy.special import ndtr
 
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
-from bayes_rel.problem.response import ResponseEvent
-from bayes_rel.reliability.evaluation.points import POINTS, margins
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
+from bayes_rel.problem.sections.responses import ResponseEvent
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points
 from bayes_rel.reliability.form.methods import ApproximationMethod
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.solution import Solution
@@ -33,7 +34,7 @@ class LevelMapping(Protocol):
     def at_beta(self, beta: float) -> Solution:
         """Its `values` are the response's level."""
 
-    def spanning(self, betas: np.ndarray) -> Solution:
+    def span_levels(self, betas: np.ndarray) -> Solution:
         """The nominal levels at roughly these β, as the draws of its `values`."""
 
 
@@ -47,7 +48,7 @@ def level_mapping(
     return _BySampling(batch, response_event.names, settings)
 
 
-def mirrored(solution: Solution) -> Solution:
+def complement(solution: Solution) -> Solution:
     """The solution for the complement."""
     swap = {"lower": "upper", "upper": "lower"}
     unresolved = tuple(swap.get(figure, figure) for figure in solution.unresolved or ())
@@ -71,7 +72,7 @@ class _ByApproximation:
     def at_beta(self, beta: float) -> Solution:
         return self._approximation.factors(beta)
 
-    def spanning(self, betas: np.ndarray) -> Solution:
+    def span_levels(self, betas: np.ndarray) -> Solution:
         nominal = self._method.start(self.batch.nominal, self._settings)
         found = [nominal.factors(beta) for beta in betas]
         levels = np.array([each.values.nominal for each in found])
@@ -87,11 +88,13 @@ class _BySampling:
         self, batch: LimitStateBatch, names: Sequence[str], settings: SolveSettings
     ) -> None:
         self.batch, self._names, self._settings = batch, names, settings
-        u = np.random.default_rng([8, settings.seed]).standard_normal((batch.dimension, POINTS))
+        u = np.random.default_rng([8, settings.seed]).standard_normal(
+            (batch.dimension, PILOT_POINTS)
+        )
         nominal = batch.nominal.at(0.0)
-        self._pilot = margins(nominal, u)[NOMINAL]
-        self._unreported = 2 * POINTS  # evaluations
-        seen = np.concatenate([self._pilot, margins(nominal, _WIDE_SPREAD * u)[NOMINAL]])
+        self._pilot = g_at_common_points(nominal, u)[NOMINAL]
+        self._unreported = 2 * PILOT_POINTS  # evaluations
+        seen = np.concatenate([self._pilot, g_at_common_points(nominal, _WIDE_SPREAD * u)[NOMINAL]])
         seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
         self._centre = float(np.median(seen))
         fallback = float(np.ptp(seen)) or abs(self._centre) or 1.0
@@ -104,7 +107,7 @@ class _BySampling:
         if np.mean(self._pilot <= level) <= 0.5:
             return self._solve(1.0, level, self._gains[1])
         # A response that equals the level is below it, on whichever side it is counted.
-        return mirrored(self._solve(1 + _TIE_GAP, level, self._gains[-1]))
+        return complement(self._solve(1 + _TIE_GAP, level, self._gains[-1]))
 
     def at_beta(self, beta: float) -> Solution:
         gain, target = self._gains[1 if beta >= 0 else -1], float(ndtr(-abs(beta)))
@@ -121,7 +124,7 @@ class _BySampling:
             diagnostics += (Diagnostic("not_a_number", message),)
         return Solution(levels, found.evaluations, diagnostics=diagnostics)
 
-    def spanning(self, betas: np.ndarray) -> Solution:
+    def span_levels(self, betas: np.ndarray) -> Solution:
         known = self._pilot[np.isfinite(self._pilot)]
         levels = np.quantile(known, ndtr(-betas)) if len(known) else np.zeros(1)
         return Solution(Ensemble(np.nan, levels), self._spent())

@@ -83,3 +83,9 @@ class SolveSettings:
     @property
     def highest_confidence(self) -> float:
         return max((self.confidence, *self.confidences))
+
+
+def more_samples_advice(settings: SolveSettings) -> str:
+    if settings.method.is_verified:
+        return "Set more samples."
+    return 'Set more samples, or use method = "auto".'

@@ -9,7 +9,6 @@ from scipy.special import ndtr
 
 from bayes_rel.ensemble import NOMINAL, Ensemble, Estimate
 from bayes_rel.errors import Diagnostic
-from bayes_rel.reliability.method import SolveSettings
 
 _MAX_UNDEFINED_SHARE = 0.01
 
@@ -58,12 +57,6 @@ def estimate_pf(beta: Ensemble, confidence: float, predictive: float | None = No
 def deciding_draws(values: Ensemble, confidence: float) -> np.ndarray:
     """The positions of the draws around the lower bound on β or on the PSF."""
     return values.near_quantile(1 - confidence, max(1, len(values.stacked) // 200))
-
-
-def more_samples_advice(settings: SolveSettings) -> str:
-    if settings.method.is_verified:
-        return "Set more samples."
-    return 'Set more samples, or use method = "auto".'
 
 
 def undefined_diagnostics(share: np.ndarray, beta: Ensemble, confidence: float) -> list[Diagnostic]:

@@ -17,7 +17,7 @@ BAD_SIDE = {"pf": "upper", "beta": "lower", "psf": "lower"}
 """The key of each quantity's conservative bound."""
 
 
-def document(
+def make_document(
     command: str, diagnostics: Sequence[Diagnostic], body: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The `body` between the keys that every document has. Serious warnings come first."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rel.results import storage
 from bayes_rel.results.document import json_text
-from bayes_rel.results.saved import COMMAND, PLOT_DATA, Arrays, Groups, Saved, spared
+from bayes_rel.results.saved import COMMAND, PLOT_DATA, Arrays, Groups, Saved, warn_on_failure
 from bayes_rel.serialization import plain
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Result:
         plot_data = self._plot_data
         if callable(plot_data):
             compute, plot_data = plot_data, {}
-            with spared("some plots"):
+            with warn_on_failure("some plots"):
                 plot_data = compute()
             self._plot_data = plot_data
         return Saved(self._document, self._groups | ({PLOT_DATA: plot_data} if plot_data else {}))
@@ -118,7 +118,7 @@ def save_result(result: Result, folder: Path, command_line: str = "") -> None:
         if command_line:
             encoded = np.frombuffer(command_line.encode(errors="replace"), np.uint8)
             groups[PLOT_DATA] = {**groups.get(PLOT_DATA, {}), COMMAND: encoded}
-        with spared("the report"):
+        with warn_on_failure("the report"):
             report = result._display.report_html(Saved(result._document, groups))
     finally:
         # Whoever interrupts the drawing still gets the figures.
@@ -128,6 +128,11 @@ def save_result(result: Result, folder: Path, command_line: str = "") -> None:
 def contents_of(result: Result) -> Saved:
     """The document and the draws, without computing what only plots need."""
     return Saved(result._document, result._groups)
+
+
+def with_document(result: Result, document: dict[str, Any]) -> Result:
+    """The same draws and plots under another document."""
+    return Result(document, result._groups, result._plot_data)
 
 
 def use_display(display: Display) -> None:

@@ -24,7 +24,7 @@ THROUGH = "through"  # the value of each variable that the slice passes through;
 COMMAND = "command"  # the command line that made the result, as UTF-8
 
 
-def key(kind: str, subject: str) -> str:
+def array_name(kind: str, subject: str) -> str:
     return f"{kind}_of_{subject}" if subject else kind
 
 
@@ -52,11 +52,11 @@ class Saved(NamedTuple):
         return {name: self.groups["posterior"][prefix + name] for name in names}
 
     def data(self, kind: str, subject: str = "") -> np.ndarray | None:
-        return self.groups.get(PLOT_DATA, {}).get(key(kind, subject))
+        return self.groups.get(PLOT_DATA, {}).get(array_name(kind, subject))
 
 
 @contextmanager
-def spared(what: str) -> Iterator[None]:
+def warn_on_failure(what: str) -> Iterator[None]:
     """A picture that fails costs a warning, and never the result."""
     try:
         yield

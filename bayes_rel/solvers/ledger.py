@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 from bayes_rel.solvers.store import FORMAT, UNREADABLE, digest, write_json
 
 
@@ -21,7 +21,7 @@ class StartingPoints(NamedTuple):
     failed: np.ndarray  # the store keeps no outcome of these, so they must be tried again
 
 
-def inheritance(runs: Runs, analysis: Any) -> StartingPoints:
+def load_starting_points(runs: SolverRuns, analysis: Any) -> StartingPoints:
     """`analysis` is JSON that tells one analysis from another."""
     store, names = runs.store, runs.solver.inputs
     if store.key is None:
@@ -43,7 +43,7 @@ def inheritance(runs: Runs, analysis: Any) -> StartingPoints:
     return StartingPoints(*(np.reshape(points, (-1, len(names))) for points in (finished, failed)))
 
 
-def note_failures(runs: Runs, points: np.ndarray) -> None:
+def record_failures(runs: SolverRuns, points: np.ndarray) -> None:
     """Without this a later analysis would start from the runs around a failure, with no warning."""
     if runs.store.key is not None:
         for inputs in map(runs.name_inputs, points.tolist()):

@@ -27,7 +27,7 @@ Point = tuple[float, ...]
 _MAX_FAULTS_SHOWN = 20
 
 
-class Runs:
+class SolverRuns:
     """The runs of one solver in one analysis. Making it finds the solver's files and program.
 
     Called on points (n × inputs) it gives their outputs (n × outputs). A row is NaN where

@@ -85,9 +85,6 @@ class Solver:
                     f"{word} stands for nothing. {nearest(found[1], known)}", ("command",)
                 )
 
-    def _describe(self) -> dict[str, Any]:
-        return describe_solver(self)
-
 
 KEYS = tuple(f.name for f in fields(Solver) if f.name not in ("folder", "name"))
 

@@ -18,9 +18,9 @@ from bayes_rel.analyses.planning.entry import start_calibrate, start_plan
 from bayes_rel.analyses.planning.options import PLAN_KEYS, check_table
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.parser import NAME
+from bayes_rel.problem.formulas.parser import NAME
 from bayes_rel.problem.problem import Problem, compile_problem
-from bayes_rel.problem.sections import SECTIONS, Section, read_sections
+from bayes_rel.problem.sections.catalog import SECTIONS, Section, read_sections
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.solvers.table import read_solvers
@@ -104,7 +104,7 @@ class Study:
         """Find the best design. The keywords override keys of `[design]` and `[analysis]`."""
         settings = self._settings.overridden(analysis)
         with at(self._source["study"]):
-            asked = self._design and self._design.by(strategy)
+            asked = self._design and self._design.with_strategy(strategy)
             return start_design(
                 compile_problem(self.problem), asked, settings, self._source, self._sections
             )

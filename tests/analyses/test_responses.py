@@ -11,7 +11,8 @@ from support.cases import DISPLACEMENT, STRESS, beam, codes, draws, normals
 
 import bayes_rel as br
 from bayes_rel import analyze_responses
-from bayes_rel.report.responses import response_tables
+from bayes_rel.report.sections.responses import response_tables
+from bayes_rel.report.terminal import render_text
 
 LEVELS, CDF = [0.4, 0.75, 1, 1.75], np.array([0.047624, 0.300209, 0.5, 0.845880])
 COLUMN_LEVELS = [
@@ -166,7 +167,7 @@ def test_a_level_out_of_reach_gives_no_number():
 def test_the_tables():
     asked = {"x": {"side": "above", "levels": [1e6 - 8, 1e6 + 2], "betas": 0}}
     document = analyze_responses(TESTED, asked, method="mean_value").to_dict()
-    levels, quantiles = (part.splitlines() for part in response_tables(document))
+    levels, quantiles, _ = (render_text([t]).splitlines() for t in response_tables(document))
     assert levels[0] == "x, from level to P(x > level):"
     assert levels[3].split()[:4] == ["999992", "1", "-", "3.17e-5"]
     assert levels[4].split()[:2] == ["1000002", "0.159"]

@@ -6,7 +6,7 @@ from support.cases import STANDARD, codes, draws
 
 import bayes_rel as br
 from bayes_rel import sensitivity
-from bayes_rel.report.run import run_text
+from bayes_rel.report.terminal import result_text
 
 slow = pytest.mark.slow
 ISHIGAMI = br.Problem(
@@ -89,7 +89,7 @@ def test_a_correlated_sum_has_its_closed_forms_in_every_draw():
     assert figures(found["morris"]["mu"]) == pytest.approx(steps * np.array([1, 2, -1]), rel=0.03)
     assert codes(document) == ["dependent_inputs"]
     assert document["conclusion"] == "The variable that matters most to m is B."
-    assert "A with B" in run_text(document)
+    assert "A with B" in result_text(document)
 
 
 @slow
@@ -149,7 +149,7 @@ def test_a_study_reports_sensitivity_beside_its_limit_states():
     assert document["limit_states"]["yielding"]["beta"]["lower"] == pytest.approx(2.50804, abs=1e-4)
     signs = np.sign(figures(document["sensitivity"]["M/P"]["morris"]["mu"]))
     assert list(signs) == [-1, 1]
-    assert "Sensitivity of yielding" in run_text(document)
+    assert "Sensitivity of yielding" in result_text(document)
 
 
 @pytest.mark.parametrize(

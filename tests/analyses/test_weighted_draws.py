@@ -14,7 +14,7 @@ from support.cases import codes, draws
 import bayes_rel as br
 from bayes_rel.analyses.run import run
 from bayes_rel.problem.problem import compile_problem
-from bayes_rel.problem.sections import read_sections
+from bayes_rel.problem.sections.catalog import read_sections
 from bayes_rel.propagation.settings import Settings
 
 JUDGED = br.Normal(mean=br.Normal(mean=3, std=0.5), std=1)

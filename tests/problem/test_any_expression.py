@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support.generated_input import examples
 
 from bayes_rel.errors import InputError
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.parser import FUNCTIONS
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.parser import FUNCTIONS
 
 USUAL = "x y pi 1 2. .5 1e999 1_0 ( ( ) ) , + - * / ** ^ < <= == !="
 STRANGE = "1__0 1e 0x1 ² ٣ = . _ ' [ ] : ; \\ __import__ lambda if"

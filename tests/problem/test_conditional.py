@@ -5,7 +5,8 @@ from scipy import integrate, optimize, special, stats
 from support.cases import STANDARD, codes, draws, run, solve
 
 import bayes_rel as br
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.runtime import compiled

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayes_rel import InputError
-from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formulas.expression import Expression
 
 
 def value(text, **names):

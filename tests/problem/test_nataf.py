@@ -11,7 +11,7 @@ from bayes_rel.problem.nataf import nataf
 
 def copula_value(pearson, a, b):
     marginals = {
-        name: FAMILIES[family].load()(*(np.array([v], float) for v in values))
+        name: FAMILIES[family](*(np.array([v], float) for v in values))
         for name, (family, *values) in {"a": a, "b": b}.items()
     }
     return nataf([Correlation(("a", "b"), pearson, "variables")], marginals).matrix[0, 0, 1]

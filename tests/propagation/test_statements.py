@@ -3,7 +3,7 @@ from scipy import optimize, special, stats
 from support.cases import beam, codes, run, solve
 
 import bayes_rel as br
-from bayes_rel.report.run import run_text
+from bayes_rel.report.terminal import result_text
 
 N, K = 8, 4.0
 TESTED = {"x": br.from_summary(mean=K, std=1, n=N)}
@@ -41,7 +41,7 @@ def test_the_point_estimates_of_one_tested_normal():
 
 def test_the_text_states_them_all():
     document = run(beam(["stress"], 10), method="form", confidences=[0.9], required_pf=0.05)
-    outcome, text = document["limit_states"]["stress"], run_text(document)
+    outcome, text = document["limit_states"]["stress"], result_text(document)
     assert f"{outcome['confidences'][0]['beta']['lower']:.3f}" in text
     assert f"{outcome['point_estimates']['predictive']['beta']:.3f}" in text
     assert "The requirement of 0.05 is met: the confidence in it is 98." in text

@@ -5,7 +5,7 @@ import pytest
 
 import bayes_rel as br
 from bayes_rel.problem.problem import compile_problem
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("ccx"), reason="CalculiX is not installed (Debian: calculix-ccx)"
@@ -24,7 +24,7 @@ def test_the_mesh_deflects_as_beam_theory_says(study):
     points = np.array([[0.5, 1.0, 181, 40, 60], [0.9, -1.3, 140, 40, 60]])
     X, Y, E, w, t = points.T
     theory = 4 * 1000**3 / (E * w * t) * np.array([X / w**2, Y / t**2])
-    assert Runs(compile_problem(study.problem).solvers["calculix"])(points) == pytest.approx(
+    assert SolverRuns(compile_problem(study.problem).solvers["calculix"])(points) == pytest.approx(
         theory.T, rel=MESH
     )
 

@@ -6,14 +6,14 @@ import bayes_rel as br
 from bayes_rel.solvers import deck
 from bayes_rel.solvers.fault import RunFailed
 from bayes_rel.solvers.protocols import decode_output, format_dakota_request, parse_dakota_results
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 
 pytestmark = pytest.mark.usefixtures("empty_store")
 
 
 def test_json_carries_every_digit_and_each_run_has_its_own_folder(workspace):
     points = [0.1 + 0.2, -1e-300, 1e22 / 3]
-    assert Runs(workspace.solver("answer(y=a, more='text')"))(points)[:, 0].tolist() == points
+    assert SolverRuns(workspace.solver("answer(y=a, more='text')"))(points)[:, 0].tolist() == points
     assert len(set(workspace.calls(3, str))) == 3
     assert [file.name for file in workspace.folder.iterdir()] == ["model.py"]
 
@@ -21,7 +21,7 @@ def test_json_carries_every_digit_and_each_run_has_its_own_folder(workspace):
 def test_words_reach_the_program_without_a_shell(workspace):
     keys = workspace.keys("answer(y=sys.argv[3:] == ['$HOME *', '--a=1.50'] and 1)")
     keys["command"] += ["$HOME *", "--a={a:.2f}"]
-    assert Runs(br.Solver(**keys))([1.5]) == 1
+    assert SolverRuns(br.Solver(**keys))([1.5]) == 1
 
 
 def test_a_deck_is_filled_and_keeps_its_other_bytes(workspace):
@@ -37,7 +37,7 @@ def test_a_deck_is_filled_and_keeps_its_other_bytes(workspace):
     read = {"z": {"after": "peak", "file": "job.dat"}}
     keys = {"command": [sys.executable, "fem.py"], "template": "job.inp.template", "read": read}
     solver = workspace.plain(**keys, inputs=["a", "n"], outputs=["y", "z"])
-    assert Runs(solver)([[1.25, 12]]).tolist() == [[7, 25]]
+    assert SolverRuns(solver)([[1.25, 12]]).tolist() == [[7, 25]]
 
 
 @pytest.mark.parametrize(
@@ -136,10 +136,13 @@ def test_a_dakota_driver_works_unchanged_once_its_files_are_listed(workspace):
     workspace.write("driver", "#!/bin/sh\nset -e\nk=$(cat factor.txt)\npost $k $1 > $2\n").chmod(
         0o755
     )
-    unlisted = Runs(workspace.plain(command=["driver"], protocol="dakota"))
+    unlisted = SolverRuns(workspace.plain(command=["driver"], protocol="dakota"))
     unlisted([2])
     assert 'files = ["factor.txt"]' in str(unlisted.faults[0])
-    assert Runs(workspace.plain(command=["driver"], protocol="dakota", files=["*.txt"]))([2]) == 6
+    assert (
+        SolverRuns(workspace.plain(command=["driver"], protocol="dakota", files=["*.txt"]))([2])
+        == 6
+    )
 
 
 def test_a_function_in_a_file_imports_its_neighbours_and_may_print(workspace):
@@ -147,7 +150,7 @@ def test_a_function_in_a_file_imports_its_neighbours_and_may_print(workspace):
     workspace.write(
         "f.py", "import laws\ndef f(b, a):\n print('hi')\n return {'y': laws.K * a - b}"
     )
-    assert Runs(workspace.plain(function="f.py:f", inputs=["a", "b"]))([[2, 1]]) == 5
+    assert SolverRuns(workspace.plain(function="f.py:f", inputs=["a", "b"]))([[2, 1]]) == 5
 
 
 @pytest.mark.parametrize(
@@ -171,4 +174,4 @@ def test_a_function_in_a_file_imports_its_neighbours_and_may_print(workspace):
 def test_a_bad_solver_is_refused(workspace, keys, said):
     workspace.write("model.py", "")
     with pytest.raises(br.InputError, match=said):
-        Runs(workspace.plain(**keys))([1])
+        SolverRuns(workspace.plain(**keys))([1])

@@ -16,7 +16,7 @@ from bayes_rel import runtime
 from bayes_rel.solvers.cluster import client
 from bayes_rel.solvers.cluster.client import TaskClient
 from bayes_rel.solvers.execution.preparation import prepare_job
-from bayes_rel.solvers.runs import Runs
+from bayes_rel.solvers.runs import SolverRuns
 from bayes_rel.solvers.workers import current_workers, working_with
 
 TOGETHER = """
@@ -49,7 +49,11 @@ def sent(monkeypatch):
 def test_without_dask_runs_share_a_local_pool(workspace, empty_store, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with working_with(workers=2):
-        assert Runs(workspace.solver(TOGETHER, timeout=60))([1, 2, 3])[:, 0].tolist() == [2, 4, 6]
+        assert SolverRuns(workspace.solver(TOGETHER, timeout=60))([1, 2, 3])[:, 0].tolist() == [
+            2,
+            4,
+            6,
+        ]
         assert list(runtime.spread(abs, [-1, -2])) == [1, 2]
     assert len(workspace.calls()) == 3
     with pytest.raises(br.InputError, match=r"bayes-rel\[cluster\]"):
@@ -59,7 +63,7 @@ def test_without_dask_runs_share_a_local_pool(workspace, empty_store, monkeypatc
 def test_our_cluster_is_on_loopback_outlives_a_worker_and_then_ends(workspace, empty_store):
     before = set(psutil.Process().children(recursive=True))
     with working_with(workers=2):
-        runs = Runs(workspace.solver(KILLS_ITS_WORKER))
+        runs = SolverRuns(workspace.solver(KILLS_ITS_WORKER))
         assert runs(range(8))[:, 0].tolist() == list(range(0, 16, 2))
         ours = [p for p in psutil.Process().children(recursive=True) if p not in before]
         ours = [
@@ -82,7 +86,7 @@ def test_separate_workers_need_no_shared_disk_and_one_may_be_killed(
 ):
     workers = [cluster.worker(), cluster.worker()]
     with working_with(scheduler=cluster.address):
-        runs = Runs(workspace.solver(KILLS_ITS_WORKER))
+        runs = SolverRuns(workspace.solver(KILLS_ITS_WORKER))
         assert runs(range(8))[:, 0].tolist() == list(range(0, 16, 2))
         assert sorted(workspace.calls()) == [0, 1, 2, 3, 4, 5, 5, 6, 7]
         assert set(workspace.calls(2, int)) <= {worker.pid for worker in workers}
@@ -107,7 +111,7 @@ def test_a_users_module_goes_to_the_workers(workspace, empty_store, cluster, mon
     with working_with(scheduler=cluster.address):
         values, pids = zip(*runtime.spread(lambda a: law(a), range(100)), strict=True)
         assert (values, os.getpid() in pids) == (tuple(range(1, 101)), False)
-        assert Runs(br.Solver(function=law, inputs=["a"], outputs=["y", "p"]))([1])[0, 0] == 2
+        assert SolverRuns(br.Solver(function=law, inputs=["a"], outputs=["y", "p"]))([1])[0, 0] == 2
         with pytest.raises(ZeroDivisionError):
             list(runtime.spread(lambda a: 1 / a, [1, 0]))
         sent.clear()
@@ -137,7 +141,7 @@ def test_runs_end_on_the_workers_when_the_scheduler_is_lost(workspace, empty_sto
     cluster.worker()
     body = f"if a == 1: os.kill({cluster.scheduler.pid}, 9); time.sleep(600)\nanswer(y=a)"
     with pytest.raises(ConnectionError, match="was lost"), working_with(scheduler=cluster.address):
-        runs = Runs(workspace.solver(body))
+        runs = SolverRuns(workspace.solver(body))
         runs([0])
         runs([1])
     assert len(list(empty_store.glob("runs/1/*/*.json"))) == 1
@@ -164,7 +168,7 @@ def test_a_killed_client_leaves_no_run_on_the_cluster(workspace, empty_store, cl
 def test_a_program_missing_on_a_worker_is_an_error_and_no_fault(workspace, empty_store, cluster):
     cluster.worker()
     with working_with(scheduler=cluster.address), pytest.raises(br.InputError, match="worker on"):
-        Runs(workspace.plain(command=["no-such-solver-here"]))([1])
+        SolverRuns(workspace.plain(command=["no-such-solver-here"]))([1])
 
 
 @pytest.mark.slow
@@ -175,7 +179,7 @@ def test_a_worker_without_the_package_says_so_and_lives(
     monkeypatch.setenv("PYTHONPATH", str(workspace.folder), prepend=os.pathsep)
     worker = cluster.worker()
     with working_with(scheduler=cluster.address), pytest.raises(br.InputError, match="not here"):
-        Runs(workspace.solver())([1])
+        SolverRuns(workspace.solver())([1])
     assert worker.poll() is None
 
 
@@ -186,7 +190,7 @@ def test_a_worker_with_another_version_says_so(workspace, empty_store, cluster, 
         working_with(scheduler=cluster.address),
         pytest.raises(br.InputError, match=r"Install 0\.0\.0"),
     ):
-        Runs(workspace.solver())([1])
+        SolverRuns(workspace.solver())([1])
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayes_rel as br
-from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formulas.expression import Expression
 from support.benchmark_problems import TNO
 
 CUBIC_BETA = 2.225988

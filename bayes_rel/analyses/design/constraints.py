@@ -11,11 +11,11 @@ from bayes_rel import checks
 from bayes_rel.analyses.design.spec import Condition, Design, PsfGap, ReliabilityConstraint
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.compiled import SYSTEM, CompiledProblem
-from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.formulas.expression import Expression
 from bayes_rel.problem.reading import read_formula
 from bayes_rel.problem.system import modes_of
 
-KEYS = _KEYS = ("limit_state", "beta", "pf", "psf", "on", "require")
+KEYS = ("limit_state", "beta", "pf", "psf", "on", "require")
 _MAX_BETA = 20
 
 

@@ -9,7 +9,7 @@ from bayes_rel.analyses.design.spec import Design
 from bayes_rel.errors import InputError, at
 from bayes_rel.problem.compiled import NO_LIMIT_STATE, CompiledProblem
 from bayes_rel.problem.problem import Problem, compile_problem
-from bayes_rel.problem.sections import Section
+from bayes_rel.problem.sections.catalog import Section
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.results.result import Result
 from bayes_rel.solvers.workers import takes_workers

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bayes_rel.active_learning.refinement import AIM
+from bayes_rel.active_learning.refinement import TARGET_ERROR
 from bayes_rel.active_learning.trainer import Trainer
 from bayes_rel.analyses.design.program.program import Program
 from bayes_rel.analyses.design.program.space import Coordinates
@@ -14,8 +14,8 @@ from bayes_rel.analyses.design.result.front import trace_front
 from bayes_rel.analyses.design.search.optimum import optimize_unchecked
 from bayes_rel.analyses.design.spec import Design, PsfGap
 from bayes_rel.errors import InputError
-from bayes_rel.problem.sections import Section
-from bayes_rel.progress import unheard, working_on
+from bayes_rel.problem.sections.catalog import Section
+from bayes_rel.progress import silenced, working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.surrogates.designs import latin_hypercube
 
@@ -47,7 +47,7 @@ def train_for_design(
     rng = np.random.default_rng([24, context.settings.seed])
     plan = (latin_hypercube(2 * len(z) + 4, len(z), rng) + 1) / 2 if len(z) else ()
     trainer = Trainer(first, sections, [first, *contexts_at(plan)], further, design.written)
-    trained = trainer.trained(first, roughly=True)
+    trained = trainer.train(first, initial_only=True)
     has_neighbours = False
     for turn in range(_MAX_ROUNDS):
         found = _find_optimum(trained, design)
@@ -61,26 +61,26 @@ def train_for_design(
             has_neighbours = True
             steps = _NEIGHBOUR_STEP * np.vstack([np.eye(len(z)), -np.eye(len(z))])
             for neighbour in contexts_at(z + steps):
-                trainer.trained(neighbour, math.inf, insist=True)
+                trainer.train(neighbour, math.inf, force_run=True)
         with working_on(f"trial design {turn + 1}"):
-            error = AIM if move < _SMALL_MOVE else _EARLY_ERROR
-            trained = trainer.trained(context.at(found), error, insist=True)
+            error = TARGET_ERROR if move < _SMALL_MOVE else _EARLY_ERROR
+            trained = trainer.train(context.at(found), error, force_run=True)
     for _ in range(_SECONDARY_ROUNDS):
         for variables in _find_secondary_designs(trained, design):
             with working_on("beside the optimum"):
-                trained = trainer.trained(context.at(variables), _SECONDARY_ERROR)
+                trained = trainer.train(context.at(variables), _SECONDARY_ERROR)
     return trained, design, trainer
 
 
 def _find_optimum(context: AnalysisContext, design: Design) -> dict[str, float]:
-    with unheard():
+    with silenced():
         return optimize_unchecked(Program(context, design), widely=True).variables
 
 
 def _find_secondary_designs(context: AnalysisContext, design: Design) -> list[dict[str, float]]:
     """The others that the result will show: the front, or the optimum for exact parameters."""
     if len(design.objectives) > 1:
-        with unheard():
+        with silenced():
             return [point.variables for point in trace_front(Program(context, design)).points]
     is_uncertain = context.joint.varying or context.joint.unknowns
     if is_uncertain and any(each.on != "nominal" for each in design.constraints):

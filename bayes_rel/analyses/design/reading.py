@@ -18,8 +18,9 @@ from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.johnson import MOMENTS
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.event import Formula, LimitState
-from bayes_rel.problem.expression import Expression
+from bayes_rel.problem.event import LimitState
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
 from bayes_rel.problem.reading import read_formula
 
 _SIGNS = {"minimize": 1, "maximize": -1}
@@ -73,7 +74,7 @@ def read_design(table: Any, problem: CompiledProblem) -> Design:
         points=points,
         more_tests=tuple(sorted(multiples)),
         written=_to_record(table),
-    ).by(table.get("strategy"))
+    ).with_strategy(table.get("strategy"))
     for key in ("front", "points"):
         if key in table and len(design.objectives) == 1:
             raise InputError("this is for two objectives. Add one, or remove it.", (key,))

@@ -18,11 +18,11 @@ from bayes_rel.analyses.design.search.optimum import optimize
 from bayes_rel.analyses.design.spec import Design
 from bayes_rel.analyses.run import run
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.sections import Section
+from bayes_rel.problem.sections.catalog import Section
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.result import Result
+from bayes_rel.results.result import Result, with_document
 from bayes_rel.runtime import one_blas_thread
 
 
@@ -46,7 +46,7 @@ def run_design(
     runs: dict[tuple[float, ...], Result] = {}
 
     def prepare(there: AnalysisContext, _: object) -> AnalysisContext:
-        return trainer.trained(there) if trainer else there
+        return trainer.train(there) if trainer else there
 
     def run_at(variables: dict[str, float]) -> Result:
         if (key := tuple(variables.values())) not in runs:
@@ -70,4 +70,4 @@ def run_design(
     optimum = replace(optimum, evaluations=trainer.runs) if trainer else optimum
     result = run_at(optimum.variables)
     document = design_document(result.to_dict(), program, optimum, front, price)
-    return Result(document, result._groups, result._plot_data)
+    return with_document(result, document)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from bayes_rel import checks
 from bayes_rel.errors import at
-from bayes_rel.problem.event import Formula
+from bayes_rel.problem.formulas.formula import Formula
 
 STRATEGIES = ("pma", "ria", "sequential", "sora", "decoupled", "single_loop", "response_surface")
 """The keys of `strategies.catalog`, which cannot be imported without loading JAX."""
@@ -82,7 +82,7 @@ class Design:
     def psf_gaps(self) -> list[PsfGap]:
         return [each.quantity for each in self.objectives if isinstance(each.quantity, PsfGap)]
 
-    def by(self, strategy: Any) -> "Design":
+    def with_strategy(self, strategy: Any) -> "Design":
         """With another strategy, unless that is None."""
         if strategy is None:
             return self

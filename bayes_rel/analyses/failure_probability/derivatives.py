@@ -14,9 +14,10 @@ import numpy as np
 from bayes_rel.analyses.failure_probability.perturbations import Perturbation, list_perturbations
 from bayes_rel.ensemble import NOMINAL, Estimate
 from bayes_rel.errors import Diagnostic, InputError
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch, take_sets
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
-from bayes_rel.progress import announce, unheard
+from bayes_rel.problem.joint import JointDistribution, take_sets
+from bayes_rel.progress import announce, silenced
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import choose_approximator
 from bayes_rel.propagation.outcome import Derivative
@@ -39,13 +40,13 @@ def find_derivatives(
     context: AnalysisContext, event: Event, beta: Estimate
 ) -> tuple[dict[str, Derivative], int, list[Diagnostic]]:
     """The derivatives by dotted key, their evaluations, and a warning if any is rough."""
-    with unheard():
+    with silenced():
         differences = _CentralDifferences(context, event)
     perturbations = list(list_perturbations(context, event))
     derivatives, rough = {}, []
     for done, perturbation in enumerate(perturbations):
         announce("derivatives", done / len(perturbations))
-        with unheard():
+        with silenced():
             step = differences.choose_step(perturbation)
             nominal, bound = differences.slopes(perturbation, step)
         derivatives[perturbation.name] = Derivative(

@@ -22,7 +22,7 @@ from bayes_rel.propagation.family_bounds import with_family_bounds
 from bayes_rel.propagation.outcome import Outcome, scheme_of, solve_event
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import with_system_details
-from bayes_rel.reliability.systems.system_bounds import coherent_probability, coherent_sufficiency
+from bayes_rel.reliability.systems.system_bounds import reconcile_pf, reconcile_psf
 
 _NO_PSF = Diagnostic(
     "no_psf",
@@ -98,13 +98,13 @@ def _solve_events(
         with at(name if is_system else f"limit_states.{name}"), working_on(name):
             found = solve_event(batch, settings)
             if is_system:
-                found = coherent_probability(event.rule, solutions, found)
+                found = reconcile_pf(event.rule, solutions, found)
                 solve = functools.partial(scheme_of(batch, settings).solve, settings=settings)
                 found = with_system_details(batch, solutions, found, solve, settings.confidence)
             solutions[name] = with_family_bounds(replace(context, settings=settings), batch, found)
             if settings.target_pf and event.has_safety_factor:
                 psf = solve_event(batch, settings, settings.target_pf)
-                psfs[name] = coherent_sufficiency(event.rule, psfs, psf) if is_system else psf
+                psfs[name] = reconcile_psf(event.rule, psfs, psf) if is_system else psf
     return solutions, psfs
 
 

@@ -15,9 +15,9 @@ from bayes_rel.distributions.roles import Role
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.inference.stated import Path, is_stated, restated, stated_numbers
-from bayes_rel.problem.batch import take_sets
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.joint import take_sets
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
 

@@ -24,7 +24,12 @@ from bayes_rel.inference.life.fit_spec import log_rows
 from bayes_rel.progress import announce
 from bayes_rel.propagation.bounds import enough_draws
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.results.conclusion import ceiling_text, describe_unit, flagged, probability_text
+from bayes_rel.results.conclusion import (
+    ceiling_text,
+    describe_unit,
+    flag_untrusted,
+    probability_text,
+)
 from bayes_rel.results.result import Result
 from bayes_rel.serialization import plain
 
@@ -52,7 +57,7 @@ def life_result(
     bounds = _LifeBounds(competing, fit, figures, at, confidence)
     bounds.save_draws(record)
     body = document.LifeDocument(
-        conclusion=flagged(bounds.conclude(age), record.trusted),
+        conclusion=flag_untrusted(bounds.conclude(age), record.trusted),
         facts=competing.facts(fit),
         shared=competing.choices.shared,
         age=age,

@@ -13,7 +13,7 @@ import numpy as np
 from bayes_rel.ensemble import Ensemble, quantiles
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import testables
-from bayes_rel.problem.batch import JointDistribution, take_sets
+from bayes_rel.problem.joint import JointDistribution, take_sets
 from bayes_rel.propagation.campaigns.more_tests import with_more_tests
 from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
 from bayes_rel.propagation.campaigns.simulation import CampaignSimulator, draws_per_campaign

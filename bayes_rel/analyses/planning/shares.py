@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.ensemble import NOMINAL, Ensemble
-from bayes_rel.problem.batch import take_sets
+from bayes_rel.problem.joint import take_sets
 from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import source_key

@@ -8,10 +8,10 @@ from bayes_rel.analyses.plot_data.slices import slice_data
 from bayes_rel.analyses.plot_data.variables import variable_data
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
-from bayes_rel.progress import unheard
+from bayes_rel.progress import silenced
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.outcome import Outcome
-from bayes_rel.results.saved import spared
+from bayes_rel.results.saved import warn_on_failure
 
 _MAX_SLICES = 4  # each compiles its limit state once more
 
@@ -26,7 +26,7 @@ def study_data(
     arrays: dict[str, np.ndarray] = {}
     settings, joint = context.settings, context.joint
     for name in variables:
-        with spared(f"the plots of {name}"):
+        with warn_on_failure(f"the plots of {name}"):
             marginal, data = (
                 context.draws[name].marginal,
                 context.problem.variables[name].observations,
@@ -46,6 +46,6 @@ def study_data(
             # A series system that fits in the plane is drawn around its likeliest mode's point.
             modes = [outcomes[mode] for mode in context.problem.limit_states]
             outcome = max(modes, key=lambda mode: np.nan_to_num(mode.pf.nominal))
-        with spared(f"the plot of the limit state {name}"), unheard():
+        with warn_on_failure(f"the plot of the limit state {name}"), silenced():
             arrays |= slice_data(name, LimitStateBatch.of(event, joint), outcome.details, settings)
     return arrays

@@ -13,7 +13,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.form.methods import Form
-from bayes_rel.results.saved import PLANE, SLICE, THROUGH, key
+from bayes_rel.results.saved import PLANE, SLICE, THROUGH, array_name
 from bayes_rel.runtime import compiled
 
 _TICKS = 81  # along each axis
@@ -42,9 +42,9 @@ def slice_data(
     if not np.isfinite(ticks).all() or not np.isfinite(fields[0]).any():
         return {}
     return {
-        key(SLICE, name): fields.astype(np.float32),
-        key(PLANE, name): np.c_[[every.index(used[i]) for i in axes], ticks],
-        key(THROUGH, name): np.array([point[v] if v in used else np.nan for v in every]),
+        array_name(SLICE, name): fields.astype(np.float32),
+        array_name(PLANE, name): np.c_[[every.index(used[i]) for i in axes], ticks],
+        array_name(THROUGH, name): np.array([point[v] if v in used else np.nan for v in every]),
     }
 
 

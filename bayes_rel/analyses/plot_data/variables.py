@@ -11,9 +11,9 @@ from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.ensemble import NOMINAL, Ensemble
-from bayes_rel.inference.assessment import quantile_rows
-from bayes_rel.problem.batch import take_sets
-from bayes_rel.results.saved import BAND, OBSERVED, OWN_FAMILIES, key
+from bayes_rel.inference.assessment import quantile_by_set
+from bayes_rel.problem.joint import take_sets
+from bayes_rel.results.saved import BAND, OBSERVED, OWN_FAMILIES, array_name
 from bayes_rel.runtime import block_of, compiled
 
 _TAIL = 5e-4  # what the curves leave out at either end
@@ -49,17 +49,17 @@ def variable_data(
         nominal_scores.append(own[NOMINAL, 0])
     of_draws = None if log_weights is None else Ensemble.unstack(log_weights[:count]).draws
     bands = [_band(values, confidence, of_draws) for values in curves.swapaxes(0, 1)]
-    arrays = {key(BAND, name): np.vstack([x, *bands])}
+    arrays = {array_name(BAND, name): np.vstack([x, *bands])}
     if isinstance(marginal, Mixture):
-        arrays[key(OWN_FAMILIES, name)] = np.array(nominal_scores)
+        arrays[array_name(OWN_FAMILIES, name)] = np.array(nominal_scores)
     if data is not None:
-        arrays[key(OBSERVED, name)] = np.stack([data.lower, data.upper, data.count])
+        arrays[array_name(OBSERVED, name)] = np.stack([data.lower, data.upper, data.count])
     return arrays
 
 
 def _grid(nominal: Marginal, data: Observations | None, reach: float | None) -> Floats:
     """Fine enough for a linear axis and for a logarithmic one."""
-    ends = np.array([reach, *(quantile_rows(nominal, p)[0] for p in (_TAIL, 1 - _TAIL))], float)
+    ends = np.array([reach, *(quantile_by_set(nominal, p)[0] for p in (_TAIL, 1 - _TAIL))], float)
     ends = ends if data is None else np.r_[ends, data.lower, data.upper]
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
     spacing = np.geomspace if low > 0 else np.linspace

@@ -17,7 +17,7 @@ from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.cascade import TOGETHER
-from bayes_rel.problem.structure import COLLAPSE, Structure
+from bayes_rel.problem.sections.progressive import COLLAPSE, Structure
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.family_bounds import with_family_bounds
@@ -25,7 +25,7 @@ from bayes_rel.propagation.outcome import Outcome, solve_event
 from bayes_rel.propagation.schemes.catalog import Nested
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.auto.methods import Auto
-from bayes_rel.reliability.evaluation.points import POINTS
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS
 from bayes_rel.reliability.progressive.branching import trace
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.serialization import INLINE, OPTIONAL
@@ -53,7 +53,7 @@ def analyze(context: AnalysisContext, structure: Structure) -> ResultPart:
     of_order, checking = _check_order(structure, batch, solution, settings)
     diagnostics += [*solution.diagnostics, *of_order]
     # Each run of the cascade analyses the structure once for every member that it removes.
-    evaluations = (solution.evaluations + checking + POINTS) * structure.cascade.depth
+    evaluations = (solution.evaluations + checking + PILOT_POINTS) * structure.cascade.depth
 
     places = [(NOMINAL, "nominal", "at the nominal parameters")]
     if solution.values.is_uncertain:
@@ -118,7 +118,7 @@ def _build_batch(
     event = structure.event(context.problem)
     units = dict.fromkeys(structure.cascade.units, 1.0)
     joint = context.joint.with_constants(units | {TOGETHER: float(structure.order == "together")})
-    u = rng.standard_normal((POINTS, len(event.variables)))
+    u = rng.standard_normal((PILOT_POINTS, len(event.variables)))
     intact = trace(LimitStateBatch.of(event, joint).nominal, u).margins
     for name, margins in zip(units, intact.T, strict=True):
         bounded = margins[np.abs(margins) < 1e99]

@@ -11,10 +11,10 @@ import numpy as np
 
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.structure import Structure
+from bayes_rel.problem.sections.progressive import Structure
 from bayes_rel.reliability.auto.confirmation import TOLERANCE
 from bayes_rel.reliability.progressive.branch_and_bound import branch_and_bound
-from bayes_rel.reliability.progressive.sequences import Sequences, sequences
+from bayes_rel.reliability.progressive.sequences import Sequences, sample_sequences
 
 _MAX_LISTED = 24
 _MAX_LISTED_ERROR = 0.25  # relative, of a sequence's probability
@@ -68,7 +68,7 @@ def find_paths(
         reference = max(sum(cloud.pf for cloud in greedy.collapses), _LEAST_PF)
         evaluations = greedy.evaluations
     tree = branch_and_bound(one_set, structure.cutoff * reference, structure.width, rng)
-    found = sequences(one_set, tree, rng)
+    found = sample_sequences(one_set, tree, rng)
     lower, left_out = float(found.pf[found.explored].sum()), sum(tree.cut.values())
 
     total = float(found.pf.sum())

@@ -9,7 +9,7 @@ from bayes_rel.data.columns.roles import Roles
 from bayes_rel.data.columns.status import NO_STATUS, Status, read_kinds, to_word
 from bayes_rel.data.columns.summaries import check_last_row, refuse_summary_rows
 from bayes_rel.data.observations import Observations
-from bayes_rel.data.table import Column, DataTable, counted, name_rows, report_skipped
+from bayes_rel.data.table import Column, DataTable, format_count, name_rows, report_skipped
 from bayes_rel.errors import Diagnostic
 
 Floats = NDArray[np.float64]
@@ -146,11 +146,13 @@ def _compute_bounds(
 
 def _describe_source(table: DataTable, roles: Roles, rows: int) -> str:
     if table.from_arrays:
-        return f"Read {counted(rows, 'value')}."
+        return f"Read {format_count(rows, 'value')}."
     sheet = f' of sheet "{table.sheet}"' if table.sheet else ""
     until = f", with ends from column {roles.until.label}" if roles.until else ""
     header = "" if any(column.name for column in table.columns) else " There is no header."
-    return f"Read {counted(rows, 'row')} from column {roles.value.label}{sheet}{until}.{header}"
+    return (
+        f"Read {format_count(rows, 'row')} from column {roles.value.label}{sheet}{until}.{header}"
+    )
 
 
 def _tally(roles: Roles, kinds: Kinds, counts: Floats) -> list[str]:
@@ -167,7 +169,7 @@ def _tally(roles: Roles, kinds: Kinds, counts: Floats) -> list[str]:
             words = {to_word(cell): cell for cell in cells}
             part += f" ({', '.join(map(quote, words.values()))})"
         parts.append(part)
-    return [f"{counted(int(counts[kinds >= 0].sum()), 'unit')}: {', '.join(parts)}."]
+    return [f"{format_count(int(counts[kinds >= 0].sum()), 'unit')}: {', '.join(parts)}."]
 
 
 def _warn_missing(table: DataTable, roles: Roles, empty: Mask) -> list[Diagnostic]:

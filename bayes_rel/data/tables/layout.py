@@ -6,7 +6,15 @@ from itertools import accumulate, pairwise, zip_longest
 
 from bayes_rel import limits
 from bayes_rel.data.cells import Cell, is_dash, is_unit, quote, spell, split_unit
-from bayes_rel.data.table import Column, DataTable, Grid, Row, counted, name_rows, report_skipped
+from bayes_rel.data.table import (
+    Column,
+    DataTable,
+    Grid,
+    Row,
+    format_count,
+    name_rows,
+    report_skipped,
+)
 from bayes_rel.data.tables.header import find_heading
 from bayes_rel.errors import Diagnostic, InputError, at
 
@@ -34,7 +42,7 @@ def build_table(grid: Grid, wanted: frozenset[str]) -> DataTable:
     reading = list(grid.reading)
     if titles:
         reading.append(
-            f"Skipped {counted(len(titles), 'title row')}, from "
+            f"Skipped {format_count(len(titles), 'title row')}, from "
             f"{quote(titles[0].first)}: {name_rows([r.number for r in titles])}."
         )
     if units:

@@ -78,7 +78,7 @@ class DataRefitter:
             converged[c] = converged_weight > _MIN_CONVERGED_WEIGHT
         return Refits(Mixture(index, tuple(marginals)), fitted, converged)
 
-    def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
+    def extrapolate(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         """The families keep their weights: repeated results say nothing new of the shape."""
         data = replace(self._data, count=self._data.count * (total + 1e-6) / self.n)
         used = [

@@ -38,7 +38,7 @@ class Testable(Protocol):
 
     def refit(self, campaigns: Campaigns) -> Refits: ...
 
-    def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
+    def extrapolate(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         """The draws that `total` tests would give, if they showed just what those in hand do."""
 
 

@@ -36,7 +36,7 @@ class SummaryRefitter:
         parameters = exact_draws(mean[:, None], std[:, None], n, sampling, campaigns.scores)
         return Refits(summary.family(*parameters), fitted, converged=np.ones(len(mean), bool))
 
-    def repeated(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
+    def extrapolate(self, draws: Draws, total: int, request: DrawRequest) -> Marginal:
         return replace(self.summary, n=total).draw(request).marginal
 
     def _statistics(self, campaigns: Campaigns) -> tuple[np.ndarray, np.ndarray]:

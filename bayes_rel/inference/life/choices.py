@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_rel import checks
-from bayes_rel.data.causes import key_of
+from bayes_rel.data.causes import to_cause_key
 from bayes_rel.distributions.catalog import FAMILIES
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.models.competing_causes.layout import (
@@ -102,10 +102,10 @@ def _by_cause(value: Any, causes: Sequence[str]) -> dict[int, Any]:
     """One value for all the causes, or a table of values by cause."""
     if not isinstance(value, Mapping):
         return dict.fromkeys(range(len(causes)), value)
-    positions = {key_of(cause): j for j, cause in enumerate(causes)}
+    positions = {to_cause_key(cause): j for j, cause in enumerate(causes)}
     found = _by_cause(value[THE_REST], causes) if THE_REST in value else {}
     for name in (name for name in value if name != THE_REST):
-        key = key_of(str(name))
+        key = to_cause_key(str(name))
         if key not in positions:
             raise InputError(
                 f'"{name}" is not a cause in the data. {nearest(name, causes)} '

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bayes_rel.data.lives import Lives
-from bayes_rel.data.table import counted
+from bayes_rel.data.table import format_count
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.life.choices import Choices
 
@@ -56,8 +56,8 @@ def _check_cause(lives: Lives, choices: Choices, cause: int) -> list[Diagnostic]
         message = (
             f"{name} {seen}, which cannot identify its {' and '.join(own)}: the default prior "
             f"decides {'them' if len(own) > 1 else 'it'}, and enters the unit's life too. Give "
-            f"{counted(len(own) - distinct, 'parameter')} a value or a prior, or merge the cause "
-            "with another."
+            f"{format_count(len(own) - distinct, 'parameter')} a value or a prior, "
+            "or merge the cause with another."
         )
         return [Diagnostic("unidentified", message)]
     if failures <= _FEW_FAILURES:

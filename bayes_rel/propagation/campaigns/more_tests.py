@@ -22,6 +22,8 @@ def with_more_tests(
     tested = testables(variables)
     asked = requests(variables, count, seed)
     return dict(draws) | {
-        name: replace(draws[name], marginal=tested[name].repeated(draws[name], total, asked[name]))
+        name: replace(
+            draws[name], marginal=tested[name].extrapolate(draws[name], total, asked[name])
+        )
         for name, total in totals.items()
     }

@@ -12,7 +12,7 @@ from bayes_rel.distributions.gamma import Gamma
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import InputError
-from bayes_rel.problem.batch import JointDistribution, tabulate, take_sets
+from bayes_rel.problem.joint import JointDistribution, tabulate, take_sets
 
 _SHAPES_PER_STD = 50  # gammas that get a table, in one standard deviation of the shape's logarithm
 

@@ -15,7 +15,7 @@ from bayes_rel.distributions.family import Marginal
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError
 from bayes_rel.inference.campaigns.testable import testables
-from bayes_rel.problem.batch import take_sets
+from bayes_rel.problem.joint import take_sets
 from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
 from bayes_rel.propagation.campaigns.simulation import CampaignSimulator
 from bayes_rel.propagation.context import AnalysisContext

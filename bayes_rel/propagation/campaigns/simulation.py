@@ -18,9 +18,9 @@ from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.inference.campaigns.refits import SCORES, Campaigns, Testable
 from bayes_rel.inference.campaigns.testable import testables
-from bayes_rel.problem.batch import take_sets
 from bayes_rel.problem.event import Event
-from bayes_rel.progress import announce, unheard
+from bayes_rel.problem.joint import take_sets
+from bayes_rel.progress import announce, silenced
 from bayes_rel.propagation.campaigns.parameter_sets import (
     equally_likely_draws,
     stack_refits,
@@ -110,7 +110,7 @@ class CampaignSimulator:
         starts = range(0, count, self._block_size)
         run_block = functools.partial(self._run_block, summarize)
         # The first block compiles what the others need.
-        with unheard():
+        with silenced():
             blocks = [run_block(0)]
         for block in spread(run_block, starts[1:], threads=True):
             blocks.append(block)

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
+from bayes_rel.propagation.schemes.outer_search import InnerMethod, InnerSolution
 from bayes_rel.propagation.schemes.sampler import AnchorSampler
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import SamplingEstimate
@@ -34,13 +34,13 @@ def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None 
         samples = int(np.clip(needed, _MIN_SAMPLES, _MAX_SAMPLES))
     seed = int(task.rng.integers(2**63))
 
-    def near(stencil: LimitStateBatch) -> Local:
+    def near(stencil: LimitStateBatch) -> InnerSolution:
         # The same random numbers in every cycle let the search settle.
         sample = SharedSample([sampler.sample(stencil, samples, np.random.default_rng(seed))])
         centre = replace(task, batch=stencil.nominal)
         found = sampler.read(sample, centre.batch)
         estimate = SamplingEstimate("reweighting", centre, found, has_common_noise=True)
-        return Local(
+        return InnerSolution(
             value=float(found.value[NOMINAL]),
             model=lambda others: sampler.read(sample, others).value,
             error=float(found.error[NOMINAL]),

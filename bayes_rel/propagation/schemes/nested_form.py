@@ -14,11 +14,11 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import InnerMethod, Local
+from bayes_rel.propagation.schemes.outer_search import InnerMethod, InnerSolution
 from bayes_rel.reliability.evaluation.gradients import sides_at
 from bayes_rel.reliability.evaluation.points import to_x
-from bayes_rel.reliability.form.approximation import Mode
 from bayes_rel.reliability.form.methods import Form
+from bayes_rel.reliability.form.mode import Mode
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import EvaluationCounter
 from bayes_rel.reliability.solution import Solution
@@ -28,7 +28,7 @@ from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
     counter = EvaluationCounter()
 
-    def near(stencil: LimitStateBatch) -> Local:
+    def near(stencil: LimitStateBatch) -> InnerSolution:
         form = Form().start(stencil.nominal, settings)
         found = form.solve(target)
         counter.evaluations += found.evaluations + len(form.modes)
@@ -38,7 +38,9 @@ def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None 
             return Form().solve(on_surfaces(sets, planes), settings, target).values.stacked
 
         diagnostics = tuple(map(_with_scheme_advice, found.diagnostics))
-        return Local(float(found.values.nominal), model, None, diagnostics, _nominal_details(found))
+        return InnerSolution(
+            float(found.values.nominal), model, None, diagnostics, _nominal_details(found)
+        )
 
     inner = InnerMethod(near, lambda positions, bound: bound.model(batch.take(positions)), counter)
     solution = outer_form.solve(batch, settings, inner, target)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.progress import announce, unheard
+from bayes_rel.progress import announce, silenced
 from bayes_rel.propagation.schemes.outer_search import (
     InnerMethod,
     OuterPoint,
@@ -51,7 +51,7 @@ def solve(
     values, rough = np.full((2, len(batch)), np.nan)
     draws = batch.ensemble(values)
     errors, is_levelled = [], False
-    with unheard():
+    with silenced():
         nominal = method.near(batch.nominal)
         values[NOMINAL] = nominal.value
         diagnostics = list(nominal.diagnostics)

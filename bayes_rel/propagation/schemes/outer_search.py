@@ -19,7 +19,7 @@ _MAX_CYCLES = 25
 _MIN_STEP_SHARE = 1 / 20
 
 
-class Local(NamedTuple):
+class InnerSolution(NamedTuple):
     """What the inner method finds for the first of some parameter sets that lie close together."""
 
     value: float
@@ -30,15 +30,15 @@ class Local(NamedTuple):
 
 
 class InnerMethod(NamedTuple):
-    near: Callable[[LimitStateBatch], Local]
+    near: Callable[[LimitStateBatch], InnerSolution]
     # Rough values for the draws at some positions, given what was found at the bound.
-    at_draws: Callable[[np.ndarray, Local], np.ndarray]
+    at_draws: Callable[[np.ndarray, InnerSolution], np.ndarray]
     counter: EvaluationCounter
 
 
 class OuterPoint(NamedTuple):
     v: np.ndarray
-    inner: Local
+    inner: InnerSolution
     gradient: np.ndarray
     converged: bool = True
 

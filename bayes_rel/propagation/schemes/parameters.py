@@ -18,7 +18,8 @@ from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.inverted import Tabulated
 from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.errors import InputError
-from bayes_rel.problem.batch import LimitStateBatch, tabulate
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import tabulate
 from bayes_rel.problem.nataf import nataf
 
 _KNOT = 0.4  # scores between the knots of a quantile function, which smooths the draws' noise

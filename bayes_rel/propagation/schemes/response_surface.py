@@ -19,7 +19,7 @@ from bayes_rel.problem.system import fold
 from bayes_rel.progress import announce
 from bayes_rel.propagation.schemes.sampler import PLACES, TOLERANCE, AnchorSampler, DirectCheck
 from bayes_rel.reliability.evaluation.gradients import at_level, sides_at
-from bayes_rel.reliability.evaluation.points import values_at
+from bayes_rel.reliability.evaluation.points import g_at_own_points
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import SampledValues
 from bayes_rel.reliability.solution import Solution
@@ -139,7 +139,7 @@ def _check_surfaces(
         anchors, found = task.batch.take(positions), values.stacked[positions]
         stratum, u = sampler.draw_points(anchors, _CHECKED_CHUNKS)
         true, fitted = (
-            stratum.failed_weights(values_at(own, u, bool(target)), found if target else 0.0)
+            stratum.failed_weights(g_at_own_points(own, u, bool(target)), found if target else 0.0)
             for own in (anchors, on_surfaces(anchors, surfaces))
         )
         # On the same points the two differ with hardly any noise.

@@ -12,7 +12,7 @@ from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.reliability.evaluation.points import LINE, to_x, values_at
+from bayes_rel.reliability.evaluation.points import LINE_POINTS, g_at_own_points, to_x
 from bayes_rel.reliability.form.methods import Form
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling import importance
@@ -44,9 +44,9 @@ class AnchorSampler:
     def start(
         cls, batch: LimitStateBatch, settings: SolveSettings, target: float | None, is_crude: bool
     ) -> "AnchorSampler":
-        task = SamplingTask.start(batch, settings, target, _STREAM, LINE)
+        task = SamplingTask.start(batch, settings, target, _STREAM, LINE_POINTS)
         if task.batch.units is not None:
-            task.evaluations += LINE * len(task.batch.units)
+            task.evaluations += LINE_POINTS * len(task.batch.units)
         return cls(task, Exploration() if is_crude else _explore(task))
 
     @property
@@ -83,7 +83,7 @@ class AnchorSampler:
     ) -> tuple[Stratum, np.ndarray]:
         """About so many samples in all, and g or the safety factor at them: (anchors, points)."""
         stratum, u = self.draw_points(anchors, max(int(samples / len(anchors) / CHUNK), 1), rng)
-        return stratum, values_at(anchors, u, self.task.target is not None)
+        return stratum, g_at_own_points(anchors, u, self.task.target is not None)
 
     def sample_for_every_draw(self, samples: int) -> SharedSample:
         """Its anchors are the nominal set, the draws that reach furthest along each variable, and

@@ -17,7 +17,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
 from bayes_rel.reliability.auto import confirmation
 from bayes_rel.reliability.auto.confirmation import SUBSETS, TOLERANCE, WIDENING
-from bayes_rel.reliability.evaluation.points import values_at
+from bayes_rel.reliability.evaluation.points import g_at_own_points
 from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures, wide_spread
 from bayes_rel.reliability.sampling.estimators.samples import FailureSample
 from bayes_rel.reliability.sampling.estimators.subset_levels import stratified_runs, subset_runs
@@ -184,7 +184,7 @@ class Verification:
             u = spread * rng.standard_normal((count, dimension, CHUNK))
             self._task.evaluations += count * CHUNK
             log_weights = dimension * np.log(spread) - (1 - spread**-2) / 2 * (u**2).sum(axis=1)
-            log_weights[values_at(self._batch.take(draws), u) > 0] = -np.inf
+            log_weights[g_at_own_points(self._batch.take(draws), u) > 0] = -np.inf
         own = log_pf[draws, None]
         missed = proposals(draws).log_weights(u) > own + self._log_heavy - np.log(10)
         shares = (np.exp(np.minimum(log_weights - own, 50)) * missed).mean(axis=1)

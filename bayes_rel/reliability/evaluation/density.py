@@ -13,15 +13,15 @@ from jax.scipy.linalg import solve_triangular
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import CHOLESKY, StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import filled
+from bayes_rel.reliability.evaluation.fusion import stack_first
 from bayes_rel.reliability.evaluation.points import map_lines
 from bayes_rel.runtime import block_of, compiled
 
-PIECE = 512  # the most points in one call
+MAX_POINTS_PER_CALL = 512  # the most points in one call
 _BLOCK, _SMALL_BLOCK = 128, 16  # parameter sets in one call
 
 
-def variables_alone(batch: LimitStateBatch) -> LimitStateBatch:
+def without_limit_state(batch: LimitStateBatch) -> LimitStateBatch:
     """The functions below take this. Events with the same variables then share compiled code."""
     event = replace(batch.event.parameters_alone(), variables=batch.event.variables)
     return replace(batch, event=event, levels=None, units=None)
@@ -39,7 +39,7 @@ def log_densities(
 
     A factor that all sets share is left out, so only differences between sets have a meaning.
     """
-    padded = block_of(x, 0, PIECE)
+    padded = block_of(x, 0, MAX_POINTS_PER_CALL)
 
     def kernel(g: StandardLimitState, count: int, *own: np.ndarray) -> Any:
         return use(_log_densities(g, count, padded)[:, : len(x)], *own)
@@ -49,12 +49,14 @@ def log_densities(
 
 def scores(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
     """The u of each x, as (n_sets, n_variables, n_points)."""
-    return np.asarray(batch.map(_scores, _SMALL_BLOCK, [], [block_of(x, 0, PIECE)]))[..., : len(x)]
+    return np.asarray(batch.map(_scores, _SMALL_BLOCK, [], [block_of(x, 0, MAX_POINTS_PER_CALL)]))[
+        ..., : len(x)
+    ]
 
 
 @compiled
 def _points(g: StandardLimitState, count: Array, u: Array) -> Array:
-    return filled(lambda i: jax.vmap(g.row(i).to_x, 1)(u[i]), count, len(u))
+    return stack_first(lambda i: jax.vmap(g.row(i).to_x, 1)(u[i]), count, len(u))
 
 
 @compiled
@@ -69,7 +71,9 @@ def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
     def of_set(g: StandardLimitState) -> Array:
         total = jnp.zeros(len(x))
         for name in (name for name in values if name in g.own):
-            total += jax.vmap(lambda at, name=name: g._given(name, at).log_pdf(at[name]))(values)
+            total += jax.vmap(lambda at, name=name: g.marginal_given(name, at).log_pdf(at[name]))(
+                values
+            )
         if g.correlated:
             parts = g.shared | g.own
             z = jnp.stack([jax.vmap(parts[name].to_normal)(values[name]) for name in g.correlated])
@@ -85,4 +89,4 @@ def _set_by_set(
     g: StandardLimitState, count: Array, function: Callable[[StandardLimitState], Array]
 ) -> Array:
     """Under `vmap`, a mixture would work out every one of its families for each set."""
-    return filled(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))
+    return stack_first(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))

@@ -9,7 +9,7 @@ import jax
 T = TypeVar("T")
 
 
-def once(function: Callable[[], T], true: jax.Array) -> T:
+def compute_once(function: Callable[[], T], true: jax.Array) -> T:
     """`function()`, with its results stored for their users to read.
 
     XLA otherwise repeats cheap-looking work inside each user, and drops optimization barriers. It
@@ -21,7 +21,7 @@ def once(function: Callable[[], T], true: jax.Array) -> T:
     return jax.lax.cond(true, function, blank)
 
 
-def filled(entry: Callable[[jax.Array], Any], count: jax.Array, size: int) -> Any:
+def stack_first(entry: Callable[[jax.Array], Any], count: jax.Array, size: int) -> Any:
     """A stack of `size` entries of which the first `count` are computed. The rest cost nothing."""
     entry = jax.jit(entry)
     shapes = jax.eval_shape(entry, count)

@@ -14,20 +14,20 @@ from jax import Array
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import filled
+from bayes_rel.reliability.evaluation.fusion import stack_first
 from bayes_rel.runtime import compiled
 
-POINTS = 4096  # in a pilot sample
-LINE = 256  # points
+PILOT_POINTS = 4096  # in a pilot sample
+LINE_POINTS = 256  # points
 _TO_U_BLOCK = 512
 
 
-def margins(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
+def g_at_common_points(batch: LimitStateBatch, u: np.ndarray) -> np.ndarray:
     """g for every parameter set at the same points. `u` is (n_variables, n_points)."""
-    return values_at(batch, np.broadcast_to(u, (len(batch), *u.shape)))
+    return g_at_own_points(batch, np.broadcast_to(u, (len(batch), *u.shape)))
 
 
-def values_at(batch: LimitStateBatch, u: np.ndarray, of_factor: bool = False) -> np.ndarray:
+def g_at_own_points(batch: LimitStateBatch, u: np.ndarray, of_factor: bool = False) -> np.ndarray:
     """g, or the safety factor, at each set's own points. `u` is (n_sets, n_variables, n_points)."""
     block = 128 if batch.dimension <= 4 else 64 if batch.dimension <= 16 else 16
     values = map_lines(batch, _factors if of_factor else _margins, block, u)
@@ -37,10 +37,14 @@ def values_at(batch: LimitStateBatch, u: np.ndarray, of_factor: bool = False) ->
 def map_lines(
     batch: LimitStateBatch, kernel: Callable[..., np.ndarray], block: int, u: np.ndarray
 ) -> np.ndarray:
-    """A kernel's result for each line of `u`, whose points are a multiple of `LINE`."""
+    """A kernel's result for each line of `u`, whose points are a multiple of `LINE_POINTS`."""
     n_sets, dimension, n_points = u.shape
-    lines = u.reshape(n_sets, dimension, -1, LINE).swapaxes(1, 2).reshape(-1, dimension, LINE)
-    owners = batch.take(np.arange(n_sets).repeat(n_points // LINE))
+    lines = (
+        u.reshape(n_sets, dimension, -1, LINE_POINTS)
+        .swapaxes(1, 2)
+        .reshape(-1, dimension, LINE_POINTS)
+    )
+    owners = batch.take(np.arange(n_sets).repeat(n_points // LINE_POINTS))
     return np.asarray(owners.map(kernel, block, [lines]))
 
 
@@ -65,8 +69,8 @@ def without_levels(batch: LimitStateBatch) -> LimitStateBatch:
     return batch if batch.levels is None else replace(batch, levels=None)
 
 
-def with_units(
-    batch: LimitStateBatch, rng: np.random.Generator, points: int = POINTS
+def with_mode_scales(
+    batch: LimitStateBatch, rng: np.random.Generator, points: int = PILOT_POINTS
 ) -> LimitStateBatch:
     """A system with each mode measured in its own spread, so that none drowns the others."""
     if len(batch.event.modes) == 1:
@@ -74,7 +78,7 @@ def with_units(
     units = []
     for name in batch.event.modes:
         mode = batch.nominal.mode(name)
-        (g,) = margins(mode, rng.standard_normal((mode.dimension, points)))
+        (g,) = g_at_common_points(mode, rng.standard_normal((mode.dimension, points)))
         g = g[np.isfinite(g)] if np.isfinite(g).any() else np.ones(1)
         low, high = np.quantile(g, [0.16, 0.84])
         units.append((high - low) / 2 or abs(high) or 1.0)
@@ -83,7 +87,7 @@ def with_units(
 
 @compiled
 def _margins(g: StandardLimitState, count: Array, u: Array) -> Array:
-    return filled(lambda i: jax.vmap(g.row(i), 1)(u[i]), count, len(u))
+    return stack_first(lambda i: jax.vmap(g.row(i), 1)(u[i]), count, len(u))
 
 
 @compiled
@@ -91,7 +95,7 @@ def _factors(g: StandardLimitState, count: Array, u: Array) -> Array:
     def line(i: Array) -> Array:
         return jax.vmap(lambda u: g.row(i).safety_factor(g.row(i).prepare(u)), 1)(u[i])
 
-    return filled(line, count, len(u))
+    return stack_first(line, count, len(u))
 
 
 @compiled

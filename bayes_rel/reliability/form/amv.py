@@ -23,11 +23,11 @@ from bayes_rel.reliability.evaluation.gradients import (
 )
 from bayes_rel.reliability.evaluation.moments import moments
 from bayes_rel.reliability.evaluation.points import to_u
-from bayes_rel.reliability.form.approximation import Cause, Mode, not_converged
 from bayes_rel.reliability.form.form import describe
 from bayes_rel.reliability.form.level_search import find_levels
 from bayes_rel.reliability.form.mean_value import cause_at_means
-from bayes_rel.reliability.form.pma import on_sphere
+from bayes_rel.reliability.form.mode import Mode, NoSolution, not_converged
+from bayes_rel.reliability.form.pma import minimize_on_sphere
 
 INNER_TOLERANCE = 2e-5  # of a search on a linearization, where steps cost nothing
 _MAX_STEPS = 30
@@ -45,7 +45,7 @@ class FromMeans(Mode):
         self._at_means = self._evaluate(sets, to_u(batch.take(sets), self._mean))
         self.u[:] = np.nan
 
-    def cause(self, sought: str) -> Cause:
+    def cause(self, sought: str) -> NoSolution:
         has_gradient = bool(self._at_means.margin(np.ones(len(self._mean))).usable.all())
         otherwise = not_converged(f"{self.title}'s search for {sought}", '"form" or "auto"')
         return cause_at_means(self.batch, self._mean, has_gradient) or otherwise
@@ -147,5 +147,5 @@ def worst_in_x(
 ) -> np.ndarray:
     """Where on the sphere the margin's expansion in x is least; NaN if that was not found."""
     model = linear_in_x(batch, about)
-    at, least = on_sphere(model, margin_at(levels), about, beta, tolerance=INNER_TOLERANCE)
+    at, least = minimize_on_sphere(model, margin_at(levels), about, beta, tolerance=INNER_TOLERANCE)
     return np.where(np.isnan(least)[:, None], np.nan, at.u)

@@ -19,8 +19,8 @@ from bayes_rel.reliability.evaluation.gradients import (
     safety_factor,
 )
 from bayes_rel.reliability.form.amv import INNER_TOLERANCE, FromMeans, worst_in_x
-from bayes_rel.reliability.form.design_point import scattered
-from bayes_rel.reliability.form.pma import TOLERANCE, on_sphere, secant_stride
+from bayes_rel.reliability.form.design_point import fixed_directions
+from bayes_rel.reliability.form.pma import TOLERANCE, minimize_on_sphere, secant_stride
 
 _MAX_STEPS = 60
 _NUDGE = 0.01  # radians
@@ -61,7 +61,9 @@ class AmvPlusMode(FromMeans):
                 return worst_in_x(part, about, about.factor().value, betas[among])
 
             in_x = aim if self._in_x else None
-            return on_sphere(evaluate, safety_factor, start, betas, in_x, _SPHERE_TOLERANCE)
+            return minimize_on_sphere(
+                evaluate, safety_factor, start, betas, in_x, _SPHERE_TOLERANCE
+            )
 
         psf = self._search_from_starts(np.arange(len(self.batch)), search)
         return self._recover_factors(psf, beta)
@@ -154,5 +156,5 @@ def _tangential(v: np.ndarray, normal: np.ndarray) -> np.ndarray:
 
 def _rotate(u: np.ndarray, angle: float) -> np.ndarray:
     radius = length(u)[:, None]
-    turned = u + angle * radius * scattered(u.shape[1])[0]
+    turned = u + angle * radius * fixed_directions(u.shape[1])[0]
     return np.asarray(turned * (radius / np.maximum(length(turned), 1e-300)[:, None]))

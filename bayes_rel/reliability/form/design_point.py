@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import filled, once
+from bayes_rel.reliability.evaluation.fusion import compute_once, stack_first
 from bayes_rel.reliability.evaluation.gradients import needs_forward_mode
 from bayes_rel.runtime import compiled
 
@@ -63,7 +63,7 @@ def search(
 
 
 @functools.cache
-def scattered(dimension: int, count: int = 12) -> np.ndarray:
+def fixed_directions(dimension: int, count: int = 12) -> np.ndarray:
     """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
     half = np.random.default_rng(0).standard_normal((count // 2, dimension))
     half /= np.linalg.norm(half, axis=1, keepdims=True)
@@ -93,7 +93,9 @@ def _value_and_gradient(g: StandardLimitState, u: Array, true: Array) -> tuple[A
     if not needs_forward_mode(g):
         forward = functools.partial(jax.vjp, lambda u: _values(g, u), list(u))
         # Left to fuse, each entry of the gradient would compile its own copy of g.
-        value, pull = once(lambda: forward(), true) if g.dimension > _MAX_FUSED else forward()
+        value, pull = (
+            compute_once(lambda: forward(), true) if g.dimension > _MAX_FUSED else forward()
+        )
         return value, jnp.stack(pull(jnp.ones_like(value))[0])
 
     def along(axis: Array) -> tuple[Array, Array]:
@@ -170,10 +172,10 @@ def _assess(
 
 def _step(g: StandardLimitState, s: _SearchState, tolerance: Array, most: Array) -> _SearchState:
     """One evaluation of g for every set: the trial point is accepted, or the step shortened."""
-    # A tolerance is always positive, which gives `once` the traced truth that it needs.
-    trial = once(lambda: _propose(s), tolerance[0] > 0)
+    # A tolerance is always positive, which gives `compute_once` the traced truth that it needs.
+    trial = compute_once(lambda: _propose(s), tolerance[0] > 0)
     plane = _linearize(g, trial.u, tolerance[0] > 0)
-    accept, gap, residual, stride = once(lambda: _assess(s, trial, plane), tolerance[0] > 0)
+    accept, gap, residual, stride = compute_once(lambda: _assess(s, trial, plane), tolerance[0] > 0)
     converged = accept & (jnp.abs(gap) < tolerance) & (residual < tolerance**2)
     stuck = ~accept & ~(trial.length > 1e-10)
     return _SearchState(
@@ -199,7 +201,7 @@ def _search(g: StandardLimitState, count: Array, starts: Array, limits: Array) -
         )
         return _search_tile(replace(g, own=own), count - index * _TILE, u.T, *allowed.T)
 
-    tiles = filled(tile, (count + _TILE - 1) // _TILE, _BLOCK // _TILE)
+    tiles = stack_first(tile, (count + _TILE - 1) // _TILE, _BLOCK // _TILE)
     return DesignPoints(*(field.reshape(_BLOCK, *field.shape[2:]) for field in tiles))
 
 

@@ -12,8 +12,8 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
-from bayes_rel.reliability.form.approximation import Cause, Mode
 from bayes_rel.reliability.form.level_search import find_levels
+from bayes_rel.reliability.form.mode import Mode, NoSolution
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import plane_details
 from bayes_rel.reliability.systems.first_order import ORTHANT_POINTS, system_beta
@@ -100,7 +100,7 @@ class EventApproximation:
         return system_beta(self.batch.event.rule, betas, correlation, self.points), correlation
 
     def _account_for_lost(
-        self, values: np.ndarray, cause: Cause
+        self, values: np.ndarray, cause: NoSolution
     ) -> tuple[np.ndarray, list[Diagnostic]]:
         """Warn of NaN. A few lost draws are counted as the worst, and then spoil no bound."""
         if not np.isnan(values).any():

@@ -14,16 +14,16 @@ from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation.points import to_x
-from bayes_rel.reliability.form.approximation import (
-    Cause,
+from bayes_rel.reliability.form.design_point import DesignPoints
+from bayes_rel.reliability.form.mode import (
     Mode,
+    NoSolution,
     importance,
     not_converged,
     to_scores,
 )
-from bayes_rel.reliability.form.design_point import DesignPoints
+from bayes_rel.reliability.form.multistart import all_design_points, union_beta
 from bayes_rel.reliability.form.pma import least_factors
-from bayes_rel.reliability.form.several_points import all_design_points, union_beta
 from bayes_rel.reliability.solution import estimate_pf
 
 _NOTED_RATIO = 1.05  # the factor on a probability from which further design points get a note
@@ -93,7 +93,7 @@ class FormMode(Mode):
     def factors(self, beta: float) -> np.ndarray:
         return self._first_order_factors(beta)[0]
 
-    def cause(self, sought: str) -> Cause:
+    def cause(self, sought: str) -> NoSolution:
         return not_converged(f"The search for {sought}")
 
     def details(self, confidence: float) -> dict[str, Any]:

@@ -12,21 +12,23 @@ from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation.gradients import at_level, dot, length, sides_at
 from bayes_rel.reliability.evaluation.moments import moments
-from bayes_rel.reliability.form.approximation import Cause, Mode, importance, widen
+from bayes_rel.reliability.form.mode import Mode, NoSolution, importance, widen
 
 _MAX_BETA = 1e8  # a β from which the gradient is taken to be rounding alone
 
 
-def cause_at_means(batch: LimitStateBatch, moment: np.ndarray, has_gradient: bool) -> Cause | None:
+def cause_at_means(
+    batch: LimitStateBatch, moment: np.ndarray, has_gradient: bool
+) -> NoSolution | None:
     """Why g cannot be linearized at the means of some sets, if it cannot."""
     mend = 'Use method = "form" or "auto".'
     if np.isnan(moment).any():
         name = batch.event.variables[np.isnan(moment).any(axis=0).argmax()]
         what = f"The mean or variance of {name} is infinite or nearly so"
-        return Cause("infinite_moments", what, f"This method rests on them. {mend}")
+        return NoSolution("infinite_moments", what, f"This method rests on them. {mend}")
     if not has_gradient:
         what = "The limit state's gradient at the means is zero, or not a number,"
-        return Cause("no_gradient", what, f"This method has nothing else to go by. {mend}")
+        return NoSolution("no_gradient", what, f"This method has nothing else to go by. {mend}")
     return None
 
 
@@ -69,9 +71,9 @@ class MeanValueMode(Mode):
         self.beta(np.arange(len(psf)), np.where(np.isfinite(psf), psf, 1.0))
         return psf
 
-    def cause(self, sought: str) -> Cause:
+    def cause(self, sought: str) -> NoSolution:
         has_gradient = bool((np.abs(self._beta) < _MAX_BETA).all())
-        return cause_at_means(self.batch, self._std, has_gradient) or Cause(
+        return cause_at_means(self.batch, self._std, has_gradient) or NoSolution(
             "not_converged",
             "No factor on the demand gives the target β by the mean value method",
             'The demand scatters too much beside its mean. Use method = "form" or "auto".',

@@ -9,8 +9,8 @@ from bayes_rel.reliability.method import Method, SolveSettings, Surrogate
 
 if TYPE_CHECKING:
     from bayes_rel.problem.batch import LimitStateBatch
-    from bayes_rel.reliability.form.approximation import Mode
     from bayes_rel.reliability.form.event_approximation import EventApproximation
+    from bayes_rel.reliability.form.mode import Mode
     from bayes_rel.reliability.solution import Solution
 
 

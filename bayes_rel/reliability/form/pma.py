@@ -21,7 +21,7 @@ from bayes_rel.reliability.evaluation.gradients import (
     safety_factor,
     tangents,
 )
-from bayes_rel.reliability.form.several_points import directions, distinct
+from bayes_rel.reliability.form.multistart import directions, distinct
 
 TOLERANCE = 5e-4  # in u; the error in the value is of the order of its square
 _MAX_STEPS = 100
@@ -52,7 +52,7 @@ def least_factors(batch: LimitStateBatch, beta: float) -> LeastFactors:
             return tangents(part.take(sets), u)
 
         start = evaluate(np.arange(len(part)), np.broadcast_to(starts, (len(part), part.dimension)))
-        return on_sphere(evaluate, safety_factor, start, np.full(len(part), beta))
+        return minimize_on_sphere(evaluate, safety_factor, start, np.full(len(part), beta))
 
     starts = np.zeros((1, batch.dimension))
     if beta:
@@ -79,7 +79,7 @@ def least_factors(batch: LimitStateBatch, beta: float) -> LeastFactors:
     return LeastFactors(factor, slope, u, gap, spent)
 
 
-def on_sphere(
+def minimize_on_sphere(
     evaluate: Evaluate,
     objective: Objective,
     start: Tangent,

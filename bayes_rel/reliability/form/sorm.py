@@ -13,11 +13,11 @@ from scipy.special import log_ndtr, ndtri_exp
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.form.approximation import Cause
 from bayes_rel.reliability.form.curvature import kink_effect, principal_curvatures
 from bayes_rel.reliability.form.design_point import FINE_TOLERANCE, DesignPoints, search
 from bayes_rel.reliability.form.form import FormMode
 from bayes_rel.reliability.form.level_search import find_levels
+from bayes_rel.reliability.form.mode import NoSolution
 from bayes_rel.reliability.solution import estimate_pf
 
 _MIN_RADICAND = 0.1  # the formulas grow without bound as it falls to 0
@@ -74,7 +74,7 @@ class SormMode(FormMode):
             psf[known] = find_levels(lambda i, at: self.beta(known[i], at), psf[known], beta, unit)
         return psf
 
-    def cause(self, sought: str) -> Cause:
+    def cause(self, sought: str) -> NoSolution:
         found = np.isfinite(self._first_order)
         lost = found & np.isnan(
             second_order_beta(self._formula, self._first_order, self._kappa).beta
@@ -82,9 +82,9 @@ class SormMode(FormMode):
         if lost[NOMINAL] or (found[NOMINAL] and lost.sum() > np.isnan(self._first_order).sum()):
             if np.isnan(self._kappa[lost]).any():
                 what = "The limit state has no second derivatives at its design point"
-                return Cause("kink", what, f"SORM needs them. {_MEND}")
+                return NoSolution("kink", what, f"SORM needs them. {_MEND}")
             what = f"The limit state curves too much for {self._formula_title}"
-            return Cause("curvature_limit", what, f"No paraboloid describes it. {_MEND}")
+            return NoSolution("curvature_limit", what, f"No paraboloid describes it. {_MEND}")
         cause = super().cause(sought)
         return cause._replace(mend=f"SORM has no point at which to take curvatures. {cause.mend}")
 

@@ -77,14 +77,14 @@ def branch_and_bound(
         front = {}
         for state in sorted(total, key=total.__getitem__, reverse=True):
             if total[state] >= threshold and len(front) < width:
-                front[state] = Cloud(total[state], pooled(arrivals[state], PARTICLES, rng))
+                front[state] = Cloud(total[state], resample_clouds(arrivals[state], PARTICLES, rng))
             else:
                 cut[state] = cut.get(state, 0.0) + total[state]
                 is_width_limited |= total[state] >= threshold
     return Tree(expanded, cut, collapses, is_width_limited, evaluations)
 
 
-def pooled(clouds: list[Cloud], size: int, rng: np.random.Generator) -> np.ndarray:
+def resample_clouds(clouds: list[Cloud], size: int, rng: np.random.Generator) -> np.ndarray:
     """Points spread over the union of disjoint events, by systematic resampling."""
     ends = np.cumsum([cloud.pf for cloud in clouds])
     counts = np.diff(np.floor(np.r_[0, ends / ends[-1]] * size + rng.random())).astype(int)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.points import POINTS
-from bayes_rel.reliability.progressive.branch_and_bound import Cloud, Tree, pooled
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS
+from bayes_rel.reliability.progressive.branch_and_bound import Cloud, Tree, resample_clouds
 from bayes_rel.reliability.progressive.branching import trace
 from bayes_rel.runtime import in_parallel
 
@@ -48,14 +48,14 @@ class _NormalComponent(NamedTuple):
         return np.asarray(math.log(self.share) - log_size - (z**2).sum(axis=1) / 2)
 
 
-def sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
+def sample_sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
     if not tree.collapses:
         return Sequences(np.zeros((0, 1), int), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0)
     mixture = _fit_mixture(tree.collapses, rng)
     total = sum(cloud.pf for cloud in tree.collapses)
 
     def sample_block(own_rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        counts = own_rng.multinomial(POINTS, [part.share for part in mixture])
+        counts = own_rng.multinomial(PILOT_POINTS, [part.share for part in mixture])
         parts = [
             part.mean + own_rng.standard_normal((count, single.dimension)) @ part.factor.T
             for part, count in zip(mixture, counts, strict=True)
@@ -69,14 +69,14 @@ def sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> 
     blocks: list[tuple[np.ndarray, np.ndarray]] = []
     for _ in range(_MAX_ROUNDS):
         blocks += in_parallel(sample_block, rng.spawn(_BLOCKS))
-        weights = np.concatenate([weights for _, weights in blocks]) / (len(blocks) * POINTS)
+        weights = np.concatenate([weights for _, weights in blocks]) / (len(blocks) * PILOT_POINTS)
         if weights @ weights < (_TARGET_ERROR * weights.sum()) ** 2:
             break
     orders = np.concatenate([order for order, _ in blocks])
     order, which = np.unique(orders, axis=0, return_inverse=True)
     pf, variance = (np.bincount(which.ravel(), (total * weights) ** k) for k in (1, 2))
     rank = np.argsort(-pf, kind="stable")
-    evaluations = len(blocks) * POINTS * order.shape[1]
+    evaluations = len(blocks) * PILOT_POINTS * order.shape[1]
     return Sequences(
         order[rank], pf[rank], variance[rank], _is_explored(order[rank], tree), evaluations
     )
@@ -94,7 +94,7 @@ def _is_explored(order: np.ndarray, tree: Tree) -> np.ndarray:
 def _fit_mixture(clouds: list[Cloud], rng: np.random.Generator) -> list[_NormalComponent]:
     """A normal for each cluster of the points, wider than the cluster so that no weight is huge."""
     total = sum(cloud.pf for cloud in clouds)
-    u = pooled(
+    u = resample_clouds(
         [Cloud(c.pf / total + 0.2 * (c.pf / total) ** 0.5, c.u) for c in clouds],
         _CLUSTERED_POINTS,
         rng,

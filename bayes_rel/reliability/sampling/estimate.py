@@ -14,14 +14,13 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.points import POINTS, with_units
-from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS, with_mode_scales
+from bayes_rel.reliability.method import SolveSettings, more_samples_advice
 from bayes_rel.reliability.sampling.estimators.weighting import SideProbability
 from bayes_rel.reliability.solution import (
     ALL_FAILED,
     Solution,
     deciding_draws,
-    more_samples_advice,
     undefined_diagnostics,
 )
 
@@ -49,14 +48,16 @@ class SamplingTask(EvaluationCounter):
         settings: SolveSettings,
         target: float | None,
         stream: int,
-        points: int = POINTS,
+        points: int = PILOT_POINTS,
     ) -> "SamplingTask":
         """The PSF takes the next random stream. So many `points` scale each mode of a system."""
         rng = np.random.default_rng([stream if target is None else stream + 1, settings.seed])
         if batch.levels is None and batch.event.has_safety_factor:
             # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
             batch = batch.at(1.0)
-        return cls(batch=with_units(batch, rng, points), settings=settings, target=target, rng=rng)
+        return cls(
+            batch=with_mode_scales(batch, rng, points), settings=settings, target=target, rng=rng
+        )
 
     def further_shares(self, values: Ensemble) -> list[float]:
         """The shares of the draws below the values that `confidences` and `required_pf` ask for."""

@@ -11,15 +11,10 @@ from scipy.special import ndtri
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.method import SolveSettings
+from bayes_rel.reliability.method import SolveSettings, more_samples_advice
 from bayes_rel.reliability.sampling.estimators import counting
 from bayes_rel.reliability.sampling.estimators.counting import CHUNK, FailureCounts
-from bayes_rel.reliability.solution import (
-    ALL_FAILED,
-    Solution,
-    more_samples_advice,
-    undefined_diagnostics,
-)
+from bayes_rel.reliability.solution import ALL_FAILED, Solution, undefined_diagnostics
 
 _MIN_FAILURES = 25  # a relative error of 20%
 _WANTED_FAILURES = 1600  # when `samples` is not set: a relative error of 2.5%

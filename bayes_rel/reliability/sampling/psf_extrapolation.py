@@ -32,9 +32,7 @@ class PsfExtrapolation:
     error: float
 
 
-def extrapolated_sufficiency(
-    batch: LimitStateBatch, settings: SolveSettings, target: float
-) -> Solution:
+def extrapolate_psf(batch: LimitStateBatch, settings: SolveSettings, target: float) -> Solution:
     """In the place of a method's own PSF, where `extrapolate_psf` is set."""
     samples, beta = settings.samples or _DEFAULT_SAMPLES, float(-ndtri(target))
     top = -ndtri(_TAIL_SAMPLES / samples)

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import filled
+from bayes_rel.reliability.evaluation.fusion import stack_first
 from bayes_rel.runtime import compiled
 
 _CHUNK, _BLOCK = 128, 32  # trajectories and parameter sets in one call
@@ -69,4 +69,4 @@ def _sums(g: StandardLimitState, count: Array, to_u: Array, chunk: tuple[Array, 
         effect = jnp.where(real, jnp.take_along_axis(changes, turn, axis=0) / step, 0)
         return jnp.stack([effect, jnp.abs(effect), effect**2]).sum(axis=2)
 
-    return filled(of_set, count, _BLOCK)
+    return stack_first(of_set, count, _BLOCK)

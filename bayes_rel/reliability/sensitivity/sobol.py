@@ -17,7 +17,7 @@ from scipy.stats import qmc
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import filled, once
+from bayes_rel.reliability.evaluation.fusion import compute_once, stack_first
 from bayes_rel.runtime import compiled
 
 CHUNK = 512  # pairs of points in one call
@@ -103,7 +103,7 @@ def _sums(
         ends = lax.map(at, jnp.stack([a, b]))
         steps = axes[i] @ (b - a)
         third = lax.map(lambda move: at(a + jnp.outer(*move)), (axes[i], steps))
-        change = once(lambda: third - ends[0], i < count)
+        change = compute_once(lambda: third - ends[0], i < count)
         return Sums(
             count=jnp.asarray(CHUNK, float),
             value=ends.sum(),
@@ -113,4 +113,4 @@ def _sums(
             change_square=(change**2).sum(axis=1),
         )
 
-    return filled(of_set, count, _BLOCK)
+    return stack_first(of_set, count, _BLOCK)

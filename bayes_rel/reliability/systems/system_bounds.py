@@ -24,7 +24,7 @@ def simple_bounds(rule: Rule, modes: Mapping[str, Solution]) -> tuple[Ensemble, 
     return low, high
 
 
-def coherent_probability(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
+def reconcile_pf(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
     if not system.has_draws:
         return system  # the limits hold draw by draw
     if system.samples and all(mode.samples == system.samples for mode in modes.values()):
@@ -39,7 +39,7 @@ def coherent_probability(rule: Rule, modes: Mapping[str, Solution], system: Solu
     return replace(system, values=Ensemble.combine(close_gap, system.values, system.pf, allowed))
 
 
-def coherent_sufficiency(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
+def reconcile_psf(rule: Rule, modes: Mapping[str, Solution], system: Solution) -> Solution:
     """In series the PSF is at most the least mode's, and in parallel at least the greatest's."""
     psf = {name: mode.values for name, mode in modes.items()}
     low = _fold(rule, psf, either=lambda a, b: -np.inf, both=np.maximum)

@@ -16,7 +16,7 @@ from bayes_rel.report.export.events import BasicEvent, events_in, name_events
 from bayes_rel.report.export.open_psa import open_psa_text
 from bayes_rel.report.export.uncertainty import LEVEL, PfDistribution
 from bayes_rel.results import atomic, storage
-from bayes_rel.results.document import document
+from bayes_rel.results.document import make_document
 from bayes_rel.results.result import Result, contents_of, load_result
 
 PathName = str | os.PathLike[str]
@@ -106,7 +106,7 @@ def _build_document(
     body = {"trusted": trusted, "title": source.get("title", ""), "files": list(map(str, files))}
     body |= {"events": [replace(row, trusted=trusted) for row in rows]}
     body |= {key: source.get(key) for key in ("seed", "inputs")}
-    return document("export", diagnostics, body), pfs
+    return make_document("export", diagnostics, body), pfs
 
 
 def _check_file(name: Any) -> Path:

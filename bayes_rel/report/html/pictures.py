@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from bayes_rel.report.blocks import Block, Paragraph, Picture
 from bayes_rel.report.plots.canvas import Plot, render_svg
-from bayes_rel.results.saved import spared
+from bayes_rel.results.saved import warn_on_failure
 
 CHAIN_PLOTS = ("trace", "rank", "pairs")
 _MAX_OF_A_KIND = 6
@@ -25,7 +25,7 @@ def choose_plots(plots: Sequence[Plot]) -> list[Plot]:
 def draw_pictures(plots: Iterable[Plot], trusted: bool) -> Iterator[Block]:
     for plot in plots:
         block: Block = Paragraph(f"The plot {plot.name} could not be drawn.")
-        with spared(f"the plot {plot.name}"):
+        with warn_on_failure(f"the plot {plot.name}"):
             svg = base64.b64encode(render_svg(plot, trusted).encode(errors="replace")).decode()
             block = Picture(plot.name, plot.caption, f"data:image/svg+xml;base64,{svg}", plot.size)
         yield block

@@ -15,7 +15,7 @@ from bayes_rel.report.plots import (
     sweep,
 )
 from bayes_rel.report.plots.canvas import Plot
-from bayes_rel.results.saved import Saved, spared
+from bayes_rel.results.saved import Saved, warn_on_failure
 
 _MODULES = (campaigns, life, outcomes, design, responses, sweep, limit_states, shares, fits, chains)
 
@@ -23,7 +23,7 @@ _MODULES = (campaigns, life, outcomes, design, responses, sweep, limit_states, s
 def list_plots(saved: Saved) -> list[Plot]:
     found: list[Plot] = []
     for module in _MODULES:
-        with spared(f"the plots of {module.__name__.rpartition('.')[2]}"):
+        with warn_on_failure(f"the plots of {module.__name__.rpartition('.')[2]}"):
             found += module.plots(saved)
     return sorted(found, key=lambda plot: plot.kind != "front")
 

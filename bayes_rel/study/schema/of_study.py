@@ -4,7 +4,7 @@ import json
 
 from bayes_rel.analyses.design import constraints, reading, spec
 from bayes_rel.analyses.planning.options import PLAN_KEYS
-from bayes_rel.problem import quantities, response, structure, sweep
+from bayes_rel.problem.sections import progressive, responses, sensitivity, sweep
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.solvers import solver
 from bayes_rel.solvers.protocols import PROTOCOLS
@@ -20,13 +20,13 @@ from bayes_rel.study.schema.shapes import (
     TEXT,
     Shape,
     choice,
+    described,
     either,
     listed,
     named,
     one_or_more,
     reference,
     table,
-    told,
 )
 
 _SIDES = ("g", "capacity", "demand")
@@ -46,15 +46,19 @@ def schema_text() -> str:
     whole = table(
         study.TABLES,
         title=TEXT,
-        constants=told(named(NUMBER), "Numbers that expressions may use."),
-        variables=told(named(reference("variable")), "The random variables."),
-        definitions=told(named(FORMULA), "Named steps, each free to use those above it."),
-        units=told(named(TEXT), "Labels for the report. Nothing is converted."),
-        coupled=told(named(FORMULA), "Definitions that are fed back, each with its start."),
+        constants=described(named(NUMBER), "Numbers that expressions may use."),
+        variables=described(named(reference("variable")), "The random variables."),
+        definitions=described(named(FORMULA), "Named steps, each free to use those above it."),
+        units=described(named(TEXT), "Labels for the report. Nothing is converted."),
+        coupled=described(named(FORMULA), "Definitions that are fed back, each with its start."),
         correlations=listed(correlation),
-        limit_states=told(named(_LIMIT_STATE), "Each fails where g <= 0, or demand >= capacity."),
-        system=table(["failure"], failure=told(TEXT, '"any", "all", or a rule: "a | (b & c)".')),
-        solvers=told(named(_solver()), "Outside programs. They run only with --allow-code."),
+        limit_states=described(
+            named(_LIMIT_STATE), "Each fails where g <= 0, or demand >= capacity."
+        ),
+        system=table(
+            ["failure"], failure=described(TEXT, '"any", "all", or a rule: "a | (b & c)".')
+        ),
+        solvers=described(named(_solver()), "Outside programs. They run only with --allow-code."),
         design=_design(),
         analysis=_analysis(),
         **_further(),
@@ -66,7 +70,7 @@ def schema_text() -> str:
 def _analysis() -> Shape:
     shapes = {}
     for key, option in Settings.options().items():
-        shapes[key] = told(dict(option.kind.schema), option.help)
+        shapes[key] = described(dict(option.kind.schema), option.help)
         if option.default not in (None, ()):
             shapes[key]["default"] = option.kind.write(option.default)
     return table(shapes, **shapes)
@@ -84,7 +88,7 @@ def _solver() -> Shape:
         read=named(either(TEXT, table(places, **places))),
         environment=named(FORMULA),
         version=FORMULA,
-        timeout=told(POSITIVE, "Seconds for one run."),
+        timeout=described(POSITIVE, "Seconds for one run."),
         on_failure=choice(["failure", "safe"]),
     )
 
@@ -93,13 +97,13 @@ def _design() -> Shape:
     objective = one_or_more(either(FORMULA, table(["psf_gap"], psf_gap=TEXT)))
     ends = table(spec.Range._fields, "lower", "upper", **dict.fromkeys(spec.Range._fields, NUMBER))
     constraint = table(
-        constraints._KEYS,
+        constraints.KEYS,
         limit_state=TEXT,
         beta=NUMBER,
         pf=PROBABILITY,
         psf=POSITIVE,
         on=choice(["bound", "predictive", "nominal"]),
-        require=told(TEXT, 'A condition on the design, such as "t <= 2*w".'),
+        require=described(TEXT, 'A condition on the design, such as "t <= 2*w".'),
     )
     return table(
         reading.KEYS,
@@ -116,7 +120,7 @@ def _design() -> Shape:
 
 def _further() -> dict[str, Shape]:
     one_response = table(
-        response.KEYS,
+        responses.KEYS,
         value=FORMULA,
         side=choice(["below", "above"]),
         levels=one_or_more(NUMBER),
@@ -131,17 +135,17 @@ def _further() -> dict[str, Shape]:
         "sweep": table(sweep.KEYS, "constant", constant=TEXT, values=listed(NUMBER), **ends),
         "plan": table(PLAN_KEYS, tests=COUNT, costs=named(NUMBER), **target),
         "sensitivity": table(
-            quantities.KEYS,
+            sensitivity.KEYS,
             of=either(one_or_more(TEXT), named(_LIMIT_STATE)),
-            methods=one_or_more(choice(quantities.MEASURES)),
+            methods=one_or_more(choice(sensitivity.MEASURES)),
             **dict.fromkeys(["samples", "trajectories", "levels"], COUNT),
         ),
         "progressive": table(
-            structure.KEYS,
+            progressive.KEYS,
             members=named(_LIMIT_STATE),
             definitions=named(FORMULA),
             collapse=FORMULA,
-            order=choice(structure.ORDERS),
+            order=choice(progressive.ORDERS),
             cutoff=POSITIVE,
             width=COUNT,
         ),

@@ -11,18 +11,18 @@ from bayes_rel.study.schema.shapes import (
     TEXT,
     Shape,
     choice,
+    described,
     either,
     listed,
     named,
     one_or_more,
     reference,
     table,
-    told,
 )
 from bayes_rel.study.variables import DATA_KEYS, LIFE_DATA_KEYS, LIFE_KEYS, PARAMETER_KEYS
 
 _PARAMETERS = dict.fromkeys(PARAMETER_KEYS, reference("parameter"))
-_UNIT = told(TEXT, "A label for the report. Nothing is converted.")
+_UNIT = described(TEXT, "A label for the report. Nothing is converted.")
 _COLUMN: Shape = {"type": ["string", "integer"]}
 
 
@@ -42,7 +42,7 @@ def definitions() -> dict[str, Shape]:
     judgement = table(["family", *PARAMETER_KEYS], "family", family=choice(FAMILIES), **_PARAMETERS)
     return {
         "variable": {"if": is_life, "then": _life(), "else": _plain()},
-        "parameter": told(
+        "parameter": described(
             either(FORMULA, judgement | _own_parameters()),
             "A number, an expression, or a distribution: a judgement, or with data a prior.",
         ),
@@ -52,14 +52,16 @@ def definitions() -> dict[str, Shape]:
 def _plain() -> Shape:
     shape = table(
         ["family", *PARAMETER_KEYS, "n", "data", "unit", *options.FitOptions.names()],
-        family=told(choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."),
-        n=told(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
+        family=described(
+            choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."
+        ),
+        n=described(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
         unit=_UNIT,
-        data=told(
+        data=described(
             either(TEXT, listed(FORMULA), _file(DATA_KEYS)),
             "Test results: a list, a file's name, or a table with file and column.",
         ),
-        families=told(listed(choice(FAMILIES)), "The candidates of best and average."),
+        families=described(listed(choice(FAMILIES)), "The candidates of best and average."),
         **{key: choice(own) for key, own in options.CHOICES.items()},
         **_PARAMETERS,
     )
@@ -89,7 +91,7 @@ def _life() -> Shape:
         data=either(TEXT, _file(LIFE_DATA_KEYS)),
         family=either(choice(PARAMETERS), named(choice(PARAMETERS))),
         causes=listed(FORMULA),
-        shared=told(one_or_more(choice(NAMES)), "Parameters that all the causes share."),
+        shared=described(one_or_more(choice(NAMES)), "Parameters that all the causes share."),
         uncertainty=choice(UNCERTAINTIES),
         estimator=choice(ESTIMATORS),
         **dict.fromkeys(NAMES, either(parameter, named(parameter))),

@@ -46,5 +46,5 @@ def reference(name: str) -> Shape:
     return {"$ref": f"#/definitions/{name}"}
 
 
-def told(shape: Shape, description: str) -> Shape:
+def described(shape: Shape, description: str) -> Shape:
     return {"description": description, **shape}

@@ -10,7 +10,7 @@ from support.cases import STANDARD
 import bayes_rel as br
 from bayes_rel.analyses.design.spec import STRATEGIES
 from bayes_rel.analyses.design.strategies.catalog import CATALOG
-from bayes_rel.report.design import design_text
+from bayes_rel.report.terminal import result_text
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_no_feasible_design_is_printed_and_saved_with_status_3(tmp_path):
     assert done.returncode == 3
     assert document == br.load_result(tmp_path).to_dict()
     assert document["design"]["variables"] == {"b": 7, "h": 25}
-    text = design_text(document)
+    text = result_text(document)
     assert "NOT MET" in text
     assert "The nearest design is b = 7, h = 25" in text.splitlines()[-1]
 
@@ -92,7 +92,7 @@ def test_a_front_is_listed_and_drawn_with_its_knee():
         points=4,
         method="form",
     )
-    assert "3 (knee)" in design_text(result.to_dict())
+    assert "3 (knee)" in result_text(result.to_dict())
     (ax,) = result.plot("front").axes
     front, knee = ax.lines
     assert front.get_ydata() == pytest.approx([-4, -3, -2, -1], abs=1e-3)

@@ -13,7 +13,7 @@ from bayes_rel import progressive_failure
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.reliability.sampling.methods import MonteCarlo
 from bayes_rel.reliability.solution import Solution
-from bayes_rel.report.run import run_text
+from bayes_rel.report.terminal import result_text
 
 slow = pytest.mark.slow
 FOUR_BARS = [(0.5, 2.0), (0.55, 1.0), (2.0, 1.25), (1.0, 2.0)]
@@ -81,7 +81,7 @@ def test_four_bars_collapse_as_the_manual_says_and_by_the_simulated_sequences(by
     assert as_digits(found["sequences"][0]) == max(by_brute_force, key=by_brute_force.get)
     for sequence in found["sequences"][:8]:
         assert sequence["pf"] == pytest.approx(by_brute_force[as_digits(sequence)], rel=0.12)
-    assert "bar1 > bar4 > bar2 > bar3" in run_text(document)
+    assert "bar1 > bar4 > bar2 > bar3" in result_text(document)
 
 
 def test_a_cut_off_search_brackets_pf_and_says_what_it_left_out(by_brute_force):
@@ -98,7 +98,7 @@ def test_a_cut_off_search_brackets_pf_and_says_what_it_left_out(by_brute_force):
     assert truncation["lower"] < 0.0292 < truncation["upper"]
     assert truncation["left_out"] == pytest.approx(sum(s["pf"] for s in truncation["cut"]))
     assert (document["trusted"], codes(document)) == (True, ["wide_truncation"])
-    assert "leaves out at most" in run_text(document)
+    assert "leaves out at most" in result_text(document)
 
 
 def test_neither_the_states_nor_the_order_compile_anything_anew(caplog):

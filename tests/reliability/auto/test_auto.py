@@ -9,7 +9,8 @@ from support.cases import beam, draws, normals, run, solve
 from support.generated import KINDS, NORMAL, generate
 
 import bayes_rel as br
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.reliability.sampling import importance

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from support.cases import normals
 
 import bayes_rel as br
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.reliability.form.methods import Amv, AmvPlus, Form, MeanValue, Sorm

@@ -6,11 +6,12 @@ from scipy.special import ndtr
 from support.cases import beam, normals, run
 
 import bayes_rel as br
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.reliability.sampling.psf_extrapolation import extrapolated_sufficiency
+from bayes_rel.reliability.sampling.psf_extrapolation import extrapolate_psf
 
 CIRCLE = br.Problem(normals(2), {"g": {"capacity": 13.5, "demand": "x1^2 + x2^2"}})
 STRESS = beam(["stress"], w=2.4526, t=3.8884)
@@ -19,7 +20,7 @@ STRESS = beam(["stress"], w=2.4526, t=3.8884)
 def extrapolated(problem, beta, **settings):
     joint = JointDistribution.of(draw_all(problem.variables, 400, 0), (), problem.constants)
     batch = LimitStateBatch.of(list(compile_problem(problem).events().values())[-1], joint)
-    return extrapolated_sufficiency(batch, Settings().overridden(settings), ndtr(-beta))
+    return extrapolate_psf(batch, Settings().overridden(settings), ndtr(-beta))
 
 
 @pytest.mark.parametrize(

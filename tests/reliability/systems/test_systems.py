@@ -7,7 +7,8 @@ from scipy.special import ndtr
 from support.cases import beam, draws, normals, run
 
 import bayes_rel as br
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.problem import compile_problem
 from bayes_rel.problem.system import Gate
 from bayes_rel.propagation.drawing import draw_all

@@ -14,9 +14,9 @@ from bayes_rel.analyses.design.program.space import DesignState
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.system import Gate, Rule, fold, modes_of
-from bayes_rel.reliability.form.approximation import to_scores
-from bayes_rel.reliability.form.design_point import scattered
-from bayes_rel.reliability.form.several_points import all_design_points
+from bayes_rel.reliability.form.design_point import fixed_directions
+from bayes_rel.reliability.form.mode import to_scores
+from bayes_rel.reliability.form.multistart import all_design_points
 from bayes_rel.reliability.systems.first_order import system_beta
 
 _DIFFERENCE_STEP = 0.01  # of an MPP's β, for the system's derivative
@@ -38,7 +38,7 @@ class FirstOrderEvent:
         self.trackers: list[MppTracker] = []
         for mode in map(event.mode, event.modes):
             # Right at the origin, a symmetric limit state has no gradient or leads to a saddle.
-            start = 0.05 * scattered(len(mode.variables))[0]
+            start = 0.05 * fixed_directions(len(mode.variables))[0]
             self.trackers.append(MppTracker(mode, start, radius, self.levels))
         self._build_rule()
 

@@ -16,9 +16,11 @@ from jax import Array
 
 from bayes_rel.analyses.design.program.space import DesignState, UndefinedError, ValueAndGradient
 from bayes_rel.ensemble import NOMINAL
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.event import Event, Formula
+from bayes_rel.problem.event import Event
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.reliability.evaluation.gradients import Tangent, capacity_and_demand, derivative
 from bayes_rel.reliability.evaluation.moments import moments

@@ -15,7 +15,7 @@ from bayes_rel.analyses.design.program.space import DesignState
 from bayes_rel.problem.event import Event
 from bayes_rel.reliability.evaluation.gradients import Tangent, at_level, dot, length, margin_at
 from bayes_rel.reliability.form import design_point
-from bayes_rel.reliability.form.pma import on_sphere
+from bayes_rel.reliability.form.pma import minimize_on_sphere
 
 _MAX_BETA = 1e9  # stands for an infinite one
 _RIA_MAX_DISTANCE = 8.0  # of an MPP from the sphere
@@ -115,7 +115,7 @@ class MppTracker:
         if unusable.any():
             self._move(sets[unusable], self._start)
             start = self._tangents(state, sets)
-        end, _ = on_sphere(
+        end, _ = minimize_on_sphere(
             lambda some, u: tangents_at(state, state.batch(self.event, sets[some]), u),
             margin_at(self.levels[sets]),
             start,

@@ -23,7 +23,7 @@ from bayes_rel.analyses.design.program.space import (
 from bayes_rel.analyses.design.spec import Design, PsfGap, ReliabilityConstraint
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.problem.event import Formula
+from bayes_rel.problem.formulas.formula import Formula
 from bayes_rel.progress import announce
 from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.context import AnalysisContext

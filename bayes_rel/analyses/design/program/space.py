@@ -13,8 +13,9 @@ import numpy as np
 from bayes_rel.analyses.design.spec import Design, Range
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import InputError
-from bayes_rel.problem.batch import JointDistribution, LimitStateBatch
+from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
+from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.nataf import nataf
 from bayes_rel.propagation.campaigns.more_tests import with_more_tests
 from bayes_rel.propagation.context import AnalysisContext

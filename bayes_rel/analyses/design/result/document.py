@@ -15,8 +15,8 @@ from bayes_rel.analyses.design.search.multistart import LOOSE_VIOLATION
 from bayes_rel.analyses.design.search.optimum import Optimum
 from bayes_rel.analyses.design.spec import Design, ReliabilityConstraint
 from bayes_rel.errors import Diagnostic
-from bayes_rel.results.conclusion import flagged
-from bayes_rel.results.document import document
+from bayes_rel.results.conclusion import flag_untrusted
+from bayes_rel.results.document import make_document
 from bayes_rel.serialization import OPTIONAL
 
 _ACTIVE_MARGIN = 0.03  # of β
@@ -109,12 +109,15 @@ def design_document(
         knee=None if front is None else front.knee,
     )
     inputs = run["inputs"] | {"design": design.written}
-    own = document("design", diagnostics, {"design": outcome, "inputs": inputs})
+    own = make_document("design", diagnostics, {"design": outcome, "inputs": inputs})
     trusted = own["trusted"] and run["trusted"]
     first, second = (run, own) if own["trusted"] else (own, run)
-    sentences = _conclude(design, optimum), run["conclusion"].removeprefix(flagged("", False))
+    sentences = (
+        _conclude(design, optimum),
+        run["conclusion"].removeprefix(flag_untrusted("", False)),
+    )
     merged = {"trusted": trusted, "warnings": first["warnings"] + second["warnings"]}
-    return run | own | merged | {"conclusion": flagged(" ".join(sentences), trusted)}
+    return run | own | merged | {"conclusion": flag_untrusted(" ".join(sentences), trusted)}
 
 
 def _constraint_status(asked: ReliabilityConstraint, check: CheckedBeta) -> ConstraintStatus:

@@ -19,7 +19,7 @@ from scipy.special import ndtri
 from bayes_rel import runtime
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
-from bayes_rel.reliability.evaluation.fusion import once
+from bayes_rel.reliability.evaluation.fusion import compute_once
 from bayes_rel.reliability.evaluation.switches import switches
 from bayes_rel.reliability.sampling.estimators.samples import concatenate_fields
 
@@ -193,8 +193,8 @@ def _walk_sets(
         now, step = carry
         z = jax.vmap(jax.vmap(lambda i: lax.dynamic_slice_in_dim(noise, i, CHAINS)))(starts)
         keep = jnp.sqrt(1 - step**2)
-        u = once(lambda: keep[:, None] * now.u + (spread * step)[:, None] * z, count > 0)
-        value, switch = once(lambda: g.each(evaluate_chains, u, branches), count > 0)
+        u = compute_once(lambda: keep[:, None] * now.u + (spread * step)[:, None] * z, count > 0)
+        value, switch = compute_once(lambda: g.each(evaluate_chains, u, branches), count > 0)
         accept = (value <= max_value[:, None]) & (switch <= max_switch[:, None])
         now = States(
             jnp.where(accept[:, None], u, now.u),

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation import density
-from bayes_rel.reliability.evaluation.density import PIECE, variables_alone
+from bayes_rel.reliability.evaluation.density import MAX_POINTS_PER_CALL, without_limit_state
 from bayes_rel.reliability.sampling.estimators.mixture import Mixtures
 from bayes_rel.reliability.sampling.estimators.weighting import SideProbability
 
@@ -48,7 +48,7 @@ def draw(
     u = np.vstack([mixtures.take(slice(i, i + 1)).sample(chunks, rng) for i in range(len(anchors))])
     weights = np.exp(mixtures.log_weights(u)) / u.shape[2]
     plain = mixtures.counts == (0,) and (mixtures.spreads == 1).all() and not mixtures.centres.any()
-    anchors = variables_alone(anchors)
+    anchors = without_limit_state(anchors)
     return Stratum(anchors, None if plain else mixtures, density.points_at(anchors, u), weights), u
 
 
@@ -68,7 +68,10 @@ class SharedSample:
 
     def reaches(self, x: np.ndarray) -> np.ndarray:
         """Which points lie within the support of some anchor."""
-        pieces = (self._log_density(x[i : i + PIECE]) for i in range(0, len(x), PIECE))
+        pieces = (
+            self._log_density(x[i : i + MAX_POINTS_PER_CALL])
+            for i in range(0, len(x), MAX_POINTS_PER_CALL)
+        )
         return np.concatenate([np.zeros(0), *pieces]) > -np.inf
 
     def probabilities(
@@ -97,7 +100,7 @@ class SharedSample:
             kept = weights * below
             return so_far + np.c_[kept.sum(axis=1), (kept**2).sum(axis=1), below.sum(axis=1)]
 
-        batch, order = variables_alone(batch), np.argsort(self._values)
+        batch, order = without_limit_state(batch), np.argsort(self._values)
         sums, sets = np.zeros((len(batch), 3)), np.arange(len(batch))
         for points, log_density in self._pieces(order):
             use = partial(accumulate, log_density)
@@ -117,15 +120,15 @@ class SharedSample:
             squares = np.einsum("rp,rp->r", weights, weights)
             return np.c_[weights.sum(axis=1), squares, weights @ undefined]
 
-        batch, sums = variables_alone(batch), np.zeros((len(batch), 3))
+        batch, sums = without_limit_state(batch), np.zeros((len(batch), 3))
         for piece, log_density in self._pieces(points):
             use = partial(add_up, log_density, self._undefined[piece].astype(float))
             sums += density.log_densities(batch, self._x[piece], use)
         return sums
 
     def _pieces(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for start in range(0, len(points), PIECE):
-            piece = points[start : start + PIECE]
+        for start in range(0, len(points), MAX_POINTS_PER_CALL):
+            piece = points[start : start + MAX_POINTS_PER_CALL]
             if np.isnan(self._log_densities[piece]).any():
                 self._log_densities[piece] = self._log_density(self._x[piece])
             log_density = self._log_densities[piece]

@@ -11,7 +11,11 @@ import numpy as np
 
 from bayes_rel import runtime
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.points import POINTS, margins, values_at
+from bayes_rel.reliability.evaluation.points import (
+    PILOT_POINTS,
+    g_at_common_points,
+    g_at_own_points,
+)
 from bayes_rel.reliability.sampling.estimators.mixture import CHUNK, Mixtures
 from bayes_rel.reliability.sampling.estimators.samples import (
     FailureSample,
@@ -107,19 +111,19 @@ def sample_failures(
 def sample_widened(
     single: LimitStateBatch, spread: float, blocks: int, rng: np.random.Generator
 ) -> FailureSample:
-    """Widened Monte Carlo: `blocks` times `POINTS` samples from a centred normal of this spread.
+    """Widened Monte Carlo: `blocks` times `PILOT_POINTS` normal samples of this spread.
 
     It uses nothing but the sign of g, so no shape of the limit state can mislead it. Its cost grows
     quickly with the number of variables.
     """
-    dimension, samples = single.dimension, blocks * POINTS
+    dimension, samples = single.dimension, blocks * PILOT_POINTS
     blocks_at_once = max(32 // dimension, 1)
 
     def sample(job: tuple[int, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         first, own_rng = job
-        u = own_rng.standard_normal((dimension, min(blocks_at_once, blocks - first) * POINTS))
+        u = own_rng.standard_normal((dimension, min(blocks_at_once, blocks - first) * PILOT_POINTS))
         u *= spread
-        (g,) = margins(single, u)
+        (g,) = g_at_common_points(single, u)
         failed = np.flatnonzero(~(g > 0))  # NaN counts as failure.
         failures = u[:, failed].T
         log_weights = -(1 - spread**-2) / 2 * (failures**2).sum(axis=1)
@@ -158,7 +162,7 @@ def _map_pieces(
         first, sets = job
         part = mixtures.take(sets)
         u = part.sample(min(chunks_at_once, chunks - first), np.random.default_rng([seed, first]))
-        values = values_at(batch.take(np.arange(len(batch))[sets]), u, of_factor)
+        values = g_at_own_points(batch.take(np.arange(len(batch))[sets]), u, of_factor)
         return sets, use(sets, u, values, part.log_weights(u))
 
     blocks = [slice(start, start + sets_at_once) for start in range(0, len(batch), sets_at_once)]

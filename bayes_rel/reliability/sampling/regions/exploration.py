@@ -12,7 +12,7 @@ from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation.switches import count_switches
-from bayes_rel.reliability.form.several_points import directions
+from bayes_rel.reliability.form.multistart import directions
 from bayes_rel.reliability.sampling.estimate import SamplingTask
 from bayes_rel.reliability.sampling.estimators.chains import burn_in
 from bayes_rel.reliability.sampling.estimators.mixture import Mixtures, wide_spread

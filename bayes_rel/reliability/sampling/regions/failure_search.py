@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
-from bayes_rel.reliability.evaluation.points import POINTS
+from bayes_rel.reliability.evaluation.points import PILOT_POINTS
 from bayes_rel.reliability.evaluation.switches import count_switches
 from bayes_rel.reliability.form import design_point
 from bayes_rel.reliability.form.design_point import DesignPoints
@@ -50,7 +50,7 @@ def find_failures(task: SamplingTask, single: LimitStateBatch, known: np.ndarray
     """`known` holds any failures that were found before."""
     rng, dimension = task.rng, single.dimension
     scan = [sample_widened(single, spread, 1, rng) for spread in _SPREADS]
-    task.evaluations += len(scan) * POINTS
+    task.evaluations += len(scan) * PILOT_POINTS
     hits = np.array([len(sample.failures) for sample in scan])
     common_at = _SPREADS[np.argmax(hits >= min(80, 0.7 * hits.max()))] if hits.max() >= 8 else 1.0
     groups = [*(sample.failures for sample in scan), known]

@@ -11,8 +11,8 @@ from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.formula import Formula
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
 from bayes_rel.problem.reading import read_formula
 
 KEYS = ("value", "side", "levels", "probabilities", "betas", "curve")

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from bayes_rel.errors import at
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.problem.quantities import Quantities
-from bayes_rel.problem.response import Responses
-from bayes_rel.problem.structure import Structure
-from bayes_rel.problem.sweep import Sweep
+from bayes_rel.problem.sections.progressive import Structure
+from bayes_rel.problem.sections.responses import Responses
+from bayes_rel.problem.sections.sensitivity import Quantities
+from bayes_rel.problem.sections.sweep import Sweep
 
 
 class Section(Protocol):

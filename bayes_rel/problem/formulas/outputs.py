@@ -11,8 +11,8 @@ import numpy as np
 
 from bayes_rel import checks
 from bayes_rel.errors import InputError, at, nearest
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.parser import NAME
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.parser import NAME
 from bayes_rel.solvers.solver import Solver
 
 
@@ -26,7 +26,7 @@ class Output:
     solver: str
     name: str
     names: tuple[str, ...]
-    forced: int = 0  # of a `verdict_of`: 1 if failed runs count as safe, and -1 if as failures
+    forced: int = 0  # of a `success_output`: 1 if failed runs count as safe, and -1 if as failures
     surrogate: Any = field(default=None, compare=False, repr=False)
 
     is_condition = False
@@ -56,7 +56,7 @@ class Output:
         return jax.jit(lambda surrogate, x: surrogate(x, xp))(values[self.key], x)
 
 
-def verdict_of(solver: str) -> str:
+def success_output(solver: str) -> str:
     """The name of the output that is above 0 where a solver's runs succeed."""
     return f"success of {solver}"
 
@@ -103,7 +103,9 @@ def with_outputs(
         outputs |= {key: Output(name, key, tuple(solver.inputs)) for key in solver.outputs}
         if solver.on_failure:
             sign = 1 if solver.on_failure == "safe" else -1
-            outputs[verdict_of(name)] = Output(name, verdict_of(name), tuple(solver.inputs), sign)
+            outputs[success_output(name)] = Output(
+                name, success_output(name), tuple(solver.inputs), sign
+            )
     if not outputs:
         return definitions
     formulas = {**definitions, **outputs}

@@ -19,7 +19,7 @@ from bayes_rel.reliability.form.design_point import (
     MAX_EVALUATIONS,
     ROUGH_TOLERANCE,
     DesignPoints,
-    scattered,
+    fixed_directions,
     search,
 )
 from bayes_rel.reliability.form.sqp import search_by_sqp
@@ -57,7 +57,9 @@ def all_design_points(batch: LimitStateBatch, starts: np.ndarray) -> AllDesignPo
     known = _distinct_points([nominal, *ends])
     if len(known) > 1:
         # Where there are two there are often more, and at a like distance.
-        around = np.vstack([-known, np.linalg.norm(known[0]) * scattered(batch.dimension, 32)])
+        around = np.vstack(
+            [-known, np.linalg.norm(known[0]) * fixed_directions(batch.dimension, 32)]
+        )
         ends.append(search(batch.take(np.full(len(around), NOMINAL)), around))
         known = _distinct_points([nominal, *ends])
     spent += sum(int(each.evaluations.sum()) for each in ends)
@@ -87,12 +89,12 @@ def directions(dimension: int) -> np.ndarray:
     if dimension == 1:
         return np.array([[1.0], [-1.0]])
     if dimension > _MAX_PROBED_AXES:
-        return scattered(dimension, 32)
+        return fixed_directions(dimension, 32)
     # A start right on an axis would end on the saddle of a symmetric limit state.
     axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
-    axes += 0.1 * scattered(dimension, len(axes))
+    axes += 0.1 * fixed_directions(dimension, len(axes))
     diagonal = np.full((1, dimension), dimension**-0.5)
-    starts = np.vstack([axes, diagonal, -diagonal, scattered(dimension, 6)])
+    starts = np.vstack([axes, diagonal, -diagonal, fixed_directions(dimension, 6)])
     return np.asarray(starts / np.linalg.norm(starts, axis=1, keepdims=True))
 
 
@@ -122,7 +124,7 @@ def _search_with_probes(
     # problem can end on a saddle. The draws come last.
     positions = np.maximum(np.arange(-n - 1, len(batch)), NOMINAL)
     u = np.empty((len(positions), batch.dimension))
-    u[:n], u[n], u[n + 1 :] = probe_starts, 0.1 * scattered(batch.dimension)[0], starts
+    u[:n], u[n], u[n + 1 :] = probe_starts, 0.1 * fixed_directions(batch.dimension)[0], starts
     tolerances, budgets = np.full(len(u), ROUGH_TOLERANCE), np.full(len(u), MAX_EVALUATIONS)
     tolerances[n : n + 2] = FINE_TOLERANCE
     budgets[:n] = _PROBE_EVALUATIONS
@@ -158,7 +160,10 @@ def _retry(batch: LimitStateBatch, points: DesignPoints, nudged: DesignPoints) -
     """Further starts, and then SQP, for the sets where the first search will not do."""
     suspect = np.flatnonzero(~points.converged)
     if not points.converged[NOMINAL] or _rank(nudged) < abs(points.beta[NOMINAL]) - 1e-4:
-        nominal, starts = np.array([NOMINAL]), np.vstack([nudged.u, 2 * scattered(batch.dimension)])
+        nominal, starts = (
+            np.array([NOMINAL]),
+            np.vstack([nudged.u, 2 * fixed_directions(batch.dimension)]),
+        )
         points = _restart(batch, points, nominal, starts, 10 * FINE_TOLERANCE)
         points = _retry_by_sqp(batch, points, nominal)
         # What misled the nominal search may have misled every draw.
@@ -166,7 +171,9 @@ def _retry(batch: LimitStateBatch, points: DesignPoints, nudged: DesignPoints) -
     if points.converged[NOMINAL] and len(suspect):
         points = _restart(batch, points, suspect, points.u[[NOMINAL]], ROUGH_TOLERANCE)
         lost = np.flatnonzero(~points.converged)
-        points = _restart(batch, points, lost, 2 * scattered(batch.dimension), ROUGH_TOLERANCE)
+        points = _restart(
+            batch, points, lost, 2 * fixed_directions(batch.dimension), ROUGH_TOLERANCE
+        )
         points = _retry_by_sqp(batch, points, suspect)
     return points
 

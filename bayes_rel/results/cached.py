@@ -8,7 +8,7 @@ from bayes_rel.results.result import Result, contents_of
 from bayes_rel.results.saved import Groups
 
 
-def remembered(key: str, compute: Callable[[], Result]) -> tuple[dict[str, Any], Groups]:
+def cached_result(key: str, compute: Callable[[], Result]) -> tuple[dict[str, Any], Groups]:
     """The document and the draws of the result that `key` stands for."""
     if stored := recall_arrays("fits", key):
         document, arrays = stored

@@ -16,7 +16,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.form.level_search import find_levels
 
 
-class Cause(NamedTuple):
+class NoSolution(NamedTuple):
     """Why some sets have no value. The message is `what`, then which sets, then `mend`."""
 
     code: str
@@ -24,9 +24,11 @@ class Cause(NamedTuple):
     mend: str
 
 
-def not_converged(search: str, methods: str = '"auto" or "monte_carlo"') -> Cause:
+def not_converged(search: str, methods: str = '"auto" or "monte_carlo"') -> NoSolution:
     mend = "The limit state may never reach 0, or have a kink, a jump or a NaN there."
-    return Cause("not_converged", f"{search} did not converge", f"{mend} Try method = {methods}.")
+    return NoSolution(
+        "not_converged", f"{search} did not converge", f"{mend} Try method = {methods}."
+    )
 
 
 class Mode(ABC):
@@ -49,7 +51,7 @@ class Mode(ABC):
         """The safety factor at which each set has this β, NaN where there is none."""
 
     @abstractmethod
-    def cause(self, sought: str) -> Cause:
+    def cause(self, sought: str) -> NoSolution:
         """Why the last solution has a NaN. `sought` is "the design point" or "the PSF"."""
 
     @abstractmethod

@@ -21,10 +21,10 @@ from bayes_rel.problem.cascade import (
 )
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.expression import Expression
-from bayes_rel.problem.formula import Formula
-from bayes_rel.problem.function import Function
-from bayes_rel.problem.parser import NAME
+from bayes_rel.problem.formulas.expression import Expression
+from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.function import Function
+from bayes_rel.problem.formulas.parser import NAME
 from bayes_rel.problem.reading import check_names, read_formula, read_limit_state, read_named
 from bayes_rel.problem.system import Rule, parse_rule
 

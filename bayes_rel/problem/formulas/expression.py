@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.problem.parser import Step, parse
+from bayes_rel.problem.formulas.parser import Step, parse
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add,

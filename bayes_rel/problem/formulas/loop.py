@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rel.errors import at
-from bayes_rel.problem.formula import Formula
+from bayes_rel.problem.formulas.formula import Formula
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Loop:
     def __call__(
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
     ) -> Any:
-        from bayes_rel.problem import fixed_point
+        from bayes_rel.problem.formulas import fixed_point
 
         inputs = {name: values[name] for name in self.names if name in values}
         solve = fixed_point.solve_arrays if xp is np else fixed_point.solve_traced
@@ -60,7 +60,7 @@ class Loop:
 
 
 @dataclass(frozen=True)
-class Unknown:
+class LoopValue:
     """A definition whose value a loop has found."""
 
     text: str
@@ -74,7 +74,7 @@ class Unknown:
     def names(self) -> tuple[str, ...]:
         return (self.loop,)
 
-    def current(self) -> "Unknown":
+    def current(self) -> "LoopValue":
         return self
 
     def __call__(

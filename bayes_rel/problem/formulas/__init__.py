@@ -1,0 +1,1 @@
+"""Functions of named values: expressions, users' functions, loops and solvers' outputs."""

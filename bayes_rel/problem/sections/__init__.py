@@ -1,0 +1,1 @@
+"""Reading the optional sections of a study, without loading JAX."""
