@@ -19,6 +19,7 @@ from bayes_rel.propagation.campaigns.ranks import rank_truth
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import choose_approximator
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.form.methods import Form
 
 SIZES = (5, 10, 24, 100)
@@ -113,7 +114,11 @@ def own_calibration(family, n):
     for i in np.argsort(ranks)[step // 2 :: step][:CHOSEN]:
         estimates = {k: member(f, [v[i, 0] for v in own]).marginal for k, (f, own) in fits.items()}
         theirs = replace(setup, settings=replace(setup.settings, seed=int(i)))
-        inner = rank_truth(theirs, approximators, INNER, DRAWS, 1, estimates).ranks["stress"].lower
+        inner = (
+            rank_truth(theirs, approximators, INNER, DRAWS, Stream.CALIBRATION_CAMPAIGNS, estimates)
+            .ranks["stress"]
+            .lower
+        )
         missed.append(np.sum(inner <= max(ranks[i], 0)) < MISSES)
     # Neighbours in rank have nearly the same chance, so their differences show the noise.
     noise = NEAR**2 * np.mean(np.diff(missed) ** 2) / 2 / CHOSEN

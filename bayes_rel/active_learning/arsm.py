@@ -21,6 +21,7 @@ from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.surrogates.designs import symmetric_latin_hypercube
 from bayes_rel.surrogates.polynomial import basis, terms_of
 
@@ -128,7 +129,7 @@ def _hypercube(dimension: int) -> np.ndarray:
     """Of a few optimal ones, that which determines the quadratic best."""
     if not dimension:
         return np.zeros((1, 0))
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
     terms = terms_of(dimension, 2, interactions=False)
     tried = [symmetric_latin_hypercube(2 * dimension + 1, dimension, rng) for _ in range(8)]
     return min(tried, key=lambda design: np.linalg.cond(basis(design, terms)))

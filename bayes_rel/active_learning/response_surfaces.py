@@ -15,6 +15,7 @@ from bayes_rel.active_learning.space_filling import find_axes, select_main_figur
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import PolynomialModel, TrainingSet
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.random_streams import Stream
 from bayes_rel.surrogates import designs
 from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
@@ -73,7 +74,7 @@ class LinearSurfaceLearner(Learner):
         root = math.sqrt(dimension)
         if self.settings.experiments == "latin_hypercube":
             count = 2 * len(terms_of(dimension, self.degree))
-            rng = np.random.default_rng([22, self.settings.seed])
+            rng = Stream.SURFACE_RUNS.generator(self.settings.seed)
             return designs.latin_hypercube(count, dimension, rng) * min(math.sqrt(3) / root, 1)
         if self.degree == 2:
             return designs.central_composite(dimension, root) / root

@@ -14,6 +14,7 @@ from bayes_rel.active_learning.evaluation import upstream
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.random_streams import Stream, fixed_generator
 from bayes_rel.surrogates.designs import farthest_first
 from bayes_rel.surrogates.kernels import squared_distances
 
@@ -27,7 +28,7 @@ def sample_inputs(
     solver: str, batches: Sequence[LimitStateBatch], sets: TrainingSets
 ) -> np.ndarray:
     """The inputs that a solver is to expect. Only those that no variable enters are fixed."""
-    u = np.random.default_rng(0).standard_normal((_INPUT_SAMPLES, batches[0].dimension))
+    u = fixed_generator().standard_normal((_INPUT_SAMPLES, batches[0].dimension))
 
     def sample(spread: float) -> np.ndarray:
         x = np.vstack([sets.inputs_at(batch.nominal, spread * u)[solver] for batch in batches])
@@ -55,7 +56,7 @@ def find_axes(training: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
     enters = _enters_solver(training, batch)
     if enters.sum() <= training.dimension and not batch.joint.copula.names:
         return np.eye(batch.dimension)[enters]
-    u = np.random.default_rng(0).standard_normal((_DIRECTIONS, batch.dimension))
+    u = fixed_generator().standard_normal((_DIRECTIONS, batch.dimension))
     z = np.nan_to_num(training.standardize(training.inputs_at(batch.nominal, u)))
     axes = np.linalg.svd(np.linalg.lstsq(u, z - z.mean(axis=0))[0], full_matrices=False)[0]
     return np.asarray(axes.T[: training.dimension])
@@ -65,7 +66,7 @@ def plan_initial_runs(
     training: TrainingSet, batches: Sequence[LimitStateBatch], seed: int, count: int
 ) -> np.ndarray:
     """The centre and `count` points on a sphere, but for what stored runs cover."""
-    rng = np.random.default_rng([20, seed])
+    rng = Stream.FIRST_RUNS.generator(seed)
     centre = training.inputs_at(batches[0].nominal, np.zeros((1, batches[0].dimension)))
     centre = centre[training.distances(centre) > _ACCEPTED_GAP]
     spheres = [_sample_sphere(training, b.nominal, _INITIAL_RADIUS, rng) for b in batches]
@@ -83,7 +84,7 @@ def plan_checks(training: TrainingSet, estimates: Sequence[ErrorEstimate], seed:
             planned = np.vstack([planned, x])
     count = min(4 * dimension, 2 * dimension + 8)
     for target in dict.fromkeys(estimate.target for estimate in estimates):
-        rng = np.random.default_rng([21, seed])
+        rng = Stream.SPACE_FILLING_RUNS.generator(seed)
         spheres = []
         for estimate in (e for e in estimates if e.target is target):
             radius = np.clip(abs(estimate.beta) + _RADIUS_BEYOND_BETA, *_RADIUS_RANGE)

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayes_rel.active_learning import response_surfaces
 from bayes_rel.active_learning.arsm import ArsmLearner
 from bayes_rel.active_learning.design_point_runs import inputs_at_means
@@ -24,6 +22,7 @@ from bayes_rel.problem.formulas.outputs import Output, with_surrogates
 from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.sections.catalog import Section
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.method import Surrogate
 from bayes_rel.reliability.surrogate_methods import ActiveKriging
 from bayes_rel.runtime import one_blas_thread
@@ -68,7 +67,7 @@ class Trainer:
         # Only a Gaussian process can serve over a range of constants.
         kind = Surrogate.GAUSSIAN_PROCESS if around else self._method.surrogate
         inner = replace(settings, method=self._method.on_surrogate)
-        rng = np.random.default_rng([23, settings.seed])
+        rng = Stream.ACQUISITION.generator(settings.seed)
         self._learner = LEARNERS[kind](self._sets, inner, rng)
         # This is hashed into the ledger of stored runs, so it must never change. The budget is left
         # out: a larger one takes the same steps, and goes on from where the smaller one ended.

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from bayes_rel.active_learning.evaluation import evaluate, points_at
 from bayes_rel.active_learning.training_set import TrainingSets
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.random_streams import fixed_generator
 
 _DIFFERENCE_STEP = 1e-5
 _MAX_U = 12.0
@@ -34,7 +35,7 @@ def step_within(
         return cache[key]
 
     box = np.clip(np.c_[centre - size, centre + size], -_MAX_U, _MAX_U)
-    shares = np.random.default_rng(0).random((1024, len(centre)))
+    shares = fixed_generator().random((1024, len(centre)))
     tried = np.vstack([centre, box[:, 0] + shares * np.ptp(box, axis=1)])
     g = margins(tried)
     tried, g = tried[np.isfinite(g)], g[np.isfinite(g)]

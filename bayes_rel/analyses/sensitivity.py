@@ -20,6 +20,7 @@ from bayes_rel.propagation.bounds import draws_needed
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points
 from bayes_rel.reliability.sensitivity import morris, sobol
 from bayes_rel.reliability.sensitivity.importance_factors import dependent, importance_factors
@@ -116,7 +117,7 @@ def _sobol(
     size = batch.dimension
     points = sobol.REPLICATES * sobol.CHUNK
     cost = points * (2 + sobol.directions(batch).shape[1])  # of one chunk in each replicate
-    u = np.random.default_rng([10, settings.seed]).standard_normal((size, PILOT_POINTS))
+    u = Stream.SOBOL_PILOT.generator(settings.seed).standard_normal((size, PILOT_POINTS))
     centre = float(np.nan_to_num(np.median(g_at_common_points(batch.nominal, u))))
 
     chunks = math.ceil((request.samples or points) / points)
@@ -178,7 +179,7 @@ def _morris(
     announce("Morris screening")
     cost = request.trajectories * (batch.dimension + 1)
     batch = _take_affordable(batch, cost, settings)
-    rng = np.random.default_rng([11, settings.seed])
+    rng = Stream.MORRIS.generator(settings.seed)
     effects = morris.effects(batch, request.trajectories, request.levels, rng)
     measure = MorrisMeasure(
         mu_star=_estimates(batch, effects.mu_star, settings.confidence),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from types import ModuleType
 from typing import ClassVar, Self
 
 import numpy as np
@@ -106,15 +105,9 @@ class GeneralizedExponential(Family):
         return self.xp.log1m_exp(self.log_cdf(x))
 
     def log_pdf(self, x: Array) -> Array:
-        return self._log_pdf(x, self.xp.log(self.shape * self.rate))
-
-    def pymc_log_pdf(self, pm: ModuleType, x: Array) -> Array:
-        return self._log_pdf(x, self.xp.log(self.shape) + self.xp.log(self.rate))
-
-    def _log_pdf(self, x: Array, log_factor: Array) -> Array:
         xp = self.xp
         t = self.rate * (x - self.loc)
-        inside = log_factor - t + (self.shape - 1) * xp.log1m_exp(-t)
+        inside = xp.log(self.shape) + xp.log(self.rate) - t + (self.shape - 1) * xp.log1m_exp(-t)
         return xp.where(t > 0, inside, -math.inf)
 
     @classmethod

@@ -19,18 +19,6 @@ class JohnsonSB(JohnsonFamily):
     def log_link_slope(self, y: Array) -> Array:
         return self.xp.where(y * (1 - y) > 0, -self.xp.log_or_minus_inf(y * (1 - y)), -math.inf)
 
-    def to_normal(self, x: Array) -> Array:
-        xp, y = self.xp, (x - self.loc) / self.scale
-        inside = (y > 0) & (y < 1)
-        score = self.gamma + self.delta * xp.logit(xp.where(inside, y, 0.5))
-        return xp.where(inside, score, xp.where(y > 0, math.inf, -math.inf))
-
-    def log_pdf(self, x: Array) -> Array:
-        xp, y = self.xp, (x - self.loc) / self.scale
-        normal = xp.log_normal_pdf(self.to_normal(x))
-        inside = normal + xp.log(self.delta / self.scale / y / (1 - y))
-        return xp.where((y > 0) & (y < 1), inside, -math.inf)
-
     def from_reduced(self, t: Array) -> Array:
         return self.loc + self.scale * self.xp.expit((t - self.gamma) / self.delta)
 

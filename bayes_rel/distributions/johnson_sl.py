@@ -24,16 +24,6 @@ class JohnsonSL(JohnsonFamily):
     def log_link_slope(self, y: Array) -> Array:
         return self.xp.where(y > 0, -self.xp.log_or_minus_inf(y), -math.inf)
 
-    def to_normal(self, x: Array) -> Array:
-        xp, y = self.xp, (x - self.loc) / self.scale
-        score = xp.where(y > 0, self.gamma + self.delta * xp.log(xp.where(y > 0, y, 1)), -math.inf)
-        return xp.where(self.scale > 0, score, -score)
-
-    def log_pdf(self, x: Array) -> Array:
-        xp = self.xp
-        inside = xp.log_normal_pdf(self.to_normal(x)) + xp.log(self.delta / xp.abs(x - self.loc))
-        return xp.where((x - self.loc) / self.scale > 0, inside, -math.inf)
-
     def from_reduced(self, t: Array) -> Array:
         xp = self.xp
         return self.loc + self.scale * xp.exp((xp.sign(self.scale) * t - self.gamma) / self.delta)

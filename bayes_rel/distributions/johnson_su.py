@@ -23,13 +23,6 @@ class JohnsonSU(JohnsonFamily):
     def log_link_slope(self, y: Array) -> Array:
         return -self.xp.log1p(y**2) / 2
 
-    def to_normal(self, x: Array) -> Array:
-        return self.gamma + self.delta * self.link((x - self.loc) / self.scale)
-
-    def log_pdf(self, x: Array) -> Array:
-        slope = self.delta / self.scale / self.xp.sqrt(1 + ((x - self.loc) / self.scale) ** 2)
-        return self.xp.log_normal_pdf(self.to_normal(x)) + self.xp.log(slope)
-
     def from_reduced(self, t: Array) -> Array:
         # One exponential is several times faster than `sinh`.
         e = self.xp.exp((t - self.gamma) / self.delta)

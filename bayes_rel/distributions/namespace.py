@@ -58,6 +58,11 @@ class Namespace(ABC):
         """log x, and -inf in place of NaN below 0."""
         return self.where(x > 0, self.log(self.where(x > 0, x, 1.0)), -math.inf)
 
+    def linear(self, intercept: Array, slope: Array, t: Array) -> Array:
+        """intercept + slope·t for a positive slope. An infinite t gives no NaN derivatives."""
+        finite = intercept + slope * self.where(self.isinf(t), 0.0, t)
+        return self.where(self.isinf(t), self.where(t > 0, math.inf, -math.inf), finite)
+
 
 class _NumPy(Namespace):
     def modules(self) -> Iterator[ModuleType]:

@@ -14,6 +14,7 @@ from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.models.groups import Groups, pad_groups
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.runtime import block_of, compiled
 
 _DRAWS = 200  # behind the posterior predictive checks
@@ -46,7 +47,7 @@ def posterior_predictive(
     Under a right family the data's CDF values at a posterior draw are uniform. A censored unit
     takes a random value within its range.
     """
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
     kinds = np.concatenate([[kind] * group.shape[1] for kind, group in groups.items()])
     lower, upper, count = np.hstack(list(groups.values()))
     if count.sum() > _MAX_UNITS:

@@ -16,6 +16,7 @@ from bayes_rel.cache import recall_arrays, remember_arrays
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.inference.models.single_family import FamilyFitSpec, pointwise
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.runtime import block_of, compiled
 
 DRAWS = 4000
@@ -55,7 +56,7 @@ def weights(densities: Floats, count: Floats, replicates: int = 1000) -> Floats:
     Stacking itself gives all the weight to one of several families that predict alike, whose tails
     may differ tenfold. The Bayesian bootstrap keeps the weight spread until the data decide.
     """
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
 
     def sum_weights(size: int) -> Floats:
         shares = rng.standard_gamma(count, (size, len(count))).T

@@ -11,6 +11,7 @@ from bayes_rel.distributions.parameterization import Parameterization
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.models.single_family import FamilyFitSpec
+from bayes_rel.random_streams import fixed_generator
 
 _MAX_WIDTH = 0.7  # a posterior this wide, beside its prior, owes it half its information
 _MAX_SHIFT = 3.0  # prior standard deviations
@@ -71,7 +72,7 @@ def check_prior(
 
     `coordinates` holds the sampler's draws, one row for each coordinate.
     """
-    family, rng = spec.model.family, np.random.default_rng(0)
+    family, rng = spec.model.family, fixed_generator()
     arrays, listed = prior_draws(spec, rng)
     diagnostics = _check_influence(family.name, dict(zip(listed, coordinates, strict=True)))
     if any(coordinate.moments is None for coordinate in listed):

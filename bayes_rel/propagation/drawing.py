@@ -18,6 +18,7 @@ from bayes_rel.distributions.variable import (
 )
 from bayes_rel.errors import at
 from bayes_rel.progress import working_on
+from bayes_rel.random_streams import Stream
 from bayes_rel.sobol_points import sobol_points
 
 SourceKey = str | ParameterSource  # a variable's name, or a shared source
@@ -86,7 +87,7 @@ def normal_scores(dimension: int, count: int, seed: int) -> np.ndarray:
     """
     if not dimension:
         return np.zeros((0, count))
-    cells, rng = 2 ** (count - 1).bit_length(), np.random.default_rng([0, seed])
+    cells, rng = 2 ** (count - 1).bit_length(), Stream.PARAMETER_SCORES.generator(seed)
     # Every coordinate takes its values from one table, with a random point in each cell.
     table = ndtri((np.arange(cells) + rng.uniform(1e-9, 1 - 1e-9, cells)) / cells)
     return np.asarray(table[_sobol(dimension, count) ^ rng.integers(cells, size=(dimension, 1))])

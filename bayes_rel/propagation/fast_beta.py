@@ -16,6 +16,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.auto.methods import Auto
 from bayes_rel.reliability.form.methods import ApproximationMethod, Form
 from bayes_rel.reliability.sampling import importance
@@ -48,24 +49,24 @@ class BetaApproximator:
     def sampled(self) -> bool:
         return self.settings.method.is_sampling
 
-    def __call__(self, joint: JointDistribution, stream: int = 0) -> ApproximateBeta:
-        beta, evaluations = self.of(LimitStateBatch.of(self.event, joint), stream)
+    def __call__(self, joint: JointDistribution, repeat: int = 0) -> ApproximateBeta:
+        beta, evaluations = self.of(LimitStateBatch.of(self.event, joint), repeat)
         return ApproximateBeta(np.broadcast_to(beta, joint.rows), evaluations)
 
-    def of(self, batch: LimitStateBatch, stream: int = 0) -> ApproximateBeta:
+    def of(self, batch: LimitStateBatch, repeat: int = 0) -> ApproximateBeta:
         if isinstance(self.settings.method, ApproximationMethod):
             approximation = self.settings.method.start(batch, self.settings)
             approximation.points = _COARSE_POINTS if self.is_coarse else approximation.points
             solution = approximation.solve(None)
             beta, evaluations = solution.values.stacked, solution.evaluations
         elif self.exploration is None:
-            settings = replace(self.settings, seed=self.settings.seed + stream)
+            settings = replace(self.settings, seed=self.settings.seed + repeat)
             solution = settings.method.solve(batch, settings)
             beta, evaluations = solution.values.stacked, solution.evaluations
         else:
             with one_blas_thread():
-                task = SamplingTask.start(batch, self.settings, None, importance.STREAM)
-                task.rng = np.random.default_rng([7, stream, self.settings.seed])
+                task = SamplingTask.start(batch, self.settings, None, importance.STREAMS)
+                task.rng = Stream.FAST_BETA.generator(self.settings.seed, repeat)
                 beta = importance.estimate(task, self.exploration).sampled.value
             evaluations = task.evaluations
         if self.nominal is not None and np.isfinite(beta[NOMINAL]):
@@ -91,7 +92,7 @@ def choose_approximator(
         if line := _fit_line(form.of(batch).beta, reference):
             return replace(form, line=line)
     with one_blas_thread():
-        task = SamplingTask.start(batch, settings, None, importance.STREAM)
+        task = SamplingTask.start(batch, settings, None, importance.STREAMS)
         exploration = importance.explore_nominal(task)
     if not exploration.regions:
         return thorough

@@ -18,6 +18,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event, LimitState
 from bayes_rel.problem.formulas.loop import Loop, LoopValue
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points, to_x
 
 _SERIOUS_SHARE = 1e-2  # of Pf
@@ -102,7 +103,7 @@ def _estimate_nan(
     batch: LimitStateBatch, pf: Ensemble | None, settings: Settings, max_sets: int
 ) -> _NanEstimate:
     """Its share is the largest of those in the nominal Pf, the bound and the predictive Pf."""
-    rng = np.random.default_rng([7, settings.seed])
+    rng = Stream.IMPOSSIBLE_PARAMETERS.generator(settings.seed)
     batch = batch.take(np.arange(min(len(batch), max_sets)))
     probability, u = _sample_nan(batch, rng, 1)
     probability[[NOMINAL]], u[[NOMINAL]] = _sample_nan(batch.nominal, rng, _NOMINAL_BLOCKS)

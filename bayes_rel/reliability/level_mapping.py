@@ -17,6 +17,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.sections.responses import ResponseEvent
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS, g_at_common_points
 from bayes_rel.reliability.form.methods import ApproximationMethod
 from bayes_rel.reliability.method import SolveSettings
@@ -88,7 +89,7 @@ class _BySampling:
         self, batch: LimitStateBatch, names: Sequence[str], settings: SolveSettings
     ) -> None:
         self.batch, self._names, self._settings = batch, names, settings
-        u = np.random.default_rng([8, settings.seed]).standard_normal(
+        u = Stream.RESPONSE_PILOT.generator(settings.seed).standard_normal(
             (batch.dimension, PILOT_POINTS)
         )
         nominal = batch.nominal.at(0.0)

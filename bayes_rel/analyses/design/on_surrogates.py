@@ -17,6 +17,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.problem.sections.catalog import Section
 from bayes_rel.progress import silenced, working_on
 from bayes_rel.propagation.context import AnalysisContext
+from bayes_rel.random_streams import Stream
 from bayes_rel.surrogates.designs import latin_hypercube
 
 _MAX_ROUNDS, _SECONDARY_ROUNDS = 12, 2
@@ -44,7 +45,7 @@ def train_for_design(
     further = [context.problem.event_of("g", formula.current()) for formula in formulas]
     z = coordinates.start
     first = context.at(coordinates.to_values(z))
-    rng = np.random.default_rng([24, context.settings.seed])
+    rng = Stream.TRIAL_DESIGNS.generator(context.settings.seed)
     plan = (latin_hypercube(2 * len(z) + 4, len(z), rng) + 1) / 2 if len(z) else ()
     trainer = Trainer(first, sections, [first, *contexts_at(plan)], further, design.written)
     trained = trainer.train(first, initial_only=True)

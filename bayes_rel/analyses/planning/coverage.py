@@ -24,9 +24,9 @@ from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.propagation.statements import Interval
+from bayes_rel.random_streams import Stream
 from bayes_rel.results.result import Result
 
-_STREAM = 2
 _FEWEST_MISSES = 5  # to be expected, for the count to say much
 
 
@@ -50,7 +50,9 @@ def run(
     draws = min(settings.draws, draws_per_campaign(least_tail, approximators))
     with at("truth"):
         stated = {name: own.marginal for name, own in draw_all(truth, 1, 0).items()}
-    ranking = rank_truth(context, approximators, repetitions, draws, _STREAM, stated)
+    ranking = rank_truth(
+        context, approximators, repetitions, draws, Stream.COVERAGE_CAMPAIGNS, stated
+    )
 
     count = ranking.count
     diagnostics = list(ranking.diagnostics)

@@ -19,10 +19,10 @@ from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws,
 from bayes_rel.propagation.campaigns.simulation import CampaignSimulator, draws_per_campaign
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import BetaApproximator
+from bayes_rel.random_streams import Stream
 
 CAMPAIGNS = 512
 
-_STREAM = 3
 _POINT_SETS = 8
 _MAX_MISSING = 0.1  # draws without a β, as a share of those beyond the bound
 
@@ -47,7 +47,7 @@ class BoundForecaster:
         context = self.context
         tail = 1 - self.context.settings.confidence
         true = np.resize(equally_likely_draws(context.joint), count)
-        rng = np.random.default_rng([_STREAM, context.settings.seed])
+        rng = Stream.FORECAST_CAMPAIGNS.generator(context.settings.seed)
         in_turn = np.tile(np.arange(_POINT_SETS), (count // _POINT_SETS, 1))
         point_sets = rng.permuted(in_turn, axis=1).ravel()
         simulated = CampaignSimulator(
@@ -58,7 +58,7 @@ class BoundForecaster:
             added=True,
             draws=draws_per_campaign(tail, approximators),
             point_sets=point_sets,
-            stream=_STREAM,
+            stream=Stream.FORECAST_CAMPAIGNS,
         ).run(functools.partial(_take_bounds, tail))
         self.evaluations += round(simulated.evaluations.sum())
         diagnostics = simulated.diagnostics()

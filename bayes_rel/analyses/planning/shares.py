@@ -15,6 +15,7 @@ from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws,
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import source_key
 from bayes_rel.propagation.fast_beta import BetaApproximator
+from bayes_rel.random_streams import Stream
 
 _MAX_DRAWS, _MAX_DRAWS_IF_SAMPLED = 8192, 1024
 _MAX_SETS = 2**16  # in one batch
@@ -44,7 +45,7 @@ def _total_effects(
     draws: np.ndarray,
 ) -> dict[str, float]:
     """One batch holds the draws as they are, and then once for each group with that shuffled."""
-    shuffled = np.random.default_rng([3, context.settings.seed]).permutation(draws)
+    shuffled = Stream.VARIANCE_SHARES.generator(context.settings.seed).permutation(draws)
     replaced: dict[str, Marginal] = {}
     for group in groups:
         own = np.r_[NOMINAL, draws, *(shuffled if other is group else draws for other in groups)]

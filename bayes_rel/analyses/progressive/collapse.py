@@ -24,6 +24,7 @@ from bayes_rel.propagation.family_bounds import with_family_bounds
 from bayes_rel.propagation.outcome import Outcome, solve_event
 from bayes_rel.propagation.schemes.catalog import Nested
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.auto.methods import Auto
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS
 from bayes_rel.reliability.progressive.branching import trace
@@ -46,7 +47,7 @@ class CollapseOutcome:
 
 def analyze(context: AnalysisContext, structure: Structure) -> ResultPart:
     settings, diagnostics = _adapt_settings(context.settings)
-    rng = np.random.default_rng([8, settings.seed])
+    rng = Stream.COLLAPSE.generator(settings.seed)
     batch = _build_batch(context, structure, rng)
     solution = solve_event(batch, settings)
     solution = with_family_bounds(replace(context, settings=settings), batch, solution)

@@ -37,6 +37,9 @@ class _PyTensor(Namespace):
         near = self.log_or_minus_inf(pt.erfc(-pt.maximum(z, -30) / math.sqrt(2)) / 2)
         return pt.switch(z < -30, asymptote, near)
 
+    def linear(self, intercept: Array, slope: Array, t: Array) -> Array:
+        return intercept + slope * t
+
 
 PYTENSOR = _PyTensor()
 

@@ -14,6 +14,7 @@ from jax import lax
 
 from bayes_rel.distributions.namespace import Array
 from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.runtime import compiled
 
 SAME_HEIGHT = 1e-4  # log-likelihoods this close are equal
@@ -37,7 +38,7 @@ def maximum_likelihood(spec: FitSpec[Model], multimodal: bool = False) -> Peak:
     model, numbers = spec.model, spec.numbers()
     peaks: list[Peak] = [_climb(model, numbers, np.zeros(model.size))]
     if multimodal or not peaks[0].found:
-        starts = np.random.default_rng(0).standard_normal((model.tuning.restarts, model.size))
+        starts = fixed_generator().standard_normal((model.tuning.restarts, model.size))
         peaks += [_climb(model, numbers, start) for start in starts]
     highest = max(peak.value for peak in peaks)
     return max(peaks, key=lambda p: (p.found and p.value > highest - SAME_HEIGHT, p.value))

@@ -15,8 +15,8 @@ from bayes_rel.propagation.campaigns.ranks import SIDES, Ranks, rank_truth
 from bayes_rel.propagation.campaigns.simulation import choose_approximators, draws_per_campaign
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.outcome import CalibratedLevels
+from bayes_rel.random_streams import Stream
 
-_STREAM = 1
 _MISSES = 150  # campaigns in which the bound is expected to fail
 _FEWEST_MISSES = 10
 _MAX_CAMPAIGNS = 10_000
@@ -95,7 +95,7 @@ def find_levels(
     most = _MAX_DRAWS_IF_SAMPLED if is_sampled else _MAX_DRAWS
     draws = min(draws_per_campaign(1 - confidence, approximators), most)
     while True:
-        ranking = rank_truth(context, approximators, count, draws, _STREAM)
+        ranking = rank_truth(context, approximators, count, draws, Stream.CALIBRATION_CAMPAIGNS)
         levels = {
             name: Levels(ranks, draws, approximators[name].settings.method.name)
             for name, ranks in ranking.ranks.items()

@@ -20,6 +20,7 @@ from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws,
 from bayes_rel.propagation.campaigns.simulation import CampaignSimulator
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import BetaApproximator
+from bayes_rel.random_streams import Stream
 
 SIDES = ("lower", "upper")
 
@@ -67,7 +68,7 @@ def rank_truth(
     approximators: Mapping[str, BetaApproximator],
     count: int,
     draws: int,
-    stream: int,
+    stream: Stream,
     stated: Mapping[str, Marginal] | None = None,
 ) -> Ranking:
     """Repeat the study's tests `count` times, with its nominal parameters or the `stated` as true.
@@ -76,7 +77,7 @@ def rank_truth(
     campaign has one of its draws as the truth.
     """
     tests = {name: each.n for name, each in testables(context.problem.variables).items()}
-    rng = np.random.default_rng([stream, context.settings.seed])
+    rng = stream.generator(context.settings.seed)
     truth = {name: context.draws[name].marginal for name in tests} | dict(stated or {})
     positions = equally_likely_draws(context.joint)
     has_untested = bool(context.joint.varying - set(truth))

@@ -29,6 +29,7 @@ from bayes_rel.propagation.campaigns.parameter_sets import (
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import normal_scores
 from bayes_rel.propagation.fast_beta import BetaApproximator, choose_approximator
+from bayes_rel.random_streams import Stream
 from bayes_rel.runtime import block_of, one_blas_thread, spread
 from bayes_rel.serialization import OPTIONAL
 
@@ -102,7 +103,7 @@ class CampaignSimulator:
     added: bool  # whether they join the tests in hand, or take their place
     draws: int
     point_sets: np.ndarray  # for each campaign, which set of Sobol points makes its draws
-    stream: int
+    stream: Stream
 
     @one_blas_thread()
     def run(self, summarize: Summarize) -> SimulatedCampaigns:
@@ -153,7 +154,7 @@ class CampaignSimulator:
                 refits = take_sets(truth, np.arange(size)[:, None].repeat(self.draws, axis=1))
             else:
                 place = list(context.draws).index(name)
-                rng = np.random.default_rng([self.stream, place, start, context.settings.seed])
+                rng = self.stream.generator(context.settings.seed, place, start)
                 scores = self._scores[name][:, point_sets]
                 with at(f"variables.{name}"):
                     refits, was_fitted, has_converged = self._testables[name].refit(

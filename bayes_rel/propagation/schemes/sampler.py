@@ -12,6 +12,7 @@ from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.evaluation.points import LINE_POINTS, g_at_own_points, to_x
 from bayes_rel.reliability.form.methods import Form
 from bayes_rel.reliability.method import SolveSettings
@@ -30,7 +31,7 @@ PLACES = {
     "thinnest": "the draws with the fewest effective samples",
     "further": "the draws that confidences or required_pf ask about",
 }
-_STREAM = 11
+_STREAMS = (Stream.SHARED_SAMPLE_PF, Stream.SHARED_SAMPLE_PSF)
 _ORDINARY_ANCHORS, _MAX_EXTREME_ANCHORS = 24, 24
 _MAX_HELD = 2**26  # samples times variables
 
@@ -44,7 +45,7 @@ class AnchorSampler:
     def start(
         cls, batch: LimitStateBatch, settings: SolveSettings, target: float | None, is_crude: bool
     ) -> "AnchorSampler":
-        task = SamplingTask.start(batch, settings, target, _STREAM, LINE_POINTS)
+        task = SamplingTask.start(batch, settings, target, _STREAMS, LINE_POINTS)
         if task.batch.units is not None:
             task.evaluations += LINE_POINTS * len(task.batch.units)
         return cls(task, Exploration() if is_crude else _explore(task))

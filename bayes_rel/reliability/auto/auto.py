@@ -37,7 +37,7 @@ class _Attempt(NamedTuple):
 
 @one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    task = SamplingTask.start(batch, settings, target, importance.STREAM)
+    task = SamplingTask.start(batch, settings, target, importance.STREAMS)
     exploration = importance.explore_nominal(task)
     details = importance.describe(task, exploration)
     attempt = _best_attempt(task, exploration)

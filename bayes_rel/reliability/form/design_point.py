@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from bayes_rel.distributions.tails import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.reliability.evaluation.fusion import compute_once, stack_first
 from bayes_rel.reliability.evaluation.gradients import needs_forward_mode
 from bayes_rel.runtime import compiled
@@ -65,7 +66,7 @@ def search(
 @functools.cache
 def fixed_directions(dimension: int, count: int = 12) -> np.ndarray:
     """Unit vectors in opposite pairs, the same every time: FORM does not depend on the seed."""
-    half = np.random.default_rng(0).standard_normal((count // 2, dimension))
+    half = fixed_generator().standard_normal((count // 2, dimension))
     half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.vstack([half, -half])
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS
 from bayes_rel.reliability.progressive.branch_and_bound import Cloud, Tree, resample_clouds
 from bayes_rel.reliability.progressive.branching import trace
@@ -85,7 +86,7 @@ def sample_sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generat
 def _is_explored(order: np.ndarray, tree: Tree) -> np.ndarray:
     """A state is known by the sum of its members' random tags."""
     members = max(order.max(initial=0), *(max(state, default=0) for state in tree.expanded)) + 1
-    tags = np.random.default_rng(0).integers(2**52, size=members)
+    tags = fixed_generator().integers(2**52, size=members)
     expanded = [tags[list(state)].sum() for state in tree.expanded]
     before = np.cumsum(tags[order], axis=1) - tags[order]
     return np.asarray((np.isin(before, expanded) | (order < 0)).all(axis=1))

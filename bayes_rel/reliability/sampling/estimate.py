@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
+from bayes_rel.random_streams import Stream, fixed_generator
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS, with_mode_scales
 from bayes_rel.reliability.method import SolveSettings, more_samples_advice
 from bayes_rel.reliability.sampling.estimators.weighting import SideProbability
@@ -47,11 +48,11 @@ class SamplingTask(EvaluationCounter):
         batch: LimitStateBatch,
         settings: SolveSettings,
         target: float | None,
-        stream: int,
+        streams: tuple[Stream, Stream],
         points: int = PILOT_POINTS,
     ) -> "SamplingTask":
-        """The PSF takes the next random stream. So many `points` scale each mode of a system."""
-        rng = np.random.default_rng([stream if target is None else stream + 1, settings.seed])
+        """`streams` are for Pf and for the PSF. So many `points` scale each mode of a system."""
+        rng = streams[0 if target is None else 1].generator(settings.seed)
         if batch.levels is None and batch.event.has_safety_factor:
             # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
             batch = batch.at(1.0)
@@ -170,7 +171,7 @@ class SamplingEstimate:
             return float(error)
         # Noise of each draw's own partly cancels in the quantile, but also pushes it outwards.
         each = np.nan_to_num(self.sampled.noise[values.positions], posinf=0, neginf=0)
-        shifts = each * np.random.default_rng(0).standard_normal((64, len(each)))
+        shifts = each * fixed_generator().standard_normal((64, len(each)))
         bounds = [replace(values, draws=values.draws + s).quantile(1 - confidence) for s in shifts]
         shift = np.sqrt(np.mean((np.array(bounds) - values.quantile(1 - confidence)) ** 2))
         return float(shift * error / noise.mean())

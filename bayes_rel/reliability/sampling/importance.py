@@ -15,6 +15,7 @@ import numpy as np
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.form import design_point, form
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import SampledValues, SamplingTask
@@ -34,7 +35,7 @@ from bayes_rel.reliability.sampling.regions.region import (
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import in_parallel, one_blas_thread
 
-STREAM = 1
+STREAMS = (Stream.IMPORTANCE_PF, Stream.IMPORTANCE_PSF)
 _NAME = "importance sampling"
 _MAX_WORK = 6e8  # of one round: samples, times the numbers that each takes and a few more
 _MAX_HELD = 2**22  # numbers in the mixtures and the safety factors of one group of sets
@@ -45,7 +46,7 @@ _FREE_CHUNKS = 2048  # so few cost less than the work around them
 
 @one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    task = SamplingTask.start(batch, settings, target, STREAM)
+    task = SamplingTask.start(batch, settings, target, STREAMS)
     exploration = explore_nominal(task)
     return replace(estimate(task, exploration).solution(), details=describe(task, exploration))
 

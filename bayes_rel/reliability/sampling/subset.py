@@ -14,6 +14,7 @@ from scipy.special import ndtri_exp
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.progress import announce
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import SampledValues, SamplingTask
 from bayes_rel.reliability.sampling.estimators.chains import STATES
@@ -23,7 +24,7 @@ from bayes_rel.reliability.sampling.refinement import AdaptiveEstimate, Effort, 
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.runtime import one_blas_thread
 
-_STREAM = 3
+_STREAMS = (Stream.SUBSET_PF, Stream.SUBSET_PSF)
 _NAME = "subset simulation"
 _ENOUGH_RUNS = 16  # for their scatter to give the error
 _PILOT_RUNS = 32
@@ -38,7 +39,7 @@ class _TypicalRun(NamedTuple):
 
 @one_blas_thread()
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    return estimate(SamplingTask.start(batch, settings, target, _STREAM)).solution()
+    return estimate(SamplingTask.start(batch, settings, target, _STREAMS)).solution()
 
 
 def estimate(task: SamplingTask, strata: Sequence[int] = ()) -> AdaptiveEstimate:

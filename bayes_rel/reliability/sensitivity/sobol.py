@@ -17,6 +17,7 @@ from scipy.stats import qmc
 
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.evaluation.fusion import compute_once, stack_first
 from bayes_rel.runtime import compiled
 
@@ -66,7 +67,7 @@ def sums(batch: LimitStateBatch, first: int, last: int, centre: float, seed: int
     axes = np.broadcast_to(axes, (len(batch), *axes.shape[1:]))
     replicates = []
     for replicate in range(REPLICATES):
-        points = qmc.Sobol(2 * batch.dimension, rng=np.random.default_rng([9, replicate, seed]))
+        points = qmc.Sobol(2 * batch.dimension, rng=Stream.SOBOL_POINTS.generator(seed, replicate))
         if first:
             points.fast_forward(first * CHUNK)
         total: Any = np.zeros(len(Sums._fields))

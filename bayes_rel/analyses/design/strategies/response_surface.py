@@ -16,6 +16,7 @@ from bayes_rel.analyses.design.program.psf import FirstOrderPsf
 from bayes_rel.analyses.design.program.slsqp import Designs, ProgramModel, minimize
 from bayes_rel.analyses.design.program.space import UndefinedError, ValueAndGradient
 from bayes_rel.analyses.design.program.statistic import DrawStatistic
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.surrogates.designs import latin_hypercube
 from bayes_rel.surrogates.polynomial import Polynomial
 
@@ -26,7 +27,7 @@ _NEAR_TARGET = 0.3  # of β: a design this near its target says more by its β t
 
 def cycles(program: Program) -> Designs:
     count = 2 * math.comb(len(program.z) + 3, 3) + 4
-    plan = (latin_hypercube(count, len(program.z), np.random.default_rng(0)) + 1) / 2
+    plan = (latin_hypercube(count, len(program.z), fixed_generator()) + 1) / 2
     half_width = 1.0
     while True:
         lower, upper = (program.z - half_width).clip(0, 1), (program.z + half_width).clip(0, 1)

@@ -19,6 +19,7 @@ from scipy.special import ndtri
 from bayes_rel import runtime
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
+from bayes_rel.random_streams import fixed_generator
 from bayes_rel.reliability.evaluation.fusion import compute_once
 from bayes_rel.reliability.evaluation.switches import switches
 from bayes_rel.reliability.sampling.estimators.samples import concatenate_fields
@@ -163,7 +164,7 @@ def _block_size(dimension: int) -> int:
 def _noise_table() -> np.ndarray:
     """Shuffled normal scores. Reading from a random place is far cheaper than making new ones."""
     scores = ndtri((np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE)
-    scores = np.random.default_rng(0).permutation(scores)
+    scores = fixed_generator().permutation(scores)
     return np.resize(scores / scores.std(), _TABLE_SIZE + CHAINS)
 
 
