@@ -23,7 +23,7 @@ _MAX_ERROR_TO_CHECK = 0.5  # above it, it is too early to say how far out failur
 _MAX_CHECK_ROUNDS, _MAX_SAFE_BOUND_ROUNDS = 8, 3  # that are spent on nothing else
 _UNSETTLED = Diagnostic(
     "surrogate_doubt",
-    "Each check of the stand-in moved its likeliest failure elsewhere. Run the study with another "
+    "Each check of the surrogate moved its likeliest failure elsewhere. Run the study with another "
     "seed, which starts from the stored runs.",
 )
 

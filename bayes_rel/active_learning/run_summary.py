@@ -99,7 +99,7 @@ class RunSummary:
         if any(abs(estimate.beta) >= MAX_BETA - 1e-6 for estimate in sampled):
             message = (
                 f"No runs are spent on a probability beyond β = {MAX_BETA:g}. A larger β is the "
-                "stand-in's extrapolation, and says only that it is about that large or larger."
+                "surrogate's extrapolation, and says only that it is about that large or larger."
             )
             found.append(Diagnostic("beyond_the_runs", message, serious=False))
         rounding = max((e.rounding_error / e.leeway for e in estimates), default=0)
@@ -149,7 +149,7 @@ def _describe_worst(estimates: Sequence[ErrorEstimate]) -> str:
     size = f"{worst.error:.0%}" if worst.error < 1 else "over 100%"
     what = "the scatter" if worst.target.scatter else "the probability"
     where = AT_BOUND if worst.figure.startswith(AT_BOUND) else worst.figure
-    return f"The stand-in leaves an error of {size} in {what} {where}."
+    return f"The surrogate leaves an error of {size} in {what} {where}."
 
 
 def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) -> list[Diagnostic]:
@@ -161,7 +161,7 @@ def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) ->
     if abs(beta) >= MAX_BETA or gap <= _MAX_LOG_PF_GAP + 3 * seen.sampling_error:
         return []
     message = (
-        f"The stand-in fails in a region that no run was aimed at: β is {beta:.2f} with it and "
+        f"The surrogate fails in a region that no run was aimed at: β is {beta:.2f} with it and "
         f"{seen.beta:.2f} without. Run the study with another seed, which starts from the stored "
         "runs."
     )

@@ -162,7 +162,7 @@ class Trainer:
         if exact and not self._problem.solvers:
             messages.append(
                 f'Without a solver, method = "{method.name}" is for the limit states. '
-                f"No stand-in was used for {' or '.join(exact)}."
+                f"No surrogate was used for {' or '.join(exact)}."
             )
         return [Diagnostic("method_replaced", message, serious=False) for message in messages]
 

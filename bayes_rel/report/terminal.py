@@ -26,11 +26,8 @@ def _block_text(block: Block) -> str:
         return "\n".join(map(_line_text, block.lines))
     if isinstance(block, Picture) or not block.rows:
         return ""
-    text = "\n".join([_line_text(block.caption), *_aligned_rows(block)])
-    for note in map(_line_text, block.notes):
-        # A note that begins with a space continues the line before it.
-        text += note if note.startswith(" ") else f"\n{note}"
-    return text
+    notes = map(_line_text, block.notes)
+    return "\n".join([_line_text(block.caption), *_aligned_rows(block), *notes])
 
 
 def _line_text(line: Line) -> str:

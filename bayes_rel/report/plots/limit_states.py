@@ -28,7 +28,7 @@ def plots(saved: Saved) -> Iterator[Plot]:
         if not outcome.get("design_point") and not _further_points(saved.document, name):
             caption += " FORM found the design point, for this plot alone."
         if outcome.get("stand_in") and "solvers" in saved.document:
-            caption += " This is the solver's stand-in, which was checked only near failure."
+            caption += " This is the solver's surrogate, which was checked only near failure."
         in_report = _is_whole(point) or not marks.repeats_a_mode(saved.document, name)
         draw = partial(_slice, saved, name, pair, point)
         yield Plot("limit_state", name, caption, draw, NARROW, in_report)

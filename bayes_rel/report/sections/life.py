@@ -97,7 +97,9 @@ def missions_table(document: Document) -> ResultTable:
         note = f"In brackets: the {percent(document['confidence'])} bound on the bad side."
     if document["age"]:
         note += " Lives are from new."
-    return ResultTable("missions", [describe_unit(document["age"]), *cases], rows, notes=[note])
+    return ResultTable(
+        "missions", [describe_unit(document["age"]), *cases], rows, notes=[note.strip()]
+    )
 
 
 def masked_table(document: Document) -> ResultTable:

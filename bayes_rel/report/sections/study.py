@@ -94,5 +94,5 @@ def solver_rows(document: Document) -> list[list[str]]:
 
 def _solvers_table(document: Document) -> ResultTable:
     headings = ["solver", *SOLVER_COUNTS.values()]
-    note = "The methods ran on stand-ins for these runs, whose error is part of the one above."
+    note = "The methods ran on surrogates for these runs, whose error is part of the one above."
     return ResultTable("solvers", headings, solver_rows(document), notes=[note])
