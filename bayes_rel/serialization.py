@@ -18,29 +18,29 @@ INLINE = {"document": "inline"}
 """Metadata of a field whose own keys stand among its owner's. None adds no keys."""
 
 
-def plain(value: Any) -> Any:
-    """A copy in strict JSON's types, with null for a number that is not finite."""
+def plain(value: Any, strict: bool = True) -> Any:
+    """A copy in JSON's types. If `strict`, a number that is not finite becomes null."""
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
+        return float(value) if math.isfinite(value) or not strict else None
     if isinstance(value, Mapping):
-        return {key: plain(entry) for key, entry in value.items()}
+        return {key: plain(entry, strict) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
+        return [plain(entry, strict) for entry in value]
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return plain(value.tolist(), strict)
     if is_dataclass(value):
-        return _plain_fields(value)
+        return _plain_fields(value, strict)
     return value
 
 
-def _plain_fields(record: Any) -> dict[str, Any]:
+def _plain_fields(record: Any, strict: bool) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for field in fields(record):
         value, role = getattr(record, field.name), field.metadata.get("document")
         if role and value is None:
             continue
         if role == "inline":
-            keys |= plain(value)
+            keys |= plain(value, strict)
         else:
-            keys[field.name] = plain(value)
+            keys[field.name] = plain(value, strict)
     return keys

@@ -58,7 +58,8 @@ class RunSummary:
 
     def amend(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
         """A document's body, with the solvers' runs in the place of the surrogates' evaluations."""
-        amended, diagnostics = plain(body), []
+        # An infinite sampling error must not be taken for that of a method which has none.
+        amended, diagnostics = plain(body, strict=False), []
         for keys in dict.fromkeys(target.outcome for target in self.targets if target.outcome):
             outcome = amended
             for key in keys:
@@ -155,7 +156,7 @@ def _describe_worst(estimates: Sequence[ErrorEstimate]) -> str:
 def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) -> list[Diagnostic]:
     """The method on the surrogate searches harder than the training did."""
     beta = outcome["beta"]["nominal"]
-    if "estimator" not in outcome or beta is None or not math.isfinite(seen.beta):
+    if "estimator" not in outcome or not (math.isfinite(beta) and math.isfinite(seen.beta)):
         return []
     gap = log_ndtr(-abs(beta)) - log_ndtr(-abs(seen.beta))
     if abs(beta) >= MAX_BETA or gap <= _MAX_LOG_PF_GAP + 3 * seen.sampling_error:

@@ -83,6 +83,14 @@ def test_a_budget_that_runs_out_gives_an_answer_that_is_not_trusted():
     assert document["limit_states"]["g"]["beta"]["nominal"] == pytest.approx(2.83, abs=0.5)
 
 
+def test_an_unknown_sampling_error_is_not_replaced_by_the_surrogates():
+    summary, _ = train(problem())
+    outcome = {"error": math.inf, "beta": {"nominal": math.nan}, "estimator": "reweighting"}
+    amended, diagnostics = summary.amend({"limit_states": {"g": outcome}})
+    assert amended["limit_states"]["g"]["error"] == math.inf
+    assert not diagnostics
+
+
 def test_a_larger_budget_goes_on_from_the_stored_runs():
     train(problem(), max_calls=7)
     summary, training = train(problem(), max_calls=100)
