@@ -48,6 +48,8 @@ TABLES = (
 
 @dataclass(frozen=True)
 class Study:
+    """What `load_study` returns. Each method is the command of the same name."""
+
     problem: Problem
     _settings: Settings
     _source: dict[str, Any]
@@ -80,9 +82,8 @@ class Study:
         asked = {key: given.pop(key, None) for key in PLAN_KEYS}
         settings = self._settings.overridden(given)
         with at(self._source["study"]):
-            return start_plan(
-                compile_problem(self.problem), settings, self._source, self._plan, asked
-            )
+            problem = compile_problem(self.problem)
+            return start_plan(problem, settings, self._source, self._plan, asked)
 
     @takes_workers
     def calibrate(
@@ -95,9 +96,8 @@ class Study:
         """As `bayes_rel.calibrate`. The other keywords override the keys of `[analysis]`."""
         settings = self._settings.overridden(analysis)
         with at(self._source["study"]):
-            return start_calibrate(
-                compile_problem(self.problem), settings, self._source, repetitions, truth
-            )
+            problem = compile_problem(self.problem)
+            return start_calibrate(problem, settings, self._source, repetitions, truth)
 
     @takes_workers
     def design(self, *, strategy: str | None = None, **analysis: Any) -> Result:
@@ -105,9 +105,8 @@ class Study:
         settings = self._settings.overridden(analysis)
         with at(self._source["study"]):
             asked = self._design and self._design.with_strategy(strategy)
-            return start_design(
-                compile_problem(self.problem), asked, settings, self._source, self._sections
-            )
+            problem = compile_problem(self.problem)
+            return start_design(problem, asked, settings, self._source, self._sections)
 
 
 def load_study(
@@ -123,17 +122,18 @@ def load_study(
 
     >>> load_study("cantilever_beam", {"constants.w": 2.7}).run(seed=1)
     """
-    with at(label := os.fspath(study)):
+    label = os.fspath(study)
+    with at(label):
         path = _locate(label)
         content, raw = read_toml(path)
-        _apply(content, checks.table(overrides or {}))
+        _apply_overrides(content, checks.table(overrides or {}))
         checks.table(content, TABLES)
         with at("analysis"):
             analysis = checks.table(content.get("analysis", {}), Settings.options())
         settings = Settings().overridden(analysis, "analysis.")
         source: dict[str, Any] = {"study": label, "sha256": hashlib.sha256(raw).hexdigest()}
         content["constants"] = with_design_variables(content, overrides or {})
-        problem = _problem(content, path, allow_code)
+        problem = _read_problem(content, path, allow_code)
         compiled = compile_problem(problem)
         plan = content.get("plan", {})
         with at("plan"):
@@ -156,7 +156,7 @@ def _locate(name: str) -> Path:
     return path
 
 
-def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+def _apply_overrides(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     before = {key: list(content[key]) for key in _NAMED if isinstance(content.get(key), dict)}
     for key, value in overrides.items():
         with at(key):
@@ -172,12 +172,13 @@ def _apply(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             )
 
 
-def _problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
+def _read_problem(content: dict[str, Any], path: Path, allow_code: bool) -> Problem:
     with at("variables"):
         entries = checks.table(content.get("variables", {}))
         limits.VARIABLES.check(len(entries))  # before any of their files is read
     with at("units"):
-        variables, units = {}, dict(checks.table(content.get("units", {})))
+        units = dict(checks.table(content.get("units", {})))
+    variables = {}
     for name, entry in entries.items():
         with at(f"variables.{name}"):
             if isinstance(entry, dict) and "unit" in entry:

@@ -9,7 +9,7 @@ from typing import Any
 from bayes_rel import limits
 from bayes_rel.errors import InputError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -17,13 +17,14 @@ _MARKS = {
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], bytes]:
+    """The tables, and the file's bytes for its hash."""
     try:
         raw = limits.STUDY_BYTES.read(path)
     except OSError as error:
         raise InputError(f"this cannot be read ({error.strerror}). Name a TOML file.") from None
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
+    marked = (encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if raw.startswith(mark))
     try:
-        text = re.sub(r"\r+\n?", "\n", raw.decode(encoding))
+        text = re.sub(r"\r+\n?", "\n", raw.decode(next(marked, "utf-8-sig")))
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None

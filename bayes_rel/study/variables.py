@@ -1,4 +1,8 @@
-"""A study's `[variables]` tables to variables."""
+"""A study's `[variables]` tables to variables.
+
+The keys decide the kind. With `data` a family, or competing causes of failure, are fitted to test
+results. With `n` the parameters summarise so many tests. Otherwise they are taken as specified.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -39,11 +43,11 @@ def read_variable(entry: Any, folder: Path) -> Variable:
                 "n is for a summary, and data are counted for you. Remove one of them."
             )
         entry = {"family": "average", **entry}
-        family, parameters = _family_and_parameters(entry, ("data", *FitOptions.names()), 0)
+        family, parameters = _family_and_parameters(entry, ("data", *FitOptions.names()))
         return from_data(
             _read_data(entry["data"], folder), family, parameters, FitOptions.read(entry)
         )
-    family, parameters = _family_and_parameters(entry, ("data", "n", "uncertainty"), 0)
+    family, parameters = _family_and_parameters(entry, ("data", "n", "uncertainty"))
     if family in ("average", "best"):
         raise InputError(f'"{family}" is decided by test results. Add data, or name the family.')
     if "n" in entry:
@@ -63,7 +67,7 @@ def read_parameter(value: Any, depth: int = 1) -> Any:
 
 
 def _family_and_parameters(
-    entry: Any, others: tuple[str, ...], depth: int
+    entry: Any, others: tuple[str, ...], depth: int = 0
 ) -> tuple[str, dict[str, Any]]:
     if "family" not in entry:
         checks.table(entry, ["family", *others, *PARAMETER_KEYS])

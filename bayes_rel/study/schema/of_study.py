@@ -1,36 +1,79 @@
-"""The schema of a whole study."""
+"""The JSON Schema of a study, from the same tables of keys that the loader checks against."""
 
 import json
+from collections.abc import Iterable
+from typing import Any
 
 from bayes_rel.analyses.design import constraints, reading, spec
 from bayes_rel.analyses.planning.options import PLAN_KEYS
+from bayes_rel.distributions.catalog import FAMILIES
+from bayes_rel.inference.from_data import CHOSEN_BY_DATA
+from bayes_rel.inference.life.choices import ESTIMATORS, NAMES, UNCERTAINTIES
+from bayes_rel.inference.models.competing_causes.layout import PARAMETERS
+from bayes_rel.inference.options import CHOICES, FitOptions
 from bayes_rel.problem.sections import progressive, responses, sensitivity, sweep
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.solvers import solver
 from bayes_rel.solvers.protocols import PROTOCOLS
-from bayes_rel.study import study
-from bayes_rel.study.schema.of_variables import definitions
-from bayes_rel.study.schema.shapes import (
-    COUNT,
-    FORMULA,
-    NUMBER,
-    POSITIVE,
-    PROBABILITY,
-    SWITCH,
-    TEXT,
-    Shape,
-    choice,
-    described,
-    either,
-    listed,
-    named,
-    one_or_more,
-    reference,
-    table,
-)
+from bayes_rel.study.study import TABLES
+from bayes_rel.study.variables import DATA_KEYS, LIFE_DATA_KEYS, LIFE_KEYS, PARAMETER_KEYS
+
+Shape = dict[str, Any]
+
+TEXT: Shape = {"type": "string"}
+NUMBER: Shape = {"type": "number"}
+SWITCH: Shape = {"type": "boolean"}
+POSITIVE = NUMBER | {"exclusiveMinimum": 0}
+PROBABILITY = POSITIVE | {"exclusiveMaximum": 1}
+COUNT: Shape = {"type": "integer", "minimum": 1}
+FORMULA: Shape = {"type": ["string", "number"]}
+
+
+def table(keys: Iterable[str], /, *required: str, **shapes: Shape) -> Shape:
+    """These keys and no others. One that is given no shape may hold anything."""
+    closed = {"properties": {key: shapes.get(key, {}) for key in keys}}
+    needs = requires(*required) if required else {}
+    return {"type": "object", **closed, "additionalProperties": False, **needs}
+
+
+def requires(*keys: str) -> Shape:
+    return {"required": list(keys)}
+
+
+def named(shape: Shape) -> Shape:
+    """A table whose keys are the user's own names."""
+    return {"type": "object", "additionalProperties": shape}
+
+
+def listed(shape: Shape) -> Shape:
+    return {"type": "array", "items": shape}
+
+
+def either(*shapes: Shape) -> Shape:
+    return {"anyOf": list(shapes)}
+
+
+def one_or_more(shape: Shape) -> Shape:
+    return either(shape, listed(shape))
+
+
+def choice(options: Iterable[str]) -> Shape:
+    return {"enum": list(options)}
+
+
+def reference(name: str) -> Shape:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def described(shape: Shape, description: str) -> Shape:
+    return {"description": description, **shape}
+
 
 _SIDES = ("g", "capacity", "demand")
 _LIMIT_STATE = either(FORMULA, table(_SIDES, **dict.fromkeys(_SIDES, FORMULA)))
+_PARAMETERS = dict.fromkeys(PARAMETER_KEYS, reference("parameter"))
+_UNIT = described(TEXT, "A label for the report. Nothing is converted.")
+_COLUMN: Shape = {"type": ["string", "integer"]}
 
 
 def schema_text() -> str:
@@ -44,7 +87,7 @@ def schema_text() -> str:
         space=choice(["variables", "normal"]),
     )
     whole = table(
-        study.TABLES,
+        TABLES,
         title=TEXT,
         constants=described(named(NUMBER), "Numbers that expressions may use."),
         variables=described(named(reference("variable")), "The random variables."),
@@ -61,10 +104,10 @@ def schema_text() -> str:
         solvers=described(named(_solver()), "Outside programs. They run only with --allow-code."),
         design=_design(),
         analysis=_analysis(),
-        **_further(),
+        **_sections(),
     )
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A bayes-rel study"}
-    return json.dumps(head | whole | {"definitions": definitions()}, indent=1) + "\n"
+    return json.dumps(head | whole | {"definitions": _variable_definitions()}, indent=1) + "\n"
 
 
 def _analysis() -> Shape:
@@ -118,7 +161,7 @@ def _design() -> Shape:
     )
 
 
-def _further() -> dict[str, Shape]:
+def _sections() -> dict[str, Shape]:
     one_response = table(
         responses.KEYS,
         value=FORMULA,
@@ -150,3 +193,66 @@ def _further() -> dict[str, Shape]:
             width=COUNT,
         ),
     }
+
+
+def _variable_definitions() -> dict[str, Shape]:
+    lives = {"type": "object", **either(requires("cause"), requires("time"))}
+    is_life = either(requires("shared"), requires("data") | {"properties": {"data": lives}})
+    judgement = table(["family", *PARAMETER_KEYS], "family", family=choice(FAMILIES), **_PARAMETERS)
+    return {
+        "variable": {"if": is_life, "then": _life(), "else": _variable()},
+        "parameter": described(
+            either(FORMULA, judgement | _own_parameters()),
+            "A number, an expression, or a distribution: a judgement, or with data a prior.",
+        ),
+    }
+
+
+def _variable() -> Shape:
+    shape = table(
+        ["family", *PARAMETER_KEYS, "n", "data", "unit", *FitOptions.names()],
+        family=described(
+            choice([*FAMILIES, *CHOSEN_BY_DATA]), "With data, the default is average."
+        ),
+        n=described(COUNT | {"minimum": 2}, "The number of tests that the parameters summarise."),
+        unit=_UNIT,
+        data=described(
+            either(TEXT, listed(FORMULA), _file(DATA_KEYS)),
+            "Test results: a list, a file's name, or a table with file and column.",
+        ),
+        families=described(listed(choice(FAMILIES)), "The candidates of best and average."),
+        **{key: choice(own) for key, own in CHOICES.items()},
+        **_PARAMETERS,
+    )
+    return shape | _own_parameters() | either(requires("family"), requires("data"))
+
+
+def _own_parameters() -> Shape:
+    """A named family takes no other family's parameters."""
+    rules = []
+    for name, family in FAMILIES.items():
+        is_named = requires("family") | {"properties": {"family": {"const": name}}}
+        foreign = choice(key for key in PARAMETER_KEYS if key not in family.keys)
+        rules.append({"if": is_named, "then": {"propertyNames": {"not": foreign}}})
+    return {"allOf": rules}
+
+
+def _life() -> Shape:
+    parameter = reference("parameter")
+    return table(
+        [*LIFE_KEYS, "unit"],
+        "data",
+        unit=_UNIT,
+        data=either(TEXT, _file(LIFE_DATA_KEYS)),
+        family=either(choice(PARAMETERS), named(choice(PARAMETERS))),
+        causes=listed(FORMULA),
+        shared=described(one_or_more(choice(NAMES)), "Parameters that all the causes share."),
+        uncertainty=choice(UNCERTAINTIES),
+        estimator=choice(ESTIMATORS),
+        **dict.fromkeys(NAMES, either(parameter, named(parameter))),
+    )
+
+
+def _file(keys: tuple[str, ...]) -> Shape:
+    shapes = dict.fromkeys(keys, _COLUMN) | {"file": TEXT, "status_words": named(TEXT)}
+    return table(keys, "file", **shapes)
