@@ -37,7 +37,7 @@ def group_of(idata: Any, name: str) -> Mapping[str, Any]:
 
 
 def pointwise_loo(log_likelihood: Any) -> tuple[Any, Any]:
-    """PSIS-LOO of an array by chain, draw and row: each row's density, and its Pareto k."""
+    """PSIS-LOO of an array of (chain, draw, observation): each one's density, and its Pareto k."""
     import xarray
 
     terms = xarray.Dataset({"rows": (("chain", "draw", "row"), log_likelihood)})
@@ -70,7 +70,7 @@ def draw_traces(
 
 
 def draw_ranks(chains: Mapping[str, Any], axes: Any, colours: Sequence[str]) -> tuple[str, str]:
-    """The two lines draw ranks differently, so the names of the axes are returned."""
+    """The two versions draw ranks differently, so the names of the axes are returned."""
     idata = from_datasets({"posterior": _by_draw(chains)})
     if _is_arviz_0():
         from unittest import mock

@@ -1,4 +1,8 @@
-"""The cache folder, which holds only what can be computed again."""
+"""The cache folder, which holds only what can be computed again.
+
+An entry is the file `kind/hash`, where the hash covers its key and the version of the code. It
+starts with the SHA-256 of its content, so a damaged entry counts as missing.
+"""
 
 import functools
 import hashlib
@@ -16,7 +20,7 @@ from platformdirs import user_cache_path
 
 from bayes_rel.version import versions
 
-_DIGEST = hashlib.sha256().digest_size
+_DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def cache_folder() -> Path:
@@ -29,7 +33,7 @@ def recall(kind: str, key: str) -> bytes | None:
         stored = _path(kind, key).read_bytes()
     except OSError:
         return None
-    digest, content = stored[:_DIGEST], stored[_DIGEST:]
+    digest, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
     return content if hashlib.sha256(content).digest() == digest else None
 
 
@@ -59,7 +63,8 @@ def _code_version() -> bytes:
 def remember_arrays(kind: str, key: str, facts: Any, arrays: Mapping[str, Any]) -> None:
     """Store named arrays, and beside them anything that JSON can hold."""
     index = json.dumps([facts, list(arrays)])
-    np.savez(buffer := io.BytesIO(), index, *arrays.values())
+    buffer = io.BytesIO()
+    np.savez(buffer, index, *arrays.values())
     remember(kind, key, buffer.getvalue())
 
 

@@ -57,5 +57,6 @@ def table(value: Any, keys: Collection[str] | None = None) -> Mapping[str, Any]:
 
 
 def shown(value: Any) -> str:
+    """A value as a message quotes it."""
     text = f'"{value}"' if isinstance(value, str) else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,4 +1,4 @@
-"""How long work says where it has got to. Silent unless somebody listens."""
+"""Progress messages from long computations. They go nowhere unless a listener is set."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

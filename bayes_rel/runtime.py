@@ -22,7 +22,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # Each thread holds a block of samples, so this also caps memory on a large machine.
-_MOST_THREADS = 16
+_MAX_THREADS = 16
 _DAMAGED = "Error reading persistent compilation cache entry"
 _thread = threading.local()
 
@@ -56,7 +56,6 @@ def compiled(
     `serial` keeps XLA from parting large arrays among threads, which in a long loop is slow and
     holds more memory with every turn.
     """
-
     entry = f"jit_{function.__name__}"
 
     @functools.cache
@@ -98,7 +97,8 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     if len(items) < 2 or getattr(_thread, "is_worker", False):
         yield from map(function, items)
         return
-    pool, waiting = _pool(os.getpid()), deque[Future[R]]()
+    pool = _pool(os.getpid())
+    waiting: deque[Future[R]] = deque()
     try:
         for item in items:
             waiting.append(pool.submit(function, item))
@@ -116,10 +116,10 @@ def spread(
 ) -> Iterator[R]:
     """`map`, in order, on the cluster where the user has asked for one.
 
-    Without one it is a plain loop, or with `threads` it is `in_parallel`. So it is for under
-    `fewest` blocks, and for work that reaches a solver or cannot be pickled. The results are the
-    same either way, provided that each depends on its block alone, seed included, and that
-    `function` changes nothing outside itself.
+    The work stays here if there is no cluster, if there are under `fewest` blocks, or if it reaches
+    a solver or cannot be pickled. It is then a plain loop or, with `threads`, `in_parallel`. The
+    results are the same either way, provided that each depends on its block alone, seed included,
+    and that `function` changes nothing outside itself.
     """
     cluster = dispatcher.get() if len(blocks) >= fewest else None
     results = cluster and cluster.spread(functools.partial(_on_worker, function), blocks)
@@ -148,7 +148,7 @@ def _thread_pools() -> ThreadpoolController:
 @functools.cache
 def _threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return min(cores or 1, _MAX_THREADS)
 
 
 @functools.cache
@@ -159,7 +159,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 @functools.cache
 def _compiler_options(serial: bool) -> dict[str, Any]:
-    """The widest vectors that the CPU has, and the rest, as far as this version knows them."""
+    """XLA's options for the widest vectors and for `serial`, less any that this version refuses."""
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     if serial:
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"

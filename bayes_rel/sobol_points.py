@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_rel.cache import recall, remember
 
-_MOST_KEPT = 2**20  # numbers in one set
+_MAX_CACHED = 2**20  # numbers in one set
 
 
 def sobol_points(dimension: int, power: int, seed: int | None = None) -> np.ndarray:
     """The first 2^power, as (points, dimension), scrambled if there is a seed. Read only."""
-    if dimension * 2**power > _MOST_KEPT:
+    if dimension * 2**power > _MAX_CACHED:
         return _generate(dimension, power, seed)
     return _cached_points(dimension, power, seed)
 

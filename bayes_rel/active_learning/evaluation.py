@@ -78,25 +78,13 @@ def evaluate(
     inputs = run()[0]
     changed: set[str] = set()
     for name, output in event.outputs.items():
-        if changed & upstream(event, output):
+        if changed & event.upstream(output.names):
             inputs = run()[0]
             changed.clear()
         outputs[name] = predict(output, inputs[output.solver])
         changed.add(name)
     inputs, g, factor = run()
     return EventValues(event, points, level, units, inputs, outputs, g=g, factor=factor)
-
-
-def upstream(event: Event, output: Output) -> set[str]:
-    """Every name that enters the inputs of an output's solver."""
-    names = set(output.names)
-    for name, formula in reversed(event.definitions):
-        if name in names:
-            names.update(formula.names)
-    for name, parents in reversed(event.parents):
-        if name in names:
-            names.update(parents)
-    return names
 
 
 @pytree

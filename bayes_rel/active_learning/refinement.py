@@ -45,9 +45,8 @@ class KrigingLearner(Learner):
         while True:
             estimates = [estimate for monitor in monitors for estimate in monitor.estimate()]
             runs_per_input = sets.runs / max(sum(t.dimension for t in sets.values()), 5)
-            allowed = max(
-                aim, float(np.interp(runs_per_input, _EASING_RUNS, (TARGET_ERROR, _EASED_AIM)))
-            )
+            eased = np.interp(runs_per_input, _EASING_RUNS, (TARGET_ERROR, _EASED_AIM))
+            allowed = max(aim, float(eased))
             unmet = [estimate for estimate in estimates if estimate.scaled_error > allowed]
             if unmet and all(e.figure == AT_SAFE_BOUND and e.leeway > 1 for e in unmet):
                 safe_bound_rounds += 1

@@ -8,7 +8,6 @@ from typing import Any
 from scipy.special import log_ndtr
 
 from bayes_rel.active_learning.convergence import AT_BOUND, AT_SAFE_BOUND, ErrorEstimate
-from bayes_rel.active_learning.evaluation import upstream
 from bayes_rel.active_learning.proposal import MAX_BETA
 from bayes_rel.active_learning.targets import LearningTarget
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
@@ -36,7 +35,7 @@ class RunSummary:
     targets: Sequence[LearningTarget]
     estimates: Sequence[ErrorEstimate]
     sets: TrainingSets
-    remarks: Sequence[Diagnostic]  # from the training
+    training_diagnostics: Sequence[Diagnostic]
 
     @property
     def holds_everywhere(self) -> bool:
@@ -54,7 +53,7 @@ class RunSummary:
             found.append(Diagnostic("budget_exhausted", message))
         for target in self.targets:
             found += [each.about(target.subject) for each in self._check_errors(target)]
-        return [*found, *self.remarks]
+        return [*found, *self.training_diagnostics]
 
     def amend(self, body: Mapping[str, Any]) -> tuple[dict[str, Any], list[Diagnostic]]:
         """A document's body, with the solvers' runs in the place of the surrogates' evaluations."""
@@ -171,7 +170,7 @@ def _check_for_missed_region(outcome: Mapping[str, Any], seen: ErrorEstimate) ->
 
 def _drop_derivatives(derivatives: dict[str, Any], event: Event) -> list[Diagnostic]:
     """Take out those by constants that a solver uses, since no run has other values of them."""
-    used = {name for output in event.outputs.values() for name in upstream(event, output)}
+    used = event.upstream(name for output in event.outputs.values() for name in output.names)
     dropped = {n: derivatives.pop(f"constants.{n}", None) for n in event.constants if n in used}
     if not any(dropped.values()):
         return []

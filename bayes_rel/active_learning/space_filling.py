@@ -5,12 +5,10 @@ far out as failures lie, and one near the likeliest failure of each figure.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bayes_rel.active_learning.convergence import AT_BOUND, AT_NOMINAL, ErrorEstimate
-from bayes_rel.active_learning.evaluation import upstream
 from bayes_rel.active_learning.training_set import TrainingSet, TrainingSets
 from bayes_rel.errors import InputError
 from bayes_rel.problem.batch import LimitStateBatch
@@ -43,7 +41,7 @@ def sample_inputs(
     event = batches[0].event
     output = next(o for o in event.outputs.values() if o.solver == solver)
     for i, name in enumerate(output.names):
-        is_random = upstream(event, replace(output, names=(name,))) & set(event.variables)
+        is_random = event.upstream([name]) & set(event.variables)
         if is_random and not np.ptp(usual[:, i]):
             # It changes only far out, or where an earlier solver has not been run yet.
             size = np.ptp(wide[:, i]) or abs(usual[0, i]) or 1.0
@@ -100,7 +98,7 @@ def select_main_figures(estimates: Sequence[ErrorEstimate], solver: str) -> list
 
 def _enters_solver(training: TrainingSet, batch: LimitStateBatch) -> np.ndarray:
     output = next(o for o in batch.event.outputs.values() if o.solver == training.name)
-    return np.isin(batch.event.variables, list(upstream(batch.event, output)))
+    return np.isin(batch.event.variables, list(batch.event.upstream(output.names)))
 
 
 def _sample_sphere(

@@ -113,7 +113,7 @@ class Trainer:
             targets=targets,
             estimates=estimates,
             sets=self._sets,
-            remarks=[*diagnostics, *self._explain_method()],
+            training_diagnostics=[*diagnostics, *self._explain_method()],
         )
         trained = with_surrogates(definitions, self._learner.surrogates())
         return replace(context, problem=replace(problem, definitions=trained), surrogates=summary)

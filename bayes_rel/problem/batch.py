@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.joint import JointDistribution, join_blocks
+from bayes_rel.problem.joint import JointDistribution, join_blocks, take_sets
 from bayes_rel.problem.standard_limit_state import CHOLESKY, CONSTANTS, LEVEL, StandardLimitState
 from bayes_rel.runtime import block_of, in_parallel
 
@@ -24,7 +24,7 @@ from bayes_rel.runtime import block_of, in_parallel
 class LimitStateBatch:
     event: Event
     joint: JointDistribution
-    rows: np.ndarray
+    rows: np.ndarray  # the position in `joint` of each of its parameter sets
     levels: np.ndarray | None = None  # for each set, the safety factor that counts as failure
     units: np.ndarray | None = None  # a typical size of g for each mode of a system
 
@@ -94,10 +94,8 @@ class LimitStateBatch:
 
         def run(start: int) -> Any:
             count = min(block, len(self) - start)
-            own, mine = jax.tree.map(
-                lambda leaf: block_of(leaf, start, block), (g.own, tuple(each))
-            )
-            result = kernel(replace(g, own=own), count, *mine, *common)
+            own, *entries = jax.tree.map(lambda leaf: block_of(leaf, start, block), (g.own, *each))
+            result = kernel(replace(g, own=own), count, *entries, *common)
             return jax.tree.map(lambda leaf: leaf[:count], result)
 
         return join_blocks(list(in_parallel(run, range(0, len(self), block))))
@@ -109,16 +107,16 @@ class LimitStateBatch:
         own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
         for name in event.variables:
             if name in joint.varying:
-                own[name] = jax.tree.map(lambda leaf: leaf[self.rows], joint.marginals[name])
+                own[name] = take_sets(joint.marginals[name], self.rows)
             else:
-                shared[name] = jax.tree.map(lambda leaf: leaf[0], joint.marginals[name])
+                shared[name] = jax.tree.map(lambda leaf: leaf[NOMINAL], joint.marginals[name])
         correlated = tuple(name for name in event.variables if name in joint.copula.names)
         if len(correlated) < 2:
             correlated = ()
-        elif len(matrix := joint.copula.among(correlated)) > 1:
-            own[CHOLESKY] = np.linalg.cholesky(matrix[self.rows])
+        elif len(joint.copula.matrix) > 1:
+            own[CHOLESKY] = np.linalg.cholesky(joint.copula.among(correlated)[self.rows])
         else:
-            shared[CHOLESKY] = np.linalg.cholesky(matrix[0])
+            shared[CHOLESKY] = np.linalg.cholesky(joint.copula.among(correlated)[NOMINAL])
         if joint.unknowns.keys() & event.constants:
             own[CONSTANTS] = self.constants()
         else:

@@ -10,7 +10,7 @@ from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.coupling import describe_definitions
 from bayes_rel.problem.dependence import bind_variables
 from bayes_rel.problem.event import Event, LimitState
-from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.formula import Formula, current_formulas
 from bayes_rel.problem.formulas.outputs import Output
 from bayes_rel.problem.system import Rule
 from bayes_rel.solvers.solver import Solver, describe_solver
@@ -63,7 +63,7 @@ class CompiledProblem:
 
     def events(self) -> dict[str, Event]:
         """Each limit state and then, if there are several, the system."""
-        definitions = self._current_definitions()
+        definitions = current_formulas(self.definitions, "definitions.")
         modes = {}
         for name, mode in self.limit_states.items():
             with at(f"limit_states.{name}"):
@@ -75,7 +75,8 @@ class CompiledProblem:
 
     def event_of(self, name: str, *sides: Formula) -> Event:
         """The event of any further g, or capacity and demand."""
-        return self.event(name, {name: LimitState(*sides)}, self._current_definitions())
+        definitions = current_formulas(self.definitions, "definitions.")
+        return self.event(name, {name: LimitState(*sides)}, definitions)
 
     def describe(self) -> dict[str, Any]:
         """The problem as a result records it, in the keys of a study."""
@@ -91,10 +92,3 @@ class CompiledProblem:
             "limit_states": {name: mode.describe() for name, mode in self.limit_states.items()},
             "system": {"failure": self.system_text},
         }
-
-    def _current_definitions(self) -> dict[str, Formula]:
-        definitions = {}
-        for name, formula in self.definitions.items():
-            with at(f"definitions.{name}"):
-                definitions[name] = formula.current()
-        return definitions

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,15 +21,15 @@ def bind_variables(
     """The variables with each expression turned into a number, or into a `Dependence`."""
     bound = {}
     for name, variable in variables.items():
+        scope = _Scope(name, constants, tuple(variables), definitions, unknowns)
         with at(f"variables.{name}"):
-            bound[name] = Scope(name, constants, tuple(variables), definitions, unknowns).bind(
-                variable
-            )
+            conditional = variable.conditional(scope.dependence)
+            bound[name] = conditional.resolved(partial(scope.number, variable))
     return bound
 
 
 @dataclass(frozen=True)
-class Scope:
+class _Scope:
     """The names around one variable."""
 
     name: str
@@ -37,13 +38,7 @@ class Scope:
     definitions: Collection[str]
     unknowns: Collection[str]  # the constants that differ by draw
 
-    def bind(self, variable: Variable) -> Variable:
-        """The variable with each expression turned into a number, or into a `Dependence`."""
-        return variable.conditional(self._dependence).resolved(
-            lambda text: self._number(text, variable)
-        )
-
-    def _dependence(self, text: str) -> Dependence | None:
+    def dependence(self, text: str) -> Dependence | None:
         formula = self._formula(text)
         parents = tuple(name for name in formula.names if name in self.variables)
         unknowns = tuple(name for name in formula.names if name in self.unknowns)
@@ -61,7 +56,7 @@ class Scope:
         used = {name: self.constants[name] for name in formula.names if name in self.constants}
         return Dependence(text, formula, parents, unknowns, used)
 
-    def _number(self, text: str, variable: Variable) -> float:
+    def number(self, variable: Variable, text: str) -> float:
         formula = self._formula(text)
         for name in formula.names:
             if name in self.variables:

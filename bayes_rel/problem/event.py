@@ -4,7 +4,7 @@ A series system's g is the least of its modes' and a parallel system's the great
 scalars or arrays that broadcast, in NumPy or JAX.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
@@ -60,20 +60,14 @@ class Event:
         definitions: Mapping[str, Formula],
         variables: Iterable[str],
         constants: Iterable[str],
-        parents: Iterable[tuple[str, tuple[str, ...]]] = (),
+        parents: Sequence[tuple[str, tuple[str, ...]]] = (),
     ) -> "Event":
         """The event, keeping only what its rule needs."""
         modes = tuple((name, limit_states[name]) for name in modes_of(rule))
-        used = {name for _, mode in modes for formula in mode.formulas for name in formula.names}
-        for name, formula in reversed(list(definitions.items())):
-            if name in used:
-                used.update(formula.names)
+        named = [name for _, mode in modes for formula in mode.formulas for name in formula.names]
+        used = _upstream(named, tuple(definitions.items()), parents)
         outputs = [f for name, f in definitions.items() if name in used and isinstance(f, Output)]
         used.update(success_output(output.solver) for output in outputs)
-        parents = list(parents)
-        for name, its_parents in reversed(parents):
-            if name in used:
-                used.update(its_parents)
         return cls(
             rule=rule,
             limit_states=modes,
@@ -111,9 +105,12 @@ class Event:
         return {output.key: output.surrogate for output in self.outputs.values()}
 
     def with_surrogates(self, surrogates: Mapping[str, Any]) -> "Event":
-        return replace(
-            self, definitions=tuple(with_surrogates(dict(self.definitions), surrogates).items())
-        )
+        definitions = with_surrogates(dict(self.definitions), surrogates)
+        return replace(self, definitions=tuple(definitions.items()))
+
+    def upstream(self, names: Iterable[str]) -> set[str]:
+        """These names, and all that enter them through definitions and conditional variables."""
+        return _upstream(names, self.definitions, self.parents)
 
     def mode(self, name: str) -> "Event":
         modes, definitions = dict(self.limit_states), dict(self.definitions)
@@ -174,6 +171,21 @@ class Event:
             return sides
 
         return [(name, both(name, mode)) for name, mode in self.limit_states]
+
+
+def _upstream(
+    names: Iterable[str],
+    definitions: Sequence[tuple[str, Formula]],
+    parents: Sequence[tuple[str, tuple[str, ...]]],
+) -> set[str]:
+    used = set(names)
+    for name, formula in reversed(definitions):
+        if name in used:
+            used.update(formula.names)
+    for name, its_parents in reversed(parents):
+        if name in used:
+            used.update(its_parents)
+    return used
 
 
 def _margin(level: Any, xp: ModuleType, capacity: Any, demand: Any = None) -> Any:

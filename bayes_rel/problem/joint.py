@@ -14,6 +14,8 @@ from bayes_rel.problem.correlation import Correlation
 from bayes_rel.problem.nataf import Copula, nataf
 from bayes_rel.runtime import block_of, compiled, in_parallel
 
+_SETS_PER_BLOCK = 32
+
 
 @dataclass(frozen=True)
 class JointDistribution:
@@ -26,10 +28,8 @@ class JointDistribution:
     varying: frozenset[str]  # the variables whose parameters differ by draw
     copula: Copula
     constants: Mapping[str, float]  # their nominal values
-    rows: int
-    unknowns: Mapping[str, np.ndarray] = field(
-        default_factory=dict
-    )  # constants that differ by draw
+    rows: int  # the number of parameter sets
+    unknowns: Mapping[str, np.ndarray] = field(default_factory=dict)  # constants that vary by draw
     log_weights: np.ndarray | None = None  # None if the draws count equally
 
     @classmethod
@@ -67,11 +67,9 @@ class JointDistribution:
         `replaced` gives some variables other marginals, with an entry for each position.
         """
         replaced = replaced or {}
-        kept = {
-            name: take_sets(self.marginals[name], positions)
-            for name in self.varying - set(replaced)
-        }
-        marginals = {**self.marginals, **kept, **replaced}
+        marginals = {**self.marginals, **replaced}
+        for name in self.varying - set(replaced):
+            marginals[name] = take_sets(marginals[name], positions)
         return replace(
             self,
             marginals=marginals,
@@ -101,13 +99,13 @@ def tabulate(family: Marginal) -> Marginal:
     """With a table in the place of any root search that its quantiles need."""
     if not family.costly:
         return family
-    rows, block = _length(family), 32
+    count = _length(family)
 
     def tabulate_block(start: int) -> Any:
-        return _tables(jax.tree.map(lambda leaf: block_of(leaf, start, block), family))
+        return _tables(jax.tree.map(lambda leaf: block_of(leaf, start, _SETS_PER_BLOCK), family))
 
-    tables = join_blocks(list(in_parallel(tabulate_block, range(0, rows, block))))
-    fast: Marginal = jax.tree.map(lambda leaf: leaf[:rows], tables)
+    tables = join_blocks(list(in_parallel(tabulate_block, range(0, count, _SETS_PER_BLOCK))))
+    fast: Marginal = jax.tree.map(lambda leaf: leaf[:count], tables)
     return fast
 
 

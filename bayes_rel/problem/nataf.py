@@ -17,13 +17,14 @@ from scipy.special import roots_hermitenorm
 
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.normal import Normal
+from bayes_rel.ensemble import NOMINAL
 from bayes_rel.errors import Diagnostic, InputError, at
 from bayes_rel.problem.correlation import Correlation, check_possible, matrices
 from bayes_rel.runtime import compiled
 
 _NODES, _TERMS = 128, 64
 _EDGE = 1 - 1e-6
-_TOLERATED = 0.01  # the share of draws that may be adjusted before the result is untrusted
+_MAX_ADJUSTED = 0.01  # the share of draws that may be adjusted before the result is untrusted
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def nataf(correlations: Sequence[Correlation], marginals: Mapping[str, Marginal]
         adjusted = adjusted | out_of_reach
     names, matrix = matrices(correlations, values)
     with at("correlations"):
-        check_possible(matrix[0])
+        check_possible(matrix[NOMINAL])
     least = np.linalg.eigvalsh(matrix)[:, 0]
     if (impossible := least < 1e-12).any():
         shrink = np.where(impossible, _EDGE / (1 - np.minimum(least, 0)), 1)[:, None, None]
@@ -72,10 +73,11 @@ def _diagnostics(share: float) -> tuple[Diagnostic, ...]:
         f"In {share:.2%} of the draws the marginals cannot have the stated correlations, and "
         'nearby ones were used. State them with space = "normal", which suits any marginals.'
     )
-    return (Diagnostic("correlation_adjusted", message, share > _TOLERATED),) if share else ()
+    return (Diagnostic("correlation_adjusted", message, share > _MAX_ADJUSTED),) if share else ()
 
 
 def _copula_value(pearson: float, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The copula's correlation in each set, by bisection, and where `pearson` is out of reach."""
     series = np.insert(a * b, 0, 0.0, axis=1).T
 
     def reached(rho: np.ndarray | float) -> np.ndarray:

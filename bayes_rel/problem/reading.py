@@ -53,13 +53,9 @@ def read_limit_state(entry: Any, known: Collection[str]) -> LimitState:
 
 
 def read_formula(written: Any, known: Collection[str]) -> Formula:
-    formula: Formula
-    if callable(written):
-        formula = Function.of(written, known)
-    else:
-        formula = Expression.of(
-            written if isinstance(written, str) else repr(checks.number(written))
-        )
+    if not callable(written) and not isinstance(written, str):
+        written = repr(checks.number(written))
+    formula: Formula = Function.of(written, known) if callable(written) else Expression.of(written)
     check_names(formula, known, "a variable, a constant or an earlier definition")
     return formula
 

@@ -5,8 +5,10 @@ conditional on others. u and x have shape (n_variables,). The map has two steps,
 `finish`, so that a sample which many parameter sets share is prepared only once.
 """
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field, replace
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -17,13 +19,13 @@ from jax.scipy.linalg import solve_triangular
 from bayes_rel.distributions.conditional import Conditional
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.problem.event import Event
-from bayes_rel.problem.vectorize import apply_to_each
 from bayes_rel.runtime import pytree
 
 # Keys beside the variables' names, which cannot hold a space.
 CHOLESKY, LEVEL, CONSTANTS = "cholesky factor", "safety level", "the constants"
 
 _UNROLLED = 12  # up to this size, the copula's product fuses with g
+_FEWEST_TO_STACK = 5
 
 
 @pytree
@@ -72,7 +74,7 @@ class StandardLimitState:
         if CHOLESKY in self.shared:
             steps |= self._correlate(steps)
         ready = self._unconditional(name for name in steps if not self._has_own_copula(name))
-        for name, reduced in apply_to_each("reduce", ready, steps).items():
+        for name, reduced in _apply_to_each("reduce", ready, steps).items():
             steps[name] = ready[name].from_reduced(reduced) if name in self.shared else reduced
         return list(steps.values())
 
@@ -103,9 +105,8 @@ class StandardLimitState:
     def to_u(self, x: Array, reach: float) -> Array:
         """The inverse of `to_x`. An x outside a marginal's support gets the score `reach`."""
         values = dict(zip(self.event.variables, x, strict=True))
-        z = apply_to_each(
-            "to_normal", {name: self.marginal_given(name, values) for name in values}, values
-        )
+        marginals = {name: self.marginal_given(name, values) for name in values}
+        z = _apply_to_each("to_normal", marginals, values)
         z = {name: jnp.clip(z[name], -reach, reach) for name in values}
         if self.correlated:
             scores = jnp.stack([z[name] for name in self.correlated])
@@ -117,7 +118,7 @@ class StandardLimitState:
         x = dict(zip(self.event.variables, prepared, strict=True))
         if CHOLESKY in self.own:
             x |= self._correlate(x)
-            x |= apply_to_each("from_normal", self._unconditional(self.correlated), x)
+            x |= _apply_to_each("from_normal", self._unconditional(self.correlated), x)
         for name in x:
             if self._is_conditional(name):
                 x[name] = self.marginal_given(name, x).from_normal(x[name])
@@ -139,10 +140,10 @@ class StandardLimitState:
         return isinstance(self._get(name), Conditional)
 
     def _unconditional(self, names: Iterable[str]) -> dict[str, Marginal]:
-        return {name: self._marginal(name) for name in names if not self._is_conditional(name)}
+        return {name: self._get(name) for name in names if not self._is_conditional(name)}
 
     def marginal_given(self, name: str, x: dict[str, Array]) -> Marginal:
-        marginal = self._marginal(name)
+        marginal: Marginal = self._get(name)
         return marginal.given(x) if isinstance(marginal, Conditional) else marginal
 
     def _correlate(self, u: dict[str, Array]) -> dict[str, Array]:
@@ -160,6 +161,31 @@ class StandardLimitState:
     def _get(self, key: str) -> Any:
         return self.own.get(key, self.shared.get(key))
 
-    def _marginal(self, name: str) -> Marginal:
-        marginal: Marginal = self._get(name)
-        return marginal
+
+def _apply_to_each(
+    method: str, marginals: Mapping[str, Marginal], at: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Each marginal's `method` at its own entry of `at`.
+
+    Marginals of one family are stacked and mapped with `jax.vmap`, which keeps the compiled program
+    of a problem with hundreds of variables short.
+    """
+    groups = defaultdict(list)
+    for name, marginal in marginals.items():
+        leaves, structure = jax.tree.flatten(marginal)
+        # A family that needs no reduced variate is short code, which fuses best on its own.
+        short = type(marginal).reduce is Marginal.reduce
+        groups[name if short else (structure, *map(jnp.shape, leaves))].append(name)
+
+    def apply(marginal: Marginal, value: Any) -> Any:
+        return getattr(marginal, method)(value)
+
+    found: dict[str, Any] = {}
+    for names in groups.values():
+        if len(names) < _FEWEST_TO_STACK:
+            found |= {name: apply(marginals[name], at[name]) for name in names}
+            continue
+        stacked = jax.tree.map(lambda *a: jnp.stack(a), *((marginals[n], at[n]) for n in names))
+        results = jax.vmap(apply)(*stacked)
+        found |= {name: jax.tree.map(itemgetter(i), results) for i, name in enumerate(names)}
+    return found

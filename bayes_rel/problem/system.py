@@ -41,6 +41,7 @@ def modes_of(rule: Rule) -> tuple[str, ...]:
 
 
 def parse_rule(text: object, modes: Sequence[str], kind: str = "a limit state") -> Rule:
+    """By recursive descent, in which & binds tighter than |."""
     mend = 'Write "any", "all", or a rule such as "a | (b & c)".'
     if not isinstance(text, str):
         raise InputError(f"{text!r} is not text. {mend}")

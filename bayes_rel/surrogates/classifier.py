@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bayes_rel.surrogates.gaussian_process import Interpolant, Prediction
-from bayes_rel.surrogates.kernels import KERNELS, correlation
+from bayes_rel.surrogates.kernels import GAUSSIAN, correlation
 from bayes_rel.surrogates.warps import Warp
 
 _CONSTANT_VARIANCE = 9.0  # beside slopes whose variances add up to 1
@@ -26,7 +26,7 @@ class _LatentKernel(NamedTuple):
     length: float
 
     def __call__(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        near = correlation(KERNELS[0], a / self.length, b / self.length)
+        near = correlation(GAUSSIAN, a / self.length, b / self.length)
         return np.asarray(_CONSTANT_VARIANCE + (a * self.slopes) @ b.T + self.bend * near)
 
 
@@ -86,9 +86,7 @@ def _mean(inputs: Warp, prior: _LatentKernel, z: np.ndarray, weights: np.ndarray
     lengths = np.full(z.shape[1], prior.length)
     trend = np.r_[_CONSTANT_VARIANCE * weights.sum(), prior.slopes * (weights @ z)]
     points, weights = z / lengths, prior.bend * weights
-    return Interpolant(
-        inputs.columns, inputs, _UNWARPED, KERNELS[0], lengths, points, weights, trend
-    )
+    return Interpolant(inputs.columns, inputs, _UNWARPED, GAUSSIAN, lengths, points, weights, trend)
 
 
 def _propagate(prior: np.ndarray, signs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 
 from bayes_rel.runtime import pytree
 from bayes_rel.surrogates import kernels
+from bayes_rel.surrogates.kernels import GAUSSIAN
 from bayes_rel.surrogates.warps import Warp
 
 _NOISE_SHARE = 0.05  # noise has no sign, so it moves a probability far less than a bias does
@@ -128,9 +129,7 @@ def fit_gaussian_process(
     def model(inputs: Warp, output: Warp, penalty: float = 0.0) -> _KrigingModel:
         penalty += output.log_jacobian(y) + (0 if inputs is warps[0] else _WARP_PENALTY)
         z = inputs(x)[:, list(warps[0].columns)]
-        return _KrigingModel(
-            inputs, output, z, output(y), penalty, max_log_nugget, kernels.KERNELS[0]
-        )
+        return _KrigingModel(inputs, output, z, output(y), penalty, max_log_nugget, GAUSSIAN)
 
     plain = model(warps[0], Warp.linear(y))
     usual = plain.start(_PRIOR_LENGTH, 1e-11)
@@ -206,10 +205,8 @@ class _KrigingModel:
         return min(costs), starts[int(np.argmin(costs))]
 
     def optimize(self, start: np.ndarray) -> tuple[float, np.ndarray]:
-        limits = [
-            *[_LOG_LENGTH_RANGE] * self.z.shape[1],
-            (np.log(_MIN_NUGGET), self.max_log_nugget),
-        ]
+        log_nugget_range = np.log(_MIN_NUGGET), self.max_log_nugget
+        limits = [*[_LOG_LENGTH_RANGE] * self.z.shape[1], log_nugget_range]
         options = {"maxfun": 40, "ftol": 1e-4, "maxls": 6}
         found = minimize(self._cost, start, jac=True, bounds=limits, options=options)
         return float(found.fun), found.x

@@ -20,6 +20,8 @@ They are Gauss's, Matérn's 5/2 and 3/2, and two under which the process is near
 with few inputs in each. Such a sum is learnt from far fewer runs.
 """
 
+GAUSSIAN = KERNELS[0]
+
 _MIN_SQUARE = 1e-24  # keeps the distance differentiable at a run
 _MAX_ADDITIVE_INPUTS = 8  # inputs, beyond which their products are slow to compile
 

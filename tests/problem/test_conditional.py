@@ -62,9 +62,9 @@ MORE_MEMBERS = [
 
 @compiled
 def _probe(g, count, u):
-    row = g.row(0)
-    back = row.to_u(row.to_x(u), 30.0)
-    return row(u)[None], jax.grad(row)(u)[None], jax.jacfwd(jax.jacfwd(row))(u)[None], back[None]
+    g = g.row(0)
+    back = g.to_u(g.to_x(u), 30.0)
+    return g(u)[None], jax.grad(g)(u)[None], jax.jacfwd(jax.jacfwd(g))(u)[None], back[None]
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,8 @@ def _probe(g, count, u):
 )
 def test_a_conditional_quantile_and_its_derivatives_are_scipys(child, member):
     problem = br.Problem({"p": br.Normal(mean=2, std=0.25), "c": child}, {"g": "c"})
-    space = JointDistribution.of(draw_all(problem.variables, 1, 0), (), {})
-    batch = LimitStateBatch.of(compile_problem(problem).events()["g"], space)
+    joint = JointDistribution.of(draw_all(problem.variables, 1, 0), (), {})
+    batch = LimitStateBatch.of(compile_problem(problem).events()["g"], joint)
 
     def exact(u):
         return member(2 + 0.25 * u[0]).ppf(special.ndtr(u[1]))
@@ -100,7 +100,7 @@ def test_a_parent_that_g_does_not_name_is_integrated_over(method):
     assert outcome["codes"] == []
 
 
-def test_a_chain_with_doubt_and_correlation_has_the_linear_models_beta_in_every_draw():
+def test_a_chain_with_a_summary_and_correlation_has_the_linear_models_beta_in_every_draw():
     variables = {
         "A": br.from_summary(mean=1, std=1, n=12),
         "B": STANDARD,

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from bayes_rel.runtime import compiled
 
-MOST_PASSES = 100
+_MAX_PASSES = 100
 _TOLERANCE = 1e-8  # of a Newton step, which is then still taken and leaves about its square
 _NOISE = 1e-5  # the step that is accepted where rounding keeps the residual from falling
 _NEAR_ZERO = 1e-5  # of the start: an unknown smaller than that is not held to its own digits
@@ -90,7 +90,7 @@ def _find_root(residual_of: Callable[[Array], Array], start: Array) -> Array:
             share=jnp.where(accept | stalled, 1.0, 0.4 * s.share),
             plain=jnp.where(accept, ~stable, s.plain | stalled),
             converged=converged,
-            active=~converged & ~lost & (s.passes + 1 < MOST_PASSES),
+            active=~converged & ~lost & (s.passes + 1 < _MAX_PASSES),
             passes=s.passes + 1,
         )
 

@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from types import ModuleType
 from typing import Any, Protocol
 
+from bayes_rel.errors import at
+
 
 class Formula(Protocol):
     """An expression, a user's function, a solver's output, a coupled loop or a cascade.
@@ -33,3 +35,12 @@ class Formula(Protocol):
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
     ) -> Any:
         """Its value in NumPy or JAX. `constants` names the values that all samples share."""
+
+
+def current_formulas(formulas: Mapping[str, Formula], prefix: str = "") -> dict[str, Formula]:
+    """Each as it computes now. An error's place is `prefix` and the formula's name."""
+    current = {}
+    for name, formula in formulas.items():
+        with at(prefix + name):
+            current[name] = formula.current()
+    return current

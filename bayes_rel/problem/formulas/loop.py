@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rel.errors import at
-from bayes_rel.problem.formulas.formula import Formula
+from bayes_rel.problem.formulas.formula import Formula, current_formulas
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,8 @@ class Loop:
         return any(formula.branches for _, formula in self.steps)
 
     def current(self) -> "Loop":
-        return Loop(_current(self.steps), _current(self.starts))
+        steps, starts = current_formulas(dict(self.steps)), current_formulas(dict(self.starts))
+        return Loop(tuple(steps.items()), tuple(starts.items()))
 
     def __call__(
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
@@ -81,11 +81,3 @@ class LoopValue:
         self, values: Mapping[str, Any], xp: ModuleType, constants: Collection[str] = ()
     ) -> Any:
         return values[self.loop][..., self.place]
-
-
-def _current(formulas: tuple[tuple[str, Formula], ...]) -> tuple[tuple[str, Formula], ...]:
-    current = {}
-    for name, formula in formulas:
-        with at(name):
-            current[name] = formula.current()
-    return tuple(current.items())

@@ -74,15 +74,12 @@ def read_solvers(entries: Any, known: dict[str, str]) -> dict[str, Solver]:
                     f"{checks.shown(solver)} is not a solver. Make one, as in "
                     'Solver(function=f, inputs=["X"], outputs=["stress"]).'
                 )
+        with at(f"solvers.{name}"), at("outputs"):
             for output in solver.outputs:
                 if not re.fullmatch(NAME, output):
-                    raise InputError(
-                        f'expressions cannot spell "{output}". Rename it.', ("outputs",)
-                    )
+                    raise InputError(f'expressions cannot spell "{output}". Rename it.')
                 if output in known:
-                    raise InputError(
-                        f'"{output}" is in {known[output]} too. Rename one of them.', ("outputs",)
-                    )
+                    raise InputError(f'"{output}" is in {known[output]} too. Rename one of them.')
                 known[output] = f"solvers.{name}"
     return {name: s if s.name == name else replace(s, name=name) for name, s in entries.items()}
 
@@ -103,9 +100,8 @@ def with_outputs(
         outputs |= {key: Output(name, key, tuple(solver.inputs)) for key in solver.outputs}
         if solver.on_failure:
             sign = 1 if solver.on_failure == "safe" else -1
-            outputs[success_output(name)] = Output(
-                name, success_output(name), tuple(solver.inputs), sign
-            )
+            success = success_output(name)
+            outputs[success] = Output(name, success, tuple(solver.inputs), forced=sign)
     if not outputs:
         return definitions
     formulas = {**definitions, **outputs}

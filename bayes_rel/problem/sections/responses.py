@@ -44,9 +44,7 @@ class ResponseEvent:
         prefix = "_"
         while any(name.startswith(prefix) for name in taken):
             prefix += "_"
-        response, offset, centre, gain = (
-            prefix + name for name in ("r", "offset", "centre", "gain")
-        )
+        response, offset, centre, gain = (prefix + n for n in ("r", "offset", "centre", "gain"))
         factor = Expression.of(f"{offset} + ({response} - {centre})*{gain}")
         constants = problem.constants | dict.fromkeys((offset, centre, gain), 0.0)
         extended = replace(problem, constants=constants)

@@ -30,7 +30,8 @@ class Quantities:
             named = _named(table.get("of", list(problem.limit_states)))
             of = {name: _quantity(name, written, problem) for name, written in named.items()}
         with at("methods"):
-            if not (listed := _as_list(table.get("methods", MEASURES))):
+            listed = _as_list(table.get("methods", MEASURES))
+            if not listed:
                 raise InputError(f"there is none. Choose from: {', '.join(MEASURES)}.")
             chosen = [checks.choice(method, MEASURES) for method in listed]
         with at("samples"):
@@ -38,7 +39,8 @@ class Quantities:
         with at("trajectories"):
             trajectories = checks.whole(table.get("trajectories", 128), 2, 1e5)
         with at("levels"):
-            if (levels := checks.whole(table.get("levels", 8), 2, 1e6)) % 2:
+            levels = checks.whole(table.get("levels", 8), 2, 1e6)
+            if levels % 2:
                 raise InputError(
                     f"{levels} is odd, and a step spans half of them. Give {levels + 1}."
                 )
@@ -52,13 +54,8 @@ class Quantities:
         return events
 
     def describe(self) -> dict[str, Any]:
-        return {
-            "of": {name: mode.describe() for name, mode in self.of.items()},
-            "methods": list(self.methods),
-            "samples": self.samples,
-            "trajectories": self.trajectories,
-            "levels": self.levels,
-        }
+        of = {name: mode.describe() for name, mode in self.of.items()}
+        return vars(self) | {"of": of, "methods": list(self.methods)}
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -26,7 +26,8 @@ class Sweep:
         with at("constant"):
             if "constant" not in table:
                 raise InputError('this is missing. Name one, such as constant = "w".')
-            if not isinstance(name := table["constant"], str) or name not in problem.constants:
+            name = table["constant"]
+            if not isinstance(name, str) or name not in problem.constants:
                 hint = nearest(name, problem.constants) if problem.constants else "Define it."
                 raise InputError(f"{checks.shown(name)} is not one of the constants. {hint}")
         sweep = cls(name, _read_values(table) if "values" in table else _read_range(table))
