@@ -105,6 +105,16 @@ def test_a_report_lists_the_data_and_the_figures(saved, made, strengths):
     assert "is an approximation that the study chose" in page
 
 
+def test_the_order_of_keys_in_settings_and_outcomes_changes_no_report(saved, tmp_path):
+    shutil.copytree(saved("run"), tmp_path, dirs_exist_ok=True)
+    document = json.loads((tmp_path / "result.json").read_text())
+    for owner, key in ((document["inputs"], "analysis"), (document["limit_states"], "yielding")):
+        owner[key] = dict(reversed(owner[key].items()))
+    (tmp_path / "result.json").write_text(json.dumps(document))
+    br.write_report(tmp_path)
+    assert html(tmp_path) == html(saved("run"))
+
+
 def test_the_command_draws_the_same_report_without_jax(saved, tmp_path):
     shutil.copytree(saved("untrusted"), folder := tmp_path / "copy")
     (folder / "report.html").unlink()

@@ -14,8 +14,8 @@ pytestmark = pytest.mark.usefixtures("empty_store")
 
 PROCESS = """
 import json, sys, bayes_rel as br
-from bayes_rel.solvers.runs import Runs
-print(Runs(br.Solver(**json.loads(sys.argv[1])))(range(8))[:, 0].tolist())
+from bayes_rel.solvers.runs import SolverRuns
+print(SolverRuns(br.Solver(**json.loads(sys.argv[1])))(range(8))[:, 0].tolist())
 """
 
 

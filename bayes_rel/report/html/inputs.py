@@ -49,7 +49,7 @@ def provenance_blocks(saved: Saved) -> Iterator[Block]:
         role="plain",
     )
     settings = {key: document[key] for key in ("command", "confidence", "seed")}
-    settings |= inputs.get("analysis", {"draws": inputs.get("draws")})
+    settings |= sorted(inputs.get("analysis", {"draws": inputs.get("draws")}).items())
     yield from _with_caption("Settings", Paragraph(_pairs_text(settings)))
 
     hashes = [["the study file", inputs["study"], inputs["sha256"]]] if "study" in inputs else []

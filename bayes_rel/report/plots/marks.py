@@ -41,8 +41,8 @@ def repeats_a_mode(document: Document, name: str) -> bool:
     own = document.get("system", {}).get("importance")
     if name != "system" or not own:
         return False
-    modes = (mode.get("importance") for mode in document["limit_states"].values())
-    return any(np.allclose(floats(own.values()), floats(m.values()), atol=1e-3) for m in modes if m)
+    modes = filter(None, (mode.get("importance") for mode in document["limit_states"].values()))
+    return any(np.allclose(floats(own.values()), floats(map(m.get, own)), atol=1e-3) for m in modes)
 
 
 def with_unit(name: str, unit: str | None, limit: int = 32) -> str:
