@@ -155,7 +155,7 @@ def test_a_killed_client_leaves_no_run_on_the_cluster(workspace, empty_store, cl
         import bayes_rel as br
         from bayes_rel.solvers import runs, workers
         with workers.working_with(scheduler={cluster.address!r}):
-            runs.Runs(br.Solver(**{workspace.keys("time.sleep(600)")!r}))([1])
+            runs.SolverRuns(br.Solver(**{workspace.keys("time.sleep(600)")!r}))([1])
     """
     with subprocess.Popen([sys.executable, workspace.write("client.py", script)]) as process:
         workspace.until(workspace.calls)
