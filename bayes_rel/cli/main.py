@@ -1,27 +1,27 @@
 """The `bayes-rel` program: its commands, in the order of its help, and its exit status."""
 
+import atexit
+import ctypes
+import gc
 import io
+import platform
 import sys
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from bayes_rel.cli.calibrate import calibrate
+from bayes_rel.cli.authoring import models, schema
 from bayes_rel.cli.console import BAD_INPUT
-from bayes_rel.cli.design import design
-from bayes_rel.cli.export import export
-from bayes_rel.cli.fit import fit
-from bayes_rel.cli.life import life
-from bayes_rel.cli.models import models
-from bayes_rel.cli.plan import plan
-from bayes_rel.cli.process import tune_memory
-from bayes_rel.cli.report import report
-from bayes_rel.cli.run import run
-from bayes_rel.cli.schema import schema
+from bayes_rel.cli.fits import fit, life
+from bayes_rel.cli.saved import export, report
+from bayes_rel.cli.studies import calibrate, design, plan, run
 from bayes_rel.errors import InputError
 from bayes_rel.report.formats import printable
 from bayes_rel.version import __version__
+
+_GC_THRESHOLD = 50_000  # new objects between collections
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # the codes of glibc's mallopt
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,8 +53,19 @@ def _program(
     """
 
 
+def _tune_memory() -> None:
+    """Settings of the whole process, which the command may change and the library may not."""
+    # Imports make many objects that live to the end, and searching them for garbage is slow.
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)
+    # Arrays that glibc hands back to the system must be paged in again for the next block.
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 2**28)
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**25)
+
+
 def main() -> None:
-    tune_memory()
+    _tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

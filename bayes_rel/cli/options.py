@@ -1,11 +1,15 @@
 """The options that commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from bayes_rel.errors import at
 from bayes_rel.propagation.settings import Settings
+from bayes_rel.study.toml_file import parse_assignment
+from bayes_rel.study.variables import read_parameter
 
 
 def _analysis_option(key: str, metavar: str) -> Any:
@@ -47,3 +51,16 @@ StatusWord = Annotated[
     list[str] | None,
     Option(metavar="WORD=KIND", help="Read a word as failed, right, left or interval."),
 ]
+
+
+def parse_parameters(
+    option: str, texts: list[str] | None, check_name: Callable[[str], object] | None = None
+) -> dict[str, Any]:
+    """Each text is NAME=VALUE, where the value is a number or a distribution as a TOML table."""
+    parameters = {}
+    for name, value in (parse_assignment(text, option) for text in texts or []):
+        with at(f"{option} {name}"):
+            if check_name:
+                check_name(name)
+            parameters[name] = read_parameter(value)
+    return parameters

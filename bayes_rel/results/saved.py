@@ -13,7 +13,7 @@ Arrays = Mapping[str, np.ndarray]
 Groups = Mapping[str, Arrays]
 
 PLOT_DATA = "plot_data"
-"""The group of posterior.nc with these arrays, each named by `key`. Their layout is of format 1."""
+"""The group of posterior.nc with these arrays, named by `array_name`, as format 1 has them."""
 
 OBSERVED = "observed"  # rows: lower end, upper end, count
 BAND = "band"  # rows: x; then nominal, lower and upper of its normal score; and of its density

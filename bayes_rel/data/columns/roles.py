@@ -94,13 +94,13 @@ def assign_roles(
             chosen["status"] = status
             reading.append(f"No status was named, so column {status.label} is used.")
     if options["count"] is None:
-        measured = [c for c in list_free() if holds_numbers(c) and not _numbers_rows(c)]
+        measured = [c for c in list_free() if holds_numbers(c) and not _is_row_index(c)]
         count = _find_count(table, list_free()) if value in chosen or len(measured) > 1 else None
         if count:
             chosen["count"] = count
             reading.append(f"No count was named, so column {count.label} is used.")
     if value not in chosen:
-        serials = filter(_numbers_rows, list_free())
+        serials = filter(_is_row_index, list_free())
         reading += [f"Column {column.label} only numbers the rows." for column in serials]
         chosen[value] = _find_values(table, list_free(), value)
     others = {role: chosen.get(role) for role in ("status", "count", "until")}
@@ -197,12 +197,12 @@ def _may_count(column: Column) -> bool:
     words = {to_word(cell) for cell in set(column.cells) - {None}}
     if column.unit and fold(column.unit).endswith(("hz", "rpm", "cycles")):
         return False
-    if column.key in ("n", "number") and _numbers_rows(column):
+    if column.key in ("n", "number") and _is_row_index(column):
         return False
     return bool(words - {"1"}) and all(word.isdecimal() for word in words)
 
 
-def _numbers_rows(column: Column) -> bool:
+def _is_row_index(column: Column) -> bool:
     named = names_identifier(column.name) or column.key in ("n", "number")
     pandas_index = column.position == 1 and not column.name and "0" in column.cells[:1]
     return (named or pandas_index) and counts_up([c for c in column.cells if c is not None])
@@ -213,7 +213,7 @@ def _find_values(table: DataTable, columns: list[Column], role: str) -> Column:
         raise table.error("there are no values. Give one result in each row.")
     if len(table.columns) == 1 and columns:
         return columns[0]
-    numeric = [c for c in columns if holds_numbers(c) and not _numbers_rows(c)]
+    numeric = [c for c in columns if holds_numbers(c) and not _is_row_index(c)]
     if len(numeric) == 1:
         return numeric[0]
     if not numeric:

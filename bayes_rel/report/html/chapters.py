@@ -1,17 +1,21 @@
 """Which tables and plots go on a report's first page, and in its chapters of results."""
 
-from collections.abc import Iterator, Sequence
+import base64
+from collections.abc import Iterable, Iterator, Sequence
 
-from bayes_rel.report.blocks import Block, Paragraph, ResultTable
+from bayes_rel.report.blocks import Block, Paragraph, Picture, ResultTable
 from bayes_rel.report.formats import number, sampler_summary
-from bayes_rel.report.html.pictures import CHAIN_PLOTS, draw_pictures
-from bayes_rel.report.plots.canvas import Plot
+from bayes_rel.report.plots.canvas import Plot, render_svg
 from bayes_rel.report.sections import fit, life, study
 from bayes_rel.report.sections.outcomes import checks_table, outcomes_table
 from bayes_rel.report.sections.statements import statement_tables
 from bayes_rel.results.document import Document, every_outcome, fits_in, unit_of
+from bayes_rel.results.saved import warn_on_failure
 
 _FIT_PLOTS = ("fit", "families")
+_CHAIN_PLOTS = ("trace", "rank", "pairs")
+_MAX_OF_A_KIND = 6
+_MAX_OF_A_CHAIN_KIND = 3  # Each of these takes a second to draw.
 _MAX_VARIABLES = 12  # in the table of a design point
 _CHAINS_NOTE = (
     "A Markov chain (NUTS) is trusted when R-hat is at most 1.01, its effective size is at least "
@@ -32,7 +36,7 @@ def headline(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
     else:
         yield outcomes_table(document)
         yield from study.command_blocks(document)
-    yield from draw_pictures(plots[:1], document["trusted"])
+    yield from _draw_pictures(plots[:1], document["trusted"])
 
 
 def fits(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
@@ -42,18 +46,16 @@ def fits(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
             yield Paragraph(title, role="heading")
         yield Paragraph(fit.how_read(own))
         if document["command"] == "life":
-            yield from (
-                life.estimates_table(own),
-                life.bootstrap_t_table(own),
-                life.life_checks(own),
-            )
+            yield life.estimates_table(own)
+            yield life.bootstrap_t_table(own)
+            yield life.life_checks(own)
         else:
             yield fit.comparison_table(own)
             if name:  # The estimates of a lone fit are on the first page.
                 yield fit.estimates_table(own, document["confidence"])
             yield fit.fit_checks(own)
         shown = [plot for plot in plots if plot.kind in _FIT_PLOTS and plot.subject == name]
-        yield from draw_pictures(shown, document["trusted"])
+        yield from _draw_pictures(shown, document["trusted"])
 
 
 def results(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
@@ -63,8 +65,8 @@ def results(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
         yield from _design_point_tables(document)
     elif document["command"] == "life":
         yield from (life.reliability_table(document), life.masked_table(document))
-    shown = [plot for plot in plots if plot.kind not in (*_FIT_PLOTS, *CHAIN_PLOTS)]
-    yield from draw_pictures(shown, document["trusted"])
+    shown = [plot for plot in plots if plot.kind not in (*_FIT_PLOTS, *_CHAIN_PLOTS)]
+    yield from _draw_pictures(shown, document["trusted"])
 
 
 def diagnostics(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
@@ -84,8 +86,8 @@ def diagnostics(document: Document, plots: Sequence[Plot]) -> Iterator[Block]:
 
     rows = study.solver_rows(document)
     yield ResultTable("solver_runs", ["runs of the solver", *study.SOLVER_COUNTS], rows)
-    shown = [plot for plot in plots if plot.kind in CHAIN_PLOTS]
-    yield from draw_pictures(shown, document["trusted"])
+    shown = [plot for plot in plots if plot.kind in _CHAIN_PLOTS]
+    yield from _draw_pictures(shown, document["trusted"])
 
 
 def _design_point_tables(document: Document) -> Iterator[ResultTable]:
@@ -98,11 +100,27 @@ def _design_point_tables(document: Document) -> Iterator[ResultTable]:
             [v, number(point[v]), unit_of(document, v) or "", f"{shares[v]:.1%}"]
             for v in sorted(shares, key=lambda v: -shares[v])[:_MAX_VARIABLES]
         ]
-        headings = [
-            "variable",
-            "value",
-            "unit" if any(row[2] for row in rows) else "",
-            "importance",
-        ]
+        unit_heading = "unit" if any(row[2] for row in rows) else ""
+        headings = ["variable", "value", unit_heading, "importance"]
         caption = f"The design point of {name}, at the nominal parameters:"
         yield ResultTable(f"design_point:{name}", headings, rows, caption=caption)
+
+
+def choose_plots(plots: Sequence[Plot]) -> list[Plot]:
+    """Those of a report. A page with dozens of a kind would be slow to make, and not read."""
+    kept: list[Plot] = []
+    for plot in plots:
+        limit = _MAX_OF_A_CHAIN_KIND if plot.kind in _CHAIN_PLOTS else _MAX_OF_A_KIND
+        if plot.in_report and sum(other.kind == plot.kind for other in kept) < limit:
+            kept.append(plot)
+    return kept
+
+
+def _draw_pictures(plots: Iterable[Plot], trusted: bool) -> Iterator[Block]:
+    """As images within the page, so that a report is one file."""
+    for plot in plots:
+        block: Block = Paragraph(f"The plot {plot.name} could not be drawn.")
+        with warn_on_failure(f"the plot {plot.name}"):
+            svg = base64.b64encode(render_svg(plot, trusted).encode(errors="replace")).decode()
+            block = Picture(plot.name, plot.caption, f"data:image/svg+xml;base64,{svg}", plot.size)
+        yield block

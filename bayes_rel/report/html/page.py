@@ -10,7 +10,6 @@ from bayes_rel.report.formats import printable
 from bayes_rel.report.html import chapters
 from bayes_rel.report.html.inputs import input_blocks, provenance_blocks
 from bayes_rel.report.html.method import method_blocks, verdict
-from bayes_rel.report.html.pictures import choose_plots
 from bayes_rel.report.plots.catalog import list_plots
 from bayes_rel.report.sections.fit import fit_title
 from bayes_rel.report.sections.life import life_title
@@ -23,7 +22,7 @@ _MAX_COLUMNS = 8  # beside the first
 
 def render_report(saved: Saved) -> str:
     document, plots = saved.document, list_plots(saved)
-    shown = choose_plots(plots)
+    shown = chapters.choose_plots(plots)
     provenance = list(provenance_blocks(saved))
     if left_out := [plot.name for plot in plots if plot.in_report and plot not in shown]:
         note = f"For length, these plots are left to result.plot in Python: {', '.join(left_out)}."
@@ -41,7 +40,7 @@ def render_report(saved: Saved) -> str:
 
 
 def render_summary(saved: Saved) -> str:
-    headline = chapters.headline(saved.document, choose_plots(list_plots(saved)))
+    headline = chapters.headline(saved.document, chapters.choose_plots(list_plots(saved)))
     return _render("summary.html", saved.document, headline, {})
 
 

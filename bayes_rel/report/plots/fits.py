@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_rel.distributions.paper import Paper
 from bayes_rel.report.plots import marks
 from bayes_rel.report.plots.canvas import GREY, INK, RED, TALL, Plot
-from bayes_rel.report.plots.paper import Paper, paper_for, rule
+from bayes_rel.report.plots.paper import draw_paper, paper_for
 from bayes_rel.results.document import Document, fits_in, unit_of
 from bayes_rel.results.saved import BAND, OBSERVED, OWN_FAMILIES, Saved
 
@@ -49,7 +50,7 @@ def _fit(saved: Saved, name: str, paper: Paper, canvas: Figure) -> None:
     x, scores, density = band[0], band[1:4], band[4:]
     confidence, fit = saved.document["confidence"], fits_in(saved.document)[name]
     marks.draw_band(left, x, paper.height(scores.clip(-8, 8)), confidence)
-    rule(left, paper, x, scores[0], observed)
+    draw_paper(left, paper, x, scores[0], observed)
     if not name and fit.get("basis", {}).get("b") is not None:
         _mark_basis_values(left, fit["basis"], paper)
 
@@ -99,7 +100,7 @@ def _families(saved: Saved, name: str, canvas: Figure) -> None:
     x, scores = np.asarray(saved.data(BAND, name))[:2]
     for i, (family, z) in enumerate(zip(fit["weights"], own, strict=True)):
         right.plot(x, z.clip(-8, 8), label=family, linewidth=1.1, **marks.line_style(i))
-    rule(right, paper_for("normal", x), x, scores, saved.data(OBSERVED, name))
+    draw_paper(right, paper_for("normal", x), x, scores, saved.data(OBSERVED, name))
     right.set_xlabel(_axis_name(saved.document, name))
     marks.legend_below(canvas)
 

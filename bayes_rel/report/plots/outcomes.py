@@ -62,17 +62,10 @@ def _histogram(
     ax: Axes, draws: np.ndarray, outcome: Document, quantity: str, confidence: float
 ) -> None:
     side, logarithmic = BAD_SIDE[quantity], quantity == "pf"
+    estimate, text = outcome[quantity], partial(outcome_figure, outcome, quantity)
     lines = [
-        (
-            outcome[quantity][key],
-            f"{label} {outcome_figure(outcome, quantity, key)}",
-            colour,
-            dashes,
-        )
-        for key, label, colour, dashes in (
-            ("nominal", "best estimate", INK, "-"),
-            (side, f"{percent(confidence)} bound", RED, "--"),
-        )
+        (estimate["nominal"], f"best estimate {text('nominal')}", INK, "-"),
+        (estimate[side], f"{percent(confidence)} bound {text(side)}", RED, "--"),
     ]
     if logarithmic and "requirement" in outcome:
         lines.append((outcome["requirement"]["pf"], "requirement", GREEN, ":"))

@@ -23,7 +23,9 @@ def paper_for(family: str, x: np.ndarray) -> Paper:
     return NORMAL_PAPER if paper.logarithmic and x.max() <= 0 else paper
 
 
-def rule(ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndarray | None) -> None:
+def draw_paper(
+    ax: Axes, paper: Paper, x: np.ndarray, z: np.ndarray, observed: np.ndarray | None
+) -> None:
     """Put the observations on the paper, and frame them and the curve of normal scores z(x)."""
     low, high = 0.002, 0.998
     values, shares = (x[:0], x[:0]) if observed is None else plotting_positions(*observed)

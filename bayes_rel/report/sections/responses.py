@@ -26,14 +26,10 @@ def _by_level(entries: list[Document], confidence: float) -> Cells:
     columns = _columns(entries, "probability", confidence)
     levels = _distinct_texts([entry["level"] for entry in entries])
     headings = ["level", *columns.values(), "beta"]
-    rows = [
-        [
-            level,
-            *(_probability_cell(e, key) for key in columns),
-            number(e["beta"]["nominal"], "z.3f"),
-        ]
-        for e, level in zip(entries, levels, strict=True)
-    ]
+    rows = []
+    for entry, level in zip(entries, levels, strict=True):
+        probabilities = [_probability_cell(entry, key) for key in columns]
+        rows.append([level, *probabilities, number(entry["beta"]["nominal"], "z.3f")])
     if any(entry["error"] is not None for entry in entries):
         headings.append("± sampling")
         for row, entry in zip(rows, entries, strict=True):

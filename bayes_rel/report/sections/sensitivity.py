@@ -1,18 +1,18 @@
-"""Sobol indices, importance factors and Morris's measures, in a table for each quantity."""
+"""How the result changes with its inputs: sensitivity measures, derivatives, and a sweep."""
 
 from collections.abc import Iterator
 
 from bayes_rel.report.blocks import Prose, ResultTable
-from bayes_rel.report.formats import SENSITIVITY_MEASURES, number, percent
-from bayes_rel.results.document import Document
+from bayes_rel.report.formats import SENSITIVITY_MEASURES, number, outcome_figure, percent
+from bayes_rel.results.document import Document, outcomes_in
 
 
 def sensitivity_tables(document: Document) -> Iterator[ResultTable]:
     for name, methods in document.get("sensitivity", {}).items():
-        yield _table(name, methods, document["confidence"])
+        yield _measures_table(name, methods, document["confidence"])
 
 
-def _table(name: str, methods: Document, confidence: float) -> ResultTable:
+def _measures_table(name: str, methods: Document, confidence: float) -> ResultTable:
     columns = [(method, key) for method, key in SENSITIVITY_MEASURES if method in methods]
     first_method = columns[0][0]
     uncertain = methods[first_method]["draws"] > 0
@@ -40,3 +40,32 @@ def _table(name: str, methods: Document, confidence: float) -> ResultTable:
     headings = ["variable", *(SENSITIVITY_MEASURES[column] for column in columns)]
     caption, note = f"Sensitivity of {name}:", Prose(" ".join(notes))
     return ResultTable(f"sensitivity:{name}", headings, rows, caption=caption, notes=[note])
+
+
+def derivative_tables(document: Document) -> Iterator[ResultTable]:
+    headings = ["with respect to", "value", "beta", "its bound", "Pf", "its bound"]
+    keys = ("beta", "beta_lower", "pf", "pf_upper")
+    for name, outcome in outcomes_in(document).items():
+        rows = [
+            [path.partition(".")[2], number(d["value"]), *(number(d[key], ".3g") for key in keys)]
+            for path, d in outcome.get("derivatives", {}).items()
+        ]
+        yield ResultTable(f"derivatives:{name}", headings, rows, caption=f"Derivatives for {name}:")
+
+
+def sweep_tables(document: Document) -> Iterator[ResultTable]:
+    if not (sweep := document.get("sweep")):
+        return
+    constant, points = sweep["constant"], sweep["points"]
+    bound = f"{percent(document['confidence'])} bound"
+    for name, first in outcomes_in(points[0]).items():
+        columns = {("pf", "nominal"): "Pf", ("pf", "upper"): bound, ("beta", "nominal"): "beta"}
+        columns |= {("beta", "lower"): "lower", ("beta", "upper"): "upper"}
+        if "psf" in first:
+            columns |= {("psf", "nominal"): "PSF", ("psf", "lower"): bound}
+        rows = []
+        for point in points:
+            label = number(point["value"], ".6g") + ("" if point["trusted"] else " (not trusted)")
+            rows.append([label, *(outcome_figure(outcomes_in(point)[name], *c) for c in columns)])
+        caption = f"{name}, as {constant} changes:"
+        yield ResultTable(f"sweep:{name}", [constant, *columns.values()], rows, caption=caption)

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 from bayes_rel.report.blocks import Block, Paragraph, Prose, ResultTable
 from bayes_rel.report.formats import number, sampler_summary
 from bayes_rel.report.sections.campaigns import coverage_blocks, plan_blocks
-from bayes_rel.report.sections.changes import derivative_tables, sweep_tables
 from bayes_rel.report.sections.design import design_tables
 from bayes_rel.report.sections.details import detail_tables
 from bayes_rel.report.sections.outcomes import checks_table, family_tables, outcomes_table
 from bayes_rel.report.sections.progressive import progressive_blocks
 from bayes_rel.report.sections.responses import response_tables
-from bayes_rel.report.sections.sensitivity import sensitivity_tables
+from bayes_rel.report.sections.sensitivity import (
+    derivative_tables,
+    sensitivity_tables,
+    sweep_tables,
+)
 from bayes_rel.report.sections.statements import statement_tables
 from bayes_rel.results.document import Document, every_outcome, is_uncertain
 

@@ -7,21 +7,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-_SCRIPT_SUFFIXES = {
-    ".py",
-    ".sh",
-    ".bash",
-    ".bat",
-    ".ps1",
-    ".pl",
-    ".rb",
-    ".js",
-    ".jl",
-    ".r",
-    ".m",
-    ".tcl",
-}
-_MAX_SCANNED_BYTES = 20_000_000  # bytes
+_SCRIPT_SUFFIX = re.compile(r"\.(py|sh|bash|bat|ps1|pl|rb|js|jl|r|m|tcl)")
+_MAX_SCANNED_BYTES = 20_000_000
 
 
 def is_file(path: Path) -> bool:
@@ -29,7 +16,7 @@ def is_file(path: Path) -> bool:
 
 
 def is_script(path: Path) -> bool:
-    return path.suffix.lower() in _SCRIPT_SUFFIXES or _read_head(path).startswith(b"#!")
+    return bool(_SCRIPT_SUFFIX.fullmatch(path.suffix.lower())) or _read_head(path).startswith(b"#!")
 
 
 def find_imports(script: Path, roots: Sequence[Path]) -> Iterator[Path]:

@@ -1,4 +1,4 @@
-"""The `models` command."""
+"""The commands that help to write a study: its schema, and the shipped examples."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +11,13 @@ from bayes_rel.cli.console import print_document
 from bayes_rel.report.sections.commands import models_blocks
 from bayes_rel.report.terminal import render_text
 from bayes_rel.results.document import make_document
+
+
+def schema(as_json: options.Json = False) -> None:
+    """Print the JSON Schema of a study, for editors."""
+    from bayes_rel.study.schema.of_study import schema_text
+
+    print(schema_text(), end="")  # JSON with or without --json
 
 
 def models(
