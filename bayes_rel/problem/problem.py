@@ -67,9 +67,9 @@ class Problem:
             rule = parse_rule(system, list(modes))
         self._compiled = CompiledProblem(
             title=title,
-            constants=self.constants,
+            constants=dict(self.constants),
             stated_variables=stated,
-            variables=self.variables,
+            variables=dict(self.variables),
             solvers=named_solvers,
             definitions=formulas,
             limit_states=modes,
@@ -88,17 +88,25 @@ class Problem:
 
 
 def compile_problem(problem: Problem) -> CompiledProblem:
-    """The problem as it stands now. Its user may have changed its constants since it was made."""
+    """The problem as it stands now. Its user may have changed constants or variables since."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"{checks.shown(problem)} is not a Problem. For a study, use load_study(...).run(), "
             "or pass its .problem."
         )
+    made = problem._compiled
+    if problem.constants == made.constants and problem.variables == made.variables:
+        return replace(made, title=problem.title)
+    stated = {
+        name: made.stated_variables[name] if own is made.variables.get(name) else _variable(own)
+        for name, own in problem.variables.items()
+    }
     return replace(
-        problem._compiled,
+        made,
         title=problem.title,
         constants=dict(problem.constants),
-        variables=dict(problem.variables),
+        stated_variables=stated,
+        variables=bind_variables(stated, problem.constants, definitions=()),
     )
 
 
