@@ -1,16 +1,15 @@
 """The outcome of every limit state, and of their system."""
 
 import functools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bayes_rel.analyses.failure_probability.conclusion import state_outcome
 from bayes_rel.analyses.failure_probability.derivatives import find_derivatives
-from bayes_rel.analyses.failure_probability.weight_change import weight_change
 from bayes_rel.analyses.part import ResultPart
-from bayes_rel.ensemble import Ensemble
+from bayes_rel.ensemble import Ensemble, Estimate
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.compiled import SYSTEM
@@ -20,9 +19,11 @@ from bayes_rel.propagation.campaigns.calibration import Calibration
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.family_bounds import with_family_bounds
 from bayes_rel.propagation.outcome import Outcome, scheme_of, solve_event
+from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import with_system_details
 from bayes_rel.reliability.systems.system_bounds import reconcile_pf, reconcile_psf
+from bayes_rel.results.conclusion import ceiling_text, probability_text, share_text
 
 _NO_PSF = Diagnostic(
     "no_psf",
@@ -125,3 +126,46 @@ def _complete_outcome(
         outcome = replace(outcome, derivatives=derivatives, evaluations=evaluations)
         diagnostics += warnings
     return outcome, diagnostics
+
+
+def weight_change(psf: Ensemble, modes: Sequence[str], settings: Settings) -> Estimate | None:
+    """The relative change of weight that brings the PSF to 1 (Ramu, Kim and Haftka, section 5).
+
+    Each mode's safety factor is a stated power of the weight. A system takes whichever of its
+    modes' exponents gives the heavier design.
+    """
+    given = settings.weight_exponent
+    exponents = [given.get(mode) if isinstance(given, Mapping) else given for mode in modes]
+    if None in exponents:
+        return None
+    powers = -1 / np.array(exponents, float)
+    with np.errstate(all="ignore"):
+        change = psf.map(lambda values: (np.maximum(values, 0)[:, None] ** powers).max(axis=1) - 1)
+    return change.estimate(settings.confidence)
+
+
+def state_outcome(
+    outcome: Outcome, confidence: float, is_uncertain: bool, subject: str = "failure probability"
+) -> str:
+    pf, requirement = outcome.pf, outcome.requirement
+    if math.isnan(pf.upper):
+        return f"The {subject} could not be found."
+    if math.isnan(pf.nominal):
+        best = "not found"
+    elif "nominal" in (outcome.unresolved or ()) or pf.nominal < 1e-300:
+        best = f"below {ceiling_text(pf.nominal)}"
+    else:
+        best = probability_text(pf.nominal)
+    if is_uncertain:
+        sentence = (
+            f"With {100 * confidence:g}% confidence the {subject} is below "
+            f"{ceiling_text(pf.upper)} (best estimate {best})."
+        )
+    else:
+        sentence = f"The {subject} is {best}, taking every parameter as exact."
+    if not requirement:
+        return sentence
+    verdict = "met" if requirement.met else "not met"
+    if is_uncertain:
+        verdict += f": the confidence in it is {share_text(requirement.confidence)}"
+    return f"{sentence} The requirement of {requirement.pf:g} is {verdict}."

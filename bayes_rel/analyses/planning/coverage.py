@@ -13,7 +13,6 @@ from bayes_rel.analyses.run import assemble_result
 from bayes_rel.distributions.variable import Variable
 from bayes_rel.errors import Diagnostic, at
 from bayes_rel.problem.compiled import CompiledProblem
-from bayes_rel.propagation.campaigns.levels import Levels
 from bayes_rel.propagation.campaigns.ranks import SIDES, rank_truth
 from bayes_rel.propagation.campaigns.simulation import (
     CampaignEffort,
@@ -22,8 +21,8 @@ from bayes_rel.propagation.campaigns.simulation import (
 )
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
+from bayes_rel.propagation.outcome import Interval
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.statements import Interval
 from bayes_rel.random_streams import Stream
 from bayes_rel.results.result import Result
 
@@ -56,7 +55,6 @@ def run(
 
     count = ranking.count
     diagnostics = list(ranking.diagnostics)
-    methods = {name: own.settings.method.name for name, own in approximators.items()}
     are_few = count * (1 - confidence) < _FEWEST_MISSES
     coverage, errors, levels = {}, {}, {}
     for name in events:
@@ -68,8 +66,7 @@ def run(
             # Ranks that are few, or bunched together, do not show the level.
             levels[name] = Interval(math.nan, math.nan)
         else:
-            found = Levels(ranks, draws, methods[name])
-            levels[name] = Interval(*(found.level(side, confidence) for side in SIDES))
+            levels[name] = Interval(*(ranks.level(side, confidence, draws) for side in SIDES))
         diagnostics += [diagnostic.about(name) for diagnostic in ranks.diagnostics(tails[name])]
     if are_few:
         message = (
@@ -78,6 +75,7 @@ def run(
         )
         diagnostics.append(Diagnostic("few_campaigns", message, serious=False))
 
+    methods = {name: own.settings.method.name for name, own in approximators.items()}
     effort = CampaignEffort(repetitions, methods, ranking.evaluations, counted=count, draws=draws)
     body = {
         "coverage": coverage,

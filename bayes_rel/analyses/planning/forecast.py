@@ -14,8 +14,11 @@ from bayes_rel.ensemble import Ensemble, quantiles
 from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.campaigns.testable import testables
 from bayes_rel.problem.joint import JointDistribution, take_sets
-from bayes_rel.propagation.campaigns.more_tests import with_more_tests
-from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws
+from bayes_rel.propagation.campaigns.parameter_sets import (
+    equally_likely_draws,
+    with_draws,
+    with_more_tests,
+)
 from bayes_rel.propagation.campaigns.simulation import CampaignSimulator, draws_per_campaign
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.fast_beta import BetaApproximator
@@ -45,7 +48,7 @@ class BoundForecaster:
         if not approximators:
             return bounds
         context = self.context
-        tail = 1 - self.context.settings.confidence
+        tail = 1 - context.settings.confidence
         true = np.resize(equally_likely_draws(context.joint), count)
         rng = Stream.FORECAST_CAMPAIGNS.generator(context.settings.seed)
         in_turn = np.tile(np.arange(_POINT_SETS), (count // _POINT_SETS, 1))
@@ -83,13 +86,14 @@ class BoundForecaster:
 
     def nominal_bounds(self, tests: Mapping[str, int], events: Collection[str]) -> dict[str, float]:
         """Each event's bound, if the new results showed just what those in hand do."""
-        context, settings = self.context, self.context.settings
+        context = self.context
         bounds = {name: self.today[name] for name in events}
         if affected := self._affected_by(tests, events):
-            variables = context.problem.variables
             tested = testables(context.problem.variables)
             totals = {name: tested[name].n + more for name, more in tests.items()}
-            draws = with_more_tests(variables, context.draws, totals, settings.draws, settings.seed)
+            draws = with_more_tests(
+                context.problem.variables, context.draws, totals, context.settings
+            )
             narrowed = {name: draws[name].marginal for name in tests}
             joint = with_draws(context.joint, equally_likely_draws(context.joint), narrowed)
             bounds |= {name: self._bound(name, joint) + self._offsets[name] for name in affected}

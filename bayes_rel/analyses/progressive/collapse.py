@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_rel.analyses.failure_probability.conclusion import state_outcome
+from bayes_rel.analyses.failure_probability.limit_states import state_outcome
 from bayes_rel.analyses.part import ResultPart
 from bayes_rel.analyses.progressive.truncation import FailurePaths, find_paths
 from bayes_rel.ensemble import NOMINAL

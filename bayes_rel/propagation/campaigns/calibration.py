@@ -1,8 +1,11 @@
-"""`calibrated = true`: taking each event's bounds at the levels that simulated campaigns found."""
+"""`calibrated = true`: each bound is taken at the level where it holds as often as it says.
+
+That level is a quantile of the true β's rank over simulated campaigns, as in bootstrap calibration.
+"""
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from scipy.special import ndtr
@@ -15,13 +18,22 @@ from bayes_rel.problem.compiled import SYSTEM
 from bayes_rel.problem.event import Event
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.bounds import enough_draws
-from bayes_rel.propagation.campaigns.levels import Levels, find_levels
+from bayes_rel.propagation.campaigns.ranks import SIDES, Ranks, rank_truth
+from bayes_rel.propagation.campaigns.simulation import choose_approximators, draws_per_campaign
 from bayes_rel.propagation.context import AnalysisContext
-from bayes_rel.propagation.outcome import Outcome
+from bayes_rel.propagation.outcome import CalibratedLevels, Outcome, bounds_at_confidences
 from bayes_rel.propagation.settings import Settings
-from bayes_rel.propagation.statements import bounds_at_confidences
+from bayes_rel.random_streams import Stream
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.reliability.systems.details import fails
+
+_MISSES = 150  # campaigns in which the bound is expected to fail
+_FEWEST_MISSES = 10
+_MAX_CAMPAIGNS = 10_000
+_DRAWS_BEYOND = 8  # the calibrated bound, in one campaign
+_FEWEST_BEYOND = 2
+_MAX_DRAWS = 8192
+_MAX_DRAWS_IF_SAMPLED = 1024
 
 _NOTHING_TESTED = Diagnostic(
     "not_calibrated",
@@ -36,6 +48,84 @@ _APPROXIMATE = Diagnostic(
     "one is safer.",
     serious=False,
 )
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Where one event's bounds are taken."""
+
+    ranks: Ranks
+    draws: int  # in each campaign
+    method: str
+    least_level: Callable[[float], float] | None = None  # of the lower side, by confidence
+
+    def level(self, side: str, confidence: float) -> float:
+        level = self.ranks.level(side, confidence, self.draws)
+        if self.least_level and side == "lower":
+            return max(level, self.least_level(confidence))
+        return level
+
+    def coverage(self, level: float) -> tuple[float, float]:
+        """How often the lower bound at a level holds, and the standard error of that."""
+        held = self.ranks.held("lower", 1 - level)
+        share = (int(held.sum()) + 0.5) / (len(held) + 1)
+        return share, math.sqrt(share * (1 - share) / len(held))
+
+    def describe(self, confidence: float) -> CalibratedLevels:
+        count = len(self.ranks.lower)
+        return CalibratedLevels(
+            lower=self.level("lower", confidence),
+            upper=self.level("upper", confidence),
+            campaigns=count,
+            draws=self.draws,
+            method=self.method,
+            coverage_error=math.sqrt(confidence * (1 - confidence) / count),
+        )
+
+    def diagnostics(self, confidence: float) -> list[Diagnostic]:
+        tails = {side: 1 - self.level(side, confidence) for side in SIDES}
+        diagnostics = self.ranks.diagnostics({"lower": tails["lower"]})
+        if len(self.ranks.lower) * (1 - confidence) < _FEWEST_MISSES:
+            message = (
+                f"{len(self.ranks.lower):,} simulated campaigns are too few to calibrate a "
+                f"{100 * confidence:g}% bound. Lower the confidence, or remove calibrated."
+            )
+            diagnostics.append(Diagnostic("too_few_campaigns", message))
+        elif tails["lower"] * self.draws < _FEWEST_BEYOND:
+            message = (
+                "Even the worst draws miss the true β too often, so no level makes this bound "
+                'hold. Use uncertainty = "posterior", or lower the confidence.'
+            )
+            diagnostics.append(Diagnostic("calibration_out_of_reach", message))
+        elif tails["upper"] * self.draws < 1:
+            message = (
+                "The optimistic bound (upper on β, lower on Pf) cannot be fully calibrated, and "
+                "may hold less often than it claims. The cautious one is not affected."
+            )
+            diagnostics.append(Diagnostic("rough_optimistic_level", message, serious=False))
+        return diagnostics
+
+
+def _find_levels(
+    context: AnalysisContext, events: Mapping[str, Event]
+) -> tuple[dict[str, Levels], list[Diagnostic]]:
+    """For events that a tested variable enters. The draws are raised until they reach the level."""
+    confidence = context.settings.highest_confidence
+    approximators = choose_approximators(context, events)
+    count = min(math.ceil(round(_MISSES / (1 - confidence), 6)), _MAX_CAMPAIGNS)
+    is_sampled = any(approximator.sampled for approximator in approximators.values())
+    most = _MAX_DRAWS_IF_SAMPLED if is_sampled else _MAX_DRAWS
+    draws = min(draws_per_campaign(1 - confidence, approximators), most)
+    while True:
+        ranking = rank_truth(context, approximators, count, draws, Stream.CALIBRATION_CAMPAIGNS)
+        levels = {
+            name: Levels(ranks, draws, approximators[name].settings.method.name)
+            for name, ranks in ranking.ranks.items()
+        }
+        tail = min(1 - own.level("lower", confidence) for own in levels.values())
+        if tail * draws >= _DRAWS_BEYOND or draws == most:
+            return levels, ranking.diagnostics
+        draws = min(2 ** math.ceil(math.log2(1.5 * _DRAWS_BEYOND / tail)), most)
 
 
 @dataclass(frozen=True)
@@ -56,7 +146,7 @@ class Calibration:
         if not events:
             return cls(settings, diagnostics=(_NOTHING_TESTED,))
         with working_on("calibration"):
-            levels, diagnostics = find_levels(context, events)
+            levels, diagnostics = _find_levels(context, events)
         confidence = settings.highest_confidence
         for name, own in levels.items():
             diagnostics += [each.about(name) for each in own.diagnostics(confidence)]
@@ -66,20 +156,17 @@ class Calibration:
                 diagnostics.append(_APPROXIMATE.about(name))
         level = max(own.level("lower", confidence) for own in levels.values())
         if level > confidence:
-            diagnostics += [
-                each.about("calibrated") for each in enough_draws(settings.draws, level)
-            ]
+            diagnostics += [d.about("calibrated") for d in enough_draws(settings.draws, level)]
         return cls(settings, levels, tuple(diagnostics))
 
     def settings_for(self, name: str) -> Settings:
         """The settings with which the cautious side of an event's bounds is found."""
+        settings = self.settings
         if name not in self.levels:
-            return self.settings
+            return settings
         level = functools.partial(self.levels[name].level, "lower")
-        further = tuple(map(level, self.settings.confidences))
-        return replace(
-            self.settings, confidence=level(self.settings.confidence), confidences=further
-        )
+        further = tuple(map(level, settings.confidences))
+        return replace(settings, confidence=level(settings.confidence), confidences=further)
 
     def with_coherent_system(
         self, system: Event, solutions: Mapping[str, Solution]

@@ -1,4 +1,4 @@
-"""Putting together the parameter sets that simulated campaigns need."""
+"""Putting together the parameter sets of simulated campaigns and of further tests."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,9 +10,13 @@ import numpy as np
 from bayes_rel.distributions.family import Marginal
 from bayes_rel.distributions.gamma import Gamma
 from bayes_rel.distributions.mixture import Mixture
+from bayes_rel.distributions.variable import Draws, Variable
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import InputError
+from bayes_rel.inference.campaigns.testable import testables
 from bayes_rel.problem.joint import JointDistribution, tabulate, take_sets
+from bayes_rel.propagation.drawing import requests
+from bayes_rel.propagation.settings import Settings
 
 _SHAPES_PER_STD = 50  # gammas that get a table, in one standard deviation of the shape's logarithm
 
@@ -33,6 +37,25 @@ def with_draws(
     """The nominal set and the draws at these positions. `replaced` has an entry for each."""
     tabulated = {name: _tabulate(marginal) for name, marginal in replaced.items()}
     return joint.take(np.r_[NOMINAL, draws], tabulated)
+
+
+def with_more_tests(
+    variables: Mapping[str, Variable],
+    draws: Mapping[str, Draws],
+    totals: Mapping[str, int],
+    settings: Settings,
+) -> dict[str, Draws]:
+    """The draws that further tests would give, if they showed just what the first ones did.
+
+    `totals` counts the tests in hand too. `settings` are those that made `draws`.
+    """
+    tested = testables(variables)
+    asked = requests(variables, settings.draws, settings.seed)
+    narrowed = dict(draws)
+    for name, total in totals.items():
+        marginal = tested[name].extrapolate(draws[name], total, asked[name])
+        narrowed[name] = replace(draws[name], marginal=marginal)
+    return narrowed
 
 
 def stack_refits(drawn: Marginal, refits: Marginal) -> Marginal:

@@ -40,6 +40,11 @@ class Ranks(NamedTuple):
     def held(self, side: str, tail: float) -> np.ndarray:
         return np.asarray(getattr(self, side) >= tail)
 
+    def level(self, side: str, confidence: float, draws: int) -> float:
+        """The share of the draws that this side's bound must leave on its safe side."""
+        tail = float(np.quantile(getattr(self, side), 1 - confidence, method="weibull"))
+        return 1 - min(max(tail, 0.5 / draws), 1 - 0.5 / draws)
+
     def diagnostics(self, tails: Mapping[str, float]) -> list[Diagnostic]:
         """A campaign is undecided if its missing draws could change whether a bound held."""
         undecided = np.zeros(len(self.missing), bool)

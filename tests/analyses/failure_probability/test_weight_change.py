@@ -3,7 +3,7 @@ import pytest
 from support.cases import beam
 
 import bayes_rel as br
-from bayes_rel.analyses.failure_probability.weight_change import weight_change
+from bayes_rel.analyses.failure_probability.limit_states import weight_change
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.propagation.settings import Settings
 

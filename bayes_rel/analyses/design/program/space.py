@@ -17,7 +17,7 @@ from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.joint import JointDistribution
 from bayes_rel.problem.nataf import nataf
-from bayes_rel.propagation.campaigns.more_tests import with_more_tests
+from bayes_rel.propagation.campaigns.parameter_sets import with_more_tests
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.drawing import draw_all
 
@@ -70,10 +70,10 @@ class DesignSpace:
         self.coordinates = Coordinates(design.variables)
         self.moved = design.moved
         self.evaluations = 0  # of the limit states by the search, at all designs
-        self._count, self._seed = context.settings.draws, context.settings.seed
+        self._settings = context.settings
         draws, self._joint = context.draws, context.joint
         if tests:
-            draws = with_more_tests(problem.variables, draws, tests, self._count, self._seed)
+            draws = with_more_tests(problem.variables, draws, tests, self._settings)
             self._joint = JointDistribution.of(draws, problem.correlations, problem.constants)
         self._kept = {name: d for name, d in draws.items() if name not in self.moved}
         self._tests = {name: total for name, total in tests.items() if name in self.moved}
@@ -90,9 +90,9 @@ class DesignSpace:
             return joint
         try:
             variables = self.problem.at(values).variables
-            draws = draw_all(variables, self._count, self._seed, self._kept)
+            draws = draw_all(variables, self._settings.draws, self._settings.seed, self._kept)
             if self._tests:
-                draws = with_more_tests(variables, draws, self._tests, self._count, self._seed)
+                draws = with_more_tests(variables, draws, self._tests, self._settings)
             moved = JointDistribution.of({name: draws[name] for name in self.moved}, (), {})
             joint = replace(joint, marginals={**joint.marginals, **moved.marginals})
             if self.moved.keys().isdisjoint(joint.copula.names):
