@@ -19,7 +19,7 @@ from bayes_rel.results.result import Result
 class Record:
     """Draws are kept as ArviZ holds them, with the shape (chains, draws)."""
 
-    rows: int  # parameter sets
+    n_sets: int  # the nominal parameter set and the draws
     diagnostics: list[Diagnostic]
     log_weights: np.ndarray | None = None  # of the draws
     posterior: dict[str, np.ndarray] = field(default_factory=dict)
@@ -81,5 +81,5 @@ class Record:
         return Result(make_document(command, self.diagnostics, {**body, **tail}), groups, plot_data)
 
     def _by_chain(self, draws: np.ndarray) -> np.ndarray:
-        count = max(self.rows - 1, 1)
+        count = max(self.n_sets - 1, 1)
         return np.broadcast_to(draws, count).reshape(chain_count(count), -1)

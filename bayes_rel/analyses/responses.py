@@ -152,9 +152,8 @@ class _ResponseAnalysis:
     def _choose_curve_levels(self) -> tuple[float, ...]:
         if not self.response.curve:
             return ()
-        found = self.mapping.span_levels(
-            np.linspace(_CURVE_BETA, -_CURVE_BETA, self.response.curve)
-        )
+        betas = np.linspace(_CURVE_BETA, -_CURVE_BETA, self.response.curve)
+        found = self.mapping.span_levels(betas)
         self._tally(found, "on its curve", 0.0)
         levels = np.unique(found.values.draws[np.isfinite(found.values.draws)])
         if len(levels) < 2:

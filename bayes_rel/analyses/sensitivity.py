@@ -68,9 +68,11 @@ class ImportanceMeasure:
 
 
 Measure = SobolMeasure | MorrisMeasure | ImportanceMeasure
+Measured = tuple[Measure, int, list[Diagnostic]]  # with its evaluations and its warnings
 
 
 def analyze(context: AnalysisContext, request: Quantities) -> ResultPart:
+    settings = context.settings
     methods = {"sobol": _sobol, "morris": _morris, "importance_factors": _importance_factors}
     body, conclusions, diagnostics, is_uncertain = {}, [], [], False
     for name, event in request.events(context.problem).items():
@@ -79,11 +81,9 @@ def analyze(context: AnalysisContext, request: Quantities) -> ResultPart:
         is_uncertain |= len(batch) > 1
         measures: dict[str, Measure] = {}
         with working_on(name):
-            own, evaluations = impossible_parameters(batch, None, context.settings)
+            own, evaluations = impossible_parameters(batch, None, settings)
             for method in request.methods:
-                measures[method], spent, warnings = methods[method](
-                    batch, request, context.settings
-                )
+                measures[method], spent, warnings = methods[method](batch, request, settings)
                 evaluations += spent
                 own += warnings
         body[name] = {**measures, "evaluations": evaluations}
@@ -109,9 +109,7 @@ def _estimates(
     return {name: batch.ensemble(column).estimate(confidence) for name, column in columns}
 
 
-def _sobol(
-    batch: LimitStateBatch, request: Quantities, settings: Settings
-) -> tuple[Measure, int, list[Diagnostic]]:
+def _sobol(batch: LimitStateBatch, request: Quantities, settings: Settings) -> Measured:
     """The nominal set gets the most samples, and is a control variate for the draws."""
     announce("Sobol indices")
     size = batch.dimension
@@ -132,12 +130,12 @@ def _sobol(
         evaluations += chunks * cost
         chunks *= 2
 
-    rough, sharp = sobol.indices(sums.pooled(), size), sobol.indices(nominal.pooled(), size)
+    coarse, fine = sobol.indices(sums.pooled(), size), sobol.indices(nominal.pooled(), size)
     replicates = _replicates(sums, size)
     with np.errstate(all="ignore"):
-        first = rough.first_order - rough.first_order[NOMINAL] + sharp.first_order
-        total = rough.total - rough.total[NOMINAL] + sharp.total
-        std = rough.std * (sharp.std / rough.std[NOMINAL] if rough.std[NOMINAL] else 1)
+        first = coarse.first_order - coarse.first_order[NOMINAL] + fine.first_order
+        total = coarse.total - coarse.total[NOMINAL] + fine.total
+        std = coarse.std * (fine.std / coarse.std[NOMINAL] if coarse.std[NOMINAL] else 1)
         replicates = replicates - replicates[:, :, [NOMINAL]] + _replicates(nominal, size)
         # This error holds for nine in ten of the parameter sets, whatever their weights.
         error = np.quantile(_jackknife(replicates), 0.9, axis=1)
@@ -150,7 +148,7 @@ def _sobol(
         samples=chunks * points,
         draws=len(batch) - 1,
     )
-    if sharp.std[NOMINAL] == 0:
+    if fine.std[NOMINAL] == 0:
         return measure, evaluations, [_FLAT]
     diagnostics = _undefined_diagnostics("Sobol indices", batch, total)
     if not diagnostics and error.max() > _MAX_ERROR:
@@ -173,9 +171,7 @@ def _jackknife(replicates: np.ndarray) -> np.ndarray:
         return np.asarray(replicates.std(axis=0) * math.sqrt(len(replicates) - 1))
 
 
-def _morris(
-    batch: LimitStateBatch, request: Quantities, settings: Settings
-) -> tuple[Measure, int, list[Diagnostic]]:
+def _morris(batch: LimitStateBatch, request: Quantities, settings: Settings) -> Measured:
     announce("Morris screening")
     cost = request.trajectories * (batch.dimension + 1)
     batch = _take_affordable(batch, cost, settings)
@@ -194,7 +190,7 @@ def _morris(
 
 def _importance_factors(
     batch: LimitStateBatch, request: Quantities, settings: Settings
-) -> tuple[Measure, int, list[Diagnostic]]:
+) -> Measured:
     announce("importance factors")
     batch = _take_affordable(batch, 2**13 if batch.event.parents else 256, settings)
     shares, std = importance_factors(batch)

@@ -1,4 +1,8 @@
-"""Drawing from all the sources of a problem together."""
+"""Drawing from all the sources of a problem together, by randomized quasi-Monte Carlo.
+
+One array of normal scores, of shape (dimension, n_draws), is split among the sources. Each turns
+its part into parameter draws, so the same seed gives common random numbers at other constants.
+"""
 
 import functools
 from collections.abc import Iterable, Mapping

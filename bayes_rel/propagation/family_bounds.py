@@ -54,9 +54,8 @@ def with_family_bounds(
         evaluations += found.evaluations
         trusted = not any(diagnostic.serious for diagnostic in found.diagnostics)
         once = batch.take(np.r_[NOMINAL, first])
-        for family, draws in zip(
-            families, np.split(found.values.draws, len(families)), strict=True
-        ):
+        by_family = np.split(found.values.draws, len(families))
+        for family, draws in zip(families, by_family, strict=True):
             beta = once.ensemble(np.r_[found.values.nominal, draws])
             lower = beta.quantile(1 - settings.confidence)
             bounds[name][family] = FamilyBound(float(ndtr(-lower)), lower, trusted)

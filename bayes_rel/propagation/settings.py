@@ -76,9 +76,8 @@ class Settings(SolveSettings):
         method = general.pop("method", self.method)
         method_options = {**self.method_options, **values}
         own = {key: method_options[key] for key in options_of(method) if key in method_options}
-        return replace(
-            self, method=replace(method, **own), method_options=method_options, **general
-        )
+        method = replace(method, **own)
+        return replace(self, method=method, method_options=method_options, **general)
 
     def describe(self) -> dict[str, Any]:
         """The value of every key, as a study would give it."""

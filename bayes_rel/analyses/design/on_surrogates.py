@@ -46,8 +46,8 @@ def train_for_design(
     z = coordinates.start
     first = context.at(coordinates.to_values(z))
     rng = Stream.TRIAL_DESIGNS.generator(context.settings.seed)
-    plan = (latin_hypercube(2 * len(z) + 4, len(z), rng) + 1) / 2 if len(z) else ()
-    trainer = Trainer(first, sections, [first, *contexts_at(plan)], further, design.written)
+    trials = (latin_hypercube(2 * len(z) + 4, len(z), rng) + 1) / 2 if len(z) else ()
+    trainer = Trainer(first, sections, [first, *contexts_at(trials)], further, design.written)
     trained = trainer.train(first, initial_only=True)
     has_neighbours = False
     for turn in range(_MAX_ROUNDS):

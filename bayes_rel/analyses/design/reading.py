@@ -59,9 +59,8 @@ def read_design(table: Any, problem: CompiledProblem) -> Design:
     with at("points"):
         points = checks.whole(table.get("points", 11), 3, 1000)
     with at("more_tests"):
-        multiples = {
-            checks.between(m, 1, 1e6, 2) for m in _as_list(table.get("more_tests", [2, 4]))
-        }
+        given = _as_list(table.get("more_tests", [2, 4]))
+        multiples = {checks.between(multiple, 1, 1e6, 2) for multiple in given}
     used = {n: _names_in(v.describe()) & set(ranges) for n, v in problem.stated_variables.items()}
     design = Design(
         variables=ranges,
@@ -119,11 +118,10 @@ def _read_range(entry: Any, constant: Any) -> Range:
 
 def _read_objectives(table: Mapping[str, Any], problem: CompiledProblem) -> tuple[Objective, ...]:
     objectives = []
-    for key in (key for key in _SIGNS if key in table):
+    for key, sign in _SIGNS.items():
         with at(key):
-            objectives += [
-                _read_objective(entry, _SIGNS[key], problem) for entry in _as_list(table[key])
-            ]
+            for entry in _as_list(table.get(key, [])):
+                objectives.append(_read_objective(entry, sign, problem))
     if not objectives:
         raise InputError('there is no objective. Add one, such as minimize = "w*t".')
     if len(objectives) > 2:

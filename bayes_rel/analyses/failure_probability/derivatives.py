@@ -77,15 +77,12 @@ class _CentralDifferences:
         self._approximator = replace(chosen, nominal=None)
         self._repeats = _REPEATS if chosen.sampled else 1
         self.evaluations = 0
-        batch = LimitStateBatch.of(event, context.joint)
-        self._at_bound, self._weights = self._find_draws_at_bound(
-            batch, context.settings.confidence
-        )
+        self._at_bound, self._weights = self._find_draws_at_bound(context)
 
-    def _find_draws_at_bound(
-        self, batch: LimitStateBatch, confidence: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _find_draws_at_bound(self, context: AnalysisContext) -> tuple[np.ndarray, np.ndarray]:
         """Their positions and weights. Together they weigh as much as those beyond the bound."""
+        confidence = context.settings.confidence
+        batch = LimitStateBatch.of(self._approximator.event, context.joint)
         if len(batch) == 1:
             return np.zeros(0, int), np.zeros(0)
         stacked, self.evaluations = self._approximator.of(batch)
@@ -135,9 +132,8 @@ class _CentralDifferences:
         if 2 * weights.sum() < self._weights.sum():
             return nominal, _Slope()
         by_repeat = np.average(slopes, axis=1, weights=weights)
-        error = math.hypot(
-            _standard_error(slopes.mean(axis=0), weights), _standard_error(by_repeat)
-        )
+        among_draws = _standard_error(slopes.mean(axis=0), weights)
+        error = math.hypot(among_draws, _standard_error(by_repeat))
         return nominal, _Slope(float(by_repeat.mean()), error)
 
     def _difference(

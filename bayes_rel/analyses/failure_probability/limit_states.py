@@ -1,4 +1,8 @@
-"""The outcome of every limit state, and of their system."""
+"""The outcome of every limit state, and of their system.
+
+Each event is solved for β in every parameter set, and for its PSF where a target asks for that. Its
+bounds are quantiles over the draws, at the user's confidence or at the calibrated level.
+"""
 
 import functools
 import math
@@ -72,14 +76,13 @@ def analyze(context: AnalysisContext, events: Mapping[str, Event]) -> ResultPart
         diagnostics.append(_NO_PSF)
 
     last = list(events)[-1]
+    is_uncertain = {name: solution.values.is_uncertain for name, solution in solutions.items()}
     modes = dict(outcomes)
     system = {SYSTEM: modes.pop(SYSTEM)} if has_system else {}
     return ResultPart(
         body={**system, "limit_states": modes},
-        conclusion=state_outcome(
-            outcomes[last], settings.confidence, solutions[last].values.is_uncertain
-        ),
-        is_uncertain=any(solution.values.is_uncertain for solution in solutions.values()),
+        conclusion=state_outcome(outcomes[last], settings.confidence, is_uncertain[last]),
+        is_uncertain=any(is_uncertain.values()),
         diagnostics=diagnostics,
         saved=saved,
         outcomes=outcomes,

@@ -28,9 +28,8 @@ def calibrate(
 
     >>> calibrate(problem, repetitions=1000).to_dict()["coverage"]["margin"]["lower"]
     """
-    return start_calibrate(
-        compile_problem(problem), Settings().overridden(analysis), {}, repetitions, truth
-    )
+    compiled = compile_problem(problem)
+    return start_calibrate(compiled, Settings().overridden(analysis), {}, repetitions, truth)
 
 
 @takes_workers

@@ -83,9 +83,8 @@ def run(
         with working_on(f"more tests of {variable}"):
             curves = _forecast_curves(forecaster, variable, options.tests)
         for name, (forecast, curve) in curves.items():
-            plans[name][variable] = VariablePlan(
-                shares[name][variable], testable.n, forecast, curve
-            )
+            share = shares[name][variable]
+            plans[name][variable] = VariablePlan(share, testable.n, forecast, curve)
     with working_on("more tests of all"):
         every = dict.fromkeys(tested, options.tests)
         together = _summarize(forecaster, every, forecaster.simulate_bounds(every, events))

@@ -26,13 +26,10 @@ def study_data(
     arrays: dict[str, np.ndarray] = {}
     settings, joint = context.settings, context.joint
     for name in variables:
+        marginal, data = context.draws[name].marginal, context.problem.variables[name].observations
         with warn_on_failure(f"the plots of {name}"):
-            marginal, data = (
-                context.draws[name].marginal,
-                context.problem.variables[name].observations,
-            )
             arrays |= variable_data(
-                name, marginal, data, settings.confidence, None, joint.log_weights
+                name, marginal, data, settings.confidence, log_weights=joint.log_weights
             )
 
     # A local surrogate holds only beside the design point.

@@ -34,9 +34,8 @@ def variable_data(
     if isinstance(marginal, Conditional):
         return {}
     count = min(len(jax.tree.leaves(marginal)[0]), _MAX_SETS)
-    mixture = (
-        marginal if isinstance(marginal, Mixture) else Mixture(np.zeros(count, int), (marginal,))
-    )
+    alone = Mixture(np.zeros(count, int), (marginal,))
+    mixture = marginal if isinstance(marginal, Mixture) else alone
     index = mixture.index[:count]
     x = _grid(take_sets(mixture.members[index[NOMINAL]], np.array([NOMINAL])), data, reach)
     # Compiled as one, a mixture would compute every family in every parameter set.

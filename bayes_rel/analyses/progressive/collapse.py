@@ -51,13 +51,15 @@ def analyze(context: AnalysisContext, structure: Structure) -> ResultPart:
     batch = _build_batch(context, structure, rng)
     solution = solve_event(batch, settings)
     solution = with_family_bounds(replace(context, settings=settings), batch, solution)
-    of_order, checking = _check_order(structure, batch, solution, settings)
+    of_order, order_evaluations = _check_order(structure, batch, solution, settings)
     diagnostics += [*solution.diagnostics, *of_order]
     # Each run of the cascade analyses the structure once for every member that it removes.
-    evaluations = (solution.evaluations + checking + PILOT_POINTS) * structure.cascade.depth
+    runs = solution.evaluations + order_evaluations + PILOT_POINTS
+    evaluations = runs * structure.cascade.depth
 
     places = [(NOMINAL, "nominal", "at the nominal parameters")]
-    if solution.values.is_uncertain:
+    is_uncertain = solution.values.is_uncertain
+    if is_uncertain:
         (position,) = solution.values.near_quantile(1 - settings.confidence, 1)
         places.append((position, "upper", "at the bound"))
     found = {}
@@ -74,15 +76,12 @@ def analyze(context: AnalysisContext, structure: Structure) -> ResultPart:
 
     # A design point and its importance factors would be those of one sequence alone.
     details = {k: v for k, v in solution.details.items() if k not in ("design_point", "importance")}
-    outcome = Outcome.of(
-        replace(solution, details=details, evaluations=evaluations), None, settings
-    )
-    is_uncertain = solution.values.is_uncertain
+    solution = replace(solution, details=details, evaluations=evaluations)
+    outcome = Outcome.of(solution, None, settings)
+    subject = "probability of collapse"
     return ResultPart(
         body={"progressive": CollapseOutcome(outcome, found["nominal"].paths, found.get("upper"))},
-        conclusion=state_outcome(
-            outcome, settings.confidence, is_uncertain, "probability of collapse"
-        ),
+        conclusion=state_outcome(outcome, settings.confidence, is_uncertain, subject),
         is_uncertain=is_uncertain,
         diagnostics=[diagnostic.about(COLLAPSE) for diagnostic in diagnostics],
         saved={f"pf_{COLLAPSE}": solution.pf, f"beta_{COLLAPSE}": solution.values},

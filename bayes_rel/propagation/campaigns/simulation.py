@@ -133,11 +133,8 @@ class CampaignSimulator:
         taken = sum(variable.dimension for variable in self.context.problem.variables.values())
         names = list(self._testables)
         count = int(self.point_sets.max()) + 1
-        scores = normal_scores(
-            taken + SCORES * len(names),
-            count * self.draws,
-            self.context.settings.seed + self.stream,
-        )
+        seed = self.context.settings.seed + self.stream
+        scores = normal_scores(taken + SCORES * len(names), count * self.draws, seed)
         return dict(zip(names, scores[taken:].reshape(len(names), SCORES, count, -1), strict=True))
 
     def _run_block(self, summarize: Summarize, start: int) -> SimulatedCampaigns:
@@ -169,8 +166,7 @@ class CampaignSimulator:
         events, evaluations = {}, 0
         for name, approximator in self.approximators.items():
             beta, spent = approximator(joint, 1 + start)
-            events[name] = summarize(
-                name, campaigns, Ensemble.unstack(beta).draws.reshape(size, -1)
-            )
+            by_campaign = Ensemble.unstack(beta).draws.reshape(size, -1)
+            events[name] = summarize(name, campaigns, by_campaign)
             evaluations += spent
         return SimulatedCampaigns(events, fitted, converged, np.full(size, evaluations / size))

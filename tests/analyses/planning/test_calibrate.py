@@ -105,9 +105,9 @@ def test_a_calibrated_bound_is_taken_at_the_level_that_makes_it_hold(uncertainty
     level = found["calibration"]
     assert level["lower"] == pytest.approx(expected, abs=0.2 * (1 - expected))
     for name in ("beta", "psf"):
-        rows = draws(result, f"{name}_stress")
-        assert np.mean(rows > found[name]["lower"]) == pytest.approx(level["lower"], abs=5e-4)
-        assert np.mean(rows < found[name]["upper"]) == pytest.approx(level["upper"], abs=5e-4)
+        values = draws(result, f"{name}_stress")
+        assert np.mean(values > found[name]["lower"]) == pytest.approx(level["lower"], abs=5e-4)
+        assert np.mean(values < found[name]["upper"]) == pytest.approx(level["upper"], abs=5e-4)
     assert found["pf"]["upper"] == pytest.approx(stats.norm.sf(found["beta"]["lower"]))
     assert found["confidences"][1]["beta"]["lower"] == pytest.approx(found["beta"]["lower"])
 

@@ -112,12 +112,10 @@ def design_document(
     own = make_document("design", diagnostics, {"design": outcome, "inputs": inputs})
     trusted = own["trusted"] and run["trusted"]
     first, second = (run, own) if own["trusted"] else (own, run)
-    sentences = (
-        _conclude(design, optimum),
-        run["conclusion"].removeprefix(flag_untrusted("", False)),
-    )
+    of_run = run["conclusion"].removeprefix(flag_untrusted("", False))
+    conclusion = flag_untrusted(f"{_conclude(design, optimum)} {of_run}", trusted)
     merged = {"trusted": trusted, "warnings": first["warnings"] + second["warnings"]}
-    return run | own | merged | {"conclusion": flag_untrusted(" ".join(sentences), trusted)}
+    return run | own | merged | {"conclusion": conclusion}
 
 
 def _constraint_status(asked: ReliabilityConstraint, check: CheckedBeta) -> ConstraintStatus:
@@ -153,14 +151,14 @@ def _diagnose(
     unmet = [(asked, check) for asked, check in pairs if not check.meets(asked.beta)]
     unknown = [asked.limit_state for asked, c in unmet if math.isnan(c.beta) or c.at_least]
     failing = [
-        f"{asked.limit_state} ({asked.on}){_at_level(asked)} has β = {check.beta:.3f} "
+        f"{asked.limit_state} ({asked.on}){_level_text(asked)} has β = {check.beta:.3f} "
         f"where {asked.beta:.3f} is asked"
         for asked, check in unmet
         if asked.limit_state not in unknown
     ]
     failing += [f'"{c.require}" fails by {-c.margin:.4g}' for c in conditions if not c.met]
     diagnostics = [
-        diagnostic.about(asked.limit_state + _at_level(asked))
+        diagnostic.about(asked.limit_state + _level_text(asked))
         for asked, check in pairs
         if asked.level != 1
         for diagnostic in check.diagnostics
@@ -174,7 +172,7 @@ def _diagnose(
         diagnostics.append(Diagnostic("design_not_confirmed", message))
     if failing:
         message = (
-            f"No design was found that meets every constraint. At the nearest, {_show(optimum)}: "
+            f"No design was found that meets every constraint. At the nearest, {_format(optimum)}: "
             f"{'; '.join(failing)}. Widen the ranges, or ease the constraint."
         )
         diagnostics.append(Diagnostic("no_feasible_design", message))
@@ -194,13 +192,13 @@ def _conclude(design: Design, optimum: Optimum) -> str:
         if each.quantity.text not in optimum.variables
     )
     what = "The best design found" if len(design.objectives) == 1 else "The knee of the front"
-    sentence = f"{what if optimum.feasible else 'The nearest design'} is {_show(optimum)}"
+    sentence = f"{what if optimum.feasible else 'The nearest design'} is {_format(optimum)}"
     return f"{sentence}, with {values}." if values else f"{sentence}."
 
 
-def _at_level(asked: ReliabilityConstraint) -> str:
+def _level_text(asked: ReliabilityConstraint) -> str:
     return "" if asked.psf is None else f" at a safety factor of {asked.psf:g}"
 
 
-def _show(optimum: Optimum) -> str:
+def _format(optimum: Optimum) -> str:
     return ", ".join(f"{name} = {value:.5g}" for name, value in optimum.variables.items())

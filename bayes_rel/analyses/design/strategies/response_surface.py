@@ -27,11 +27,11 @@ _NEAR_TARGET = 0.3  # of β: a design this near its target says more by its β t
 
 def cycles(program: Program) -> Designs:
     count = 2 * math.comb(len(program.z) + 3, 3) + 4
-    plan = (latin_hypercube(count, len(program.z), fixed_generator()) + 1) / 2
+    cube = (latin_hypercube(count, len(program.z), fixed_generator()) + 1) / 2
     half_width = 1.0
     while True:
         lower, upper = (program.z - half_width).clip(0, 1), (program.z + half_width).clip(0, 1)
-        z = minimize(program, _fit_model(program, lower + plan * (upper - lower)), lower, upper)
+        z = minimize(program, _fit_model(program, lower + cube * (upper - lower)), lower, upper)
         if half_width > _MIN_HALF_WIDTH and _is_far_worse(program, z):
             half_width *= _SHRINKAGE
             continue
