@@ -1,7 +1,6 @@
-"""The user's own PyMC posterior as a shared source, and the variables that read it."""
+"""Variables whose parameters were drawn by the user's own PyMC model."""
 
 import re
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,19 +19,19 @@ from bayes_rel.distributions.variable import (
 from bayes_rel.ensemble import Ensemble
 from bayes_rel.errors import InputError, at, nearest
 from bayes_rel.inference.draws import draws_from
-from bayes_rel.inference.samplers.chains import Chains, pick_draws
+from bayes_rel.inference.samplers.chains import Chains
 
 _MEND = "Sample your model for longer, or reparameterize it."
 
 
 class UserPosterior(ParameterSource):
-    """Two are the same source if they were made from the very same object."""
+    """Variables made from the very same object share this source's lag, which keeps them paired.
+
+    Each holds its own copy of its draws, since the user may change the object between two of them.
+    """
 
     def __init__(self, idata: Any) -> None:
         self._idata = idata
-        self.posterior = group_of(idata, "posterior")
-        if not self.posterior:
-            raise InputError("this has no posterior group. Pass what pymc.sample returns.")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserPosterior) and other._idata is self._idata
@@ -40,29 +39,8 @@ class UserPosterior(ParameterSource):
     def __hash__(self) -> int:
         return id(self._idata)
 
-    @cached_property
-    def diverging(self) -> np.ndarray:
-        """By chain and draw."""
-        sizes = {dim: n for array in self.posterior.values() for dim, n in array.sizes.items()}
-        stats = group_of(self._idata, "sample_stats")
-        found = _array(stats, "diverging") > 0 if "diverging" in stats else False
-        return np.broadcast_to(found, (sizes["chain"], sizes["draw"]))
-
     def draw(self, request: DrawRequest) -> ParameterDraws:
-        picked = pick_draws(self.diverging.shape, request)
-        table = _LazyTable(self.posterior, picked)
-        return ParameterDraws(parameters=table, diverging=self.diverging[picked])
-
-
-class _LazyTable(dict[str, Floats]):
-    """A posterior can be large, so a name is read only when a variable asks for it."""
-
-    def __init__(self, posterior: Any, picked: tuple[np.ndarray, np.ndarray]) -> None:
-        self._posterior, self._picked = posterior, picked
-
-    def __missing__(self, name: str) -> Floats:
-        values = _array(self._posterior, name)
-        return Ensemble(np.median(values), values[self._picked]).stacked
+        return ParameterDraws()
 
 
 class FromPosterior(Variable):
@@ -70,13 +48,14 @@ class FromPosterior(Variable):
         self._family, self._parameters = family_named(family), parameters
         self._family.check_keys(parameters)
         self._source = UserPosterior(idata)
+        posterior, stats = group_of(idata, "posterior"), group_of(idata, "sample_stats")
+        if not posterior:
+            raise InputError("this has no posterior group. Pass what pymc.sample returns.")
         values: dict[str, Any] = {}
         for key, given in parameters.items():
             with at(key):
                 is_name = isinstance(given, str)
-                values[key] = (
-                    _array(self._source.posterior, given) if is_name else checks.number(given)
-                )
+                values[key] = _array(posterior, given) if is_name else checks.number(given)
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         if not shape:
             raise InputError('every parameter is a number. Name a posterior variable: shape="k".')
@@ -87,7 +66,8 @@ class FromPosterior(Variable):
                     f"{rule}, but {np.size(holds) - np.count_nonzero(holds)} draws break that. "
                     "Check which posterior variable is named for it."
                 )
-        self._chains = Chains.diagnose(values, self._source.diverging, "user")
+        diverging = _array(stats, "diverging") > 0 if "diverging" in stats else False
+        self._chains = Chains.diagnose(values, np.broadcast_to(diverging, shape), "user")
 
     @property
     def source(self) -> UserPosterior:
@@ -97,17 +77,13 @@ class FromPosterior(Variable):
         return {"family": self._family.name, "from_posterior": dict(self._parameters)}
 
     def draw(self, request: DrawRequest) -> Draws:
-        table, given = request.shared.parameters, self._parameters
-        drawn = {key: table[name] for key, name in given.items() if isinstance(name, str)}
-        fixed = {key: np.full(1, value, float) for key, value in given.items() if key not in drawn}
-        return draws_from(
-            self._family,
-            drawn | fixed,
-            facts={"uncertainty": "posterior", "diagnostics": self._chains.convergence},
-            diagnostics=self._chains.diagnostics(_MEND),
-            also_report=drawn,
-            diverging=request.shared.diverging,
-        )
+        chains = self._chains
+        picked, diverging = chains.pick(request)
+        values = {k: Ensemble(np.median(chains.values[k]), v).stacked for k, v in picked.items()}
+        named = {k: values[k] for k, given in self._parameters.items() if isinstance(given, str)}
+        facts = {"uncertainty": "posterior", "diagnostics": chains.convergence}
+        diagnostics = chains.diagnostics(_MEND)
+        return draws_from(self._family, values, facts, diagnostics, named, diverging)
 
 
 def from_posterior(idata: Any, family: str, **parameters: str | float) -> FromPosterior:
@@ -133,9 +109,8 @@ def _array(group: Any, text: str) -> Floats:
     extra = [dim for dim in array.dims if dim not in ("chain", "draw")]
     wanted = [part.strip() for part in element[2].split(",")] if element else []
     if len(wanted) != len(extra):
-        example = (
-            f"{name}[{', '.join(str(array[dim].values[0]) for dim in extra)}]" if extra else name
-        )
+        first = ", ".join(str(array[dim].values[0]) for dim in extra)
+        example = f"{name}[{first}]" if extra else name
         raise InputError(f'"{text}" is not one number for each draw. Write "{example}".')
     for dim, label in zip(extra, wanted, strict=True):
         labels = [str(value) for value in array[dim].values]

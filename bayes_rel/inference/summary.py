@@ -16,12 +16,14 @@ from bayes_rel.inference.specified import Specified, no_constants, read_paramete
 if TYPE_CHECKING:
     from bayes_rel.inference.campaigns.refits import Testable
 
+_CONJUGATE = [name for name, family in FAMILIES.items() if family.conjugate]
+
 
 class Summary(Variable):
     def __init__(
         self, family: str, parameters: Mapping[str, Any], n: Any, uncertainty: Any
     ) -> None:
-        if family not in FAMILIES or not FAMILIES[family].conjugate:
+        if family not in _CONJUGATE:
             raise InputError(
                 f"n goes with the normal and lognormal families, not {family}. "
                 "Give the test results themselves as data."

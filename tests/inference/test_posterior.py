@@ -45,6 +45,18 @@ def test_variables_of_one_model_stay_paired(count):
     assert draws(br.analyze(problem, method="form", draws=count), "beta_g") == pytest.approx(3)
 
 
+@pytest.mark.parametrize("name", ["mu", "added"])
+def test_each_variable_has_the_posterior_as_it_stood_when_the_variable_was_made(name):
+    source = idata(mu=MU)
+    s = br.from_posterior(source, "normal", mean="mu", std=0.5**0.5)
+    source.posterior[name] = source.posterior["mu"] + 3
+    r = br.from_posterior(source, "normal", mean=name, std=0.5**0.5)
+    problem = br.Problem({"R": r, "S": s}, {"g": "R - S"})
+    assert draws(br.analyze(problem, method="form"), "beta_g") == pytest.approx(3)
+    problem = br.Problem({"S": s, "R": r}, {"g": "R - S"})
+    assert draws(br.analyze(problem, method="form"), "beta_g") == pytest.approx(3)
+
+
 def test_variables_of_two_models_with_one_seed_are_independent():
     r, s = (br.from_posterior(idata(mu=MU + shift), "normal", mean="mu", std=1) for shift in (3, 0))
     result = br.analyze(br.Problem({"R": r, "S": s}, {"g": "R - S"}), method="form")

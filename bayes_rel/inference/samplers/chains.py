@@ -67,20 +67,16 @@ class Chains:
         return [Diagnostic(code, f"{cause} {mend}") for code, cause in faults.items()]
 
     def pick(self, request: DrawRequest) -> tuple[dict[str, Floats], np.ndarray]:
-        """The draws that an analysis uses, and which of them diverged."""
-        picked = pick_draws(self.diverging.shape, request)
+        """Evenly spaced draws, chain after chain, and which of them diverged.
+
+        Two fits with one seed move in step. Each is rotated by its own lag, which makes them
+        independent and keeps the chains in order.
+        """
+        length = self.diverging.shape[1]
+        positions = np.arange(request.count) * self.diverging.size // request.count
+        chain, draw = np.divmod(positions, length)
+        picked = chain, (draw + int(request.lag * length)) % length
         return {key: v[picked] for key, v in self.values.items()}, self.diverging[picked]
-
-
-def pick_draws(shape: tuple[int, ...], request: DrawRequest) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of evenly spaced draws in an array of shape (chains, draws), chain after chain.
-
-    Two fits with one seed move in step. Each is rotated by its own lag, which makes them
-    independent and keeps the chains in order.
-    """
-    chains, length = shape
-    chain, draw = np.divmod(np.arange(request.count) * (chains * length) // request.count, length)
-    return chain, (draw + int(request.lag * length)) % length
 
 
 def _r_hat_and_sizes(az: Any, draws: Floats) -> list[float]:
