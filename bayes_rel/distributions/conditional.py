@@ -43,7 +43,7 @@ class Conditional(Marginal):
         if isinstance(member, InvertedFamily):
             # The search would run to its limit on a shape that makes no sense.
             shapes = {key: jnp.where(possible, getattr(member, key), 1) for key in member.shapes}
-            return _Checked(_Searched(type(member)(**vars(member) | shapes)), possible)
+            return _Checked(_Searched(replace(member, **shapes)), possible)
         return _Checked(member, possible)
 
     def from_reduced(self, t: Array) -> Array:
@@ -133,13 +133,12 @@ def _link_quantile_slope(
 
     def with_shapes_scaled(factors: Any) -> Array:
         shapes = {key: getattr(family, key) * factors[i] for i, key in enumerate(family.shapes)}
-        return _link_quantile(type(family)(**vars(family) | shapes), u)
+        return _link_quantile(replace(family, **shapes), u)
 
     stencil = np.vstack([np.eye(count), -np.eye(count), np.zeros(count)])
     y = jax.vmap(with_shapes_scaled)(1 + _SHAPE_STEP * stencil)
     slope = du * jnp.exp(JAX.log_normal_pdf(u) - family.link_log_pdf(y[-1]))
     for i, key in enumerate(family.shapes):
-        slope += getattr(moved, key) * (
-            (y[i] - y[count + i]) / (2 * _SHAPE_STEP * getattr(family, key))
-        )
+        by_shape = (y[i] - y[count + i]) / (2 * _SHAPE_STEP * getattr(family, key))
+        slope += getattr(moved, key) * by_shape
     return y[-1], slope

@@ -46,9 +46,6 @@ class Exponential(Family):
     def log_sf(self, x: Array) -> Array:
         return -self.rate * self.xp.maximum(x, 0)
 
-    def log_cdf(self, x: Array) -> Array:
-        return self.xp.log1m_exp(self.log_sf(x))
-
     def log_pdf(self, x: Array) -> Array:
         return self.xp.where(x >= 0, self.xp.log(self.rate) - self.rate * x, -math.inf)
 

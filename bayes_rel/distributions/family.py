@@ -71,10 +71,11 @@ class Distribution(Marginal):
     xp: ClassVar[Namespace] = JAX
 
     @abstractmethod
-    def log_cdf(self, x: Array) -> Array: ...
-
-    @abstractmethod
     def log_sf(self, x: Array) -> Array: ...
+
+    def log_cdf(self, x: Array) -> Array:
+        """The complement keeps its digits only where `log_sf` does so near 0, as a hazard does."""
+        return self.xp.log1m_exp(self.log_sf(x))
 
     def to_normal(self, x: Array) -> Array:
         xp = self.xp
@@ -91,10 +92,12 @@ class LazyPytree:
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         # Unpickling on a worker calls this too, but not `__init__`.
-        return super().__new__(cls if cls in _registered else cls.load())
+        if cls not in _registered:
+            cls._register()
+        return super().__new__(cls)
 
     @classmethod
-    def load(cls) -> type[Self]:
+    def _register(cls) -> None:
         """Register the class with JAX, so that instances can be arguments of compiled code."""
         import jax
 
@@ -108,7 +111,6 @@ class LazyPytree:
             if cls not in _registered:
                 jax.tree_util.register_pytree_node(cls, flatten, lambda _, leaves: cls(*leaves))
                 _registered.add(cls)
-        return cls
 
 
 class Family(Distribution, LazyPytree):
@@ -128,8 +130,7 @@ class Family(Distribution, LazyPytree):
     paper: ClassVar[Paper] = NORMAL_PAPER
     cause: ClassVar[Cause | None] = None  # where it can be a cause of failure in `life`
 
-    # These follow from the class's name and fields, and from `moments`.
-    class_name: ClassVar[str]
+    # These follow from the class's fields and from `moments`.
     parameters: ClassVar[tuple[str, ...]]
     roles: ClassVar[Mapping[str, Role]]
     forms: ClassVar[list[tuple[str, ...]]]  # each set of keys that fixes a member
@@ -137,7 +138,6 @@ class Family(Distribution, LazyPytree):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls.class_name = cls.__name__
         cls.roles = {field.name: get_args(field.type)[1] for field in fields(cls)}
         cls.parameters = tuple(cls.roles)
         with_cov = tuple("cov" if key == "std" else key for key in cls.moments)

@@ -125,12 +125,8 @@ class FirstFailure(Distribution):
         return jnp.asarray(jnp.log(jnp.where(x > 0, x, 1.0)) - self.log_unit)
 
     def log_sf(self, x: Array) -> Array:
-        return jnp.where(
-            x > 0, -jnp.exp(self.log_hazards(self._to_log_time(x))[1]).sum(axis=0), 0.0
-        )
-
-    def log_cdf(self, x: Array) -> Array:
-        return JAX.log1m_exp(self.log_sf(x))
+        _, log_cumulatives = self.log_hazards(self._to_log_time(x))
+        return jnp.where(x > 0, -jnp.exp(log_cumulatives).sum(axis=0), 0.0)
 
     def log_pdf(self, x: Array) -> Array:
         y = self._to_log_time(x)

@@ -32,17 +32,14 @@ class Frozen(Variable):
         from bayes_rel.distributions.mapped import LogOdds, Mapped
 
         family, values, maps = self.form
-        parameters: dict[str, Any] = {
-            key: np.full(1, value, float) for key, value in values.items()
-        }
+        parameters = {key: np.full(1, value, float) for key, value in values.items()}
         marginal: Any = (LogOdds if family == LOG_ODDS else FAMILIES[family])(**parameters)
         if maps:
             numbers: Any = tuple(tuple(np.full(1, n, float) for n in own) for _, *own in maps)
             marginal = Mapped(marginal, tuple(name for name, *_ in maps), numbers, self.form.sign)
             family, parameters = self.describe()["family"], {}
-        return Draws(
-            marginal=marginal, parameters=parameters, uncertain=False, facts={"family": family}
-        )
+        facts = {"family": family}
+        return Draws(marginal=marginal, parameters=parameters, uncertain=False, facts=facts)
 
 
 def _read(frozen: Any) -> tuple[str, dict[str, float]]:

@@ -33,9 +33,6 @@ class GumbelMin(Family):
     def log_sf(self, x: Array) -> Array:
         return -self.xp.exp((x - self.loc) / self.scale)
 
-    def log_cdf(self, x: Array) -> Array:
-        return self.xp.log1m_exp(self.log_sf(x))
-
     def log_pdf(self, x: Array) -> Array:
         return (x - self.loc) / self.scale + self.log_sf(x) - self.xp.log(self.scale)
 

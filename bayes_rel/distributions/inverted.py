@@ -1,4 +1,4 @@
-"""Families whose quantiles need a root search, and the tables that make them fast."""
+"""Families whose quantiles need Newton's method, and the Hermite splines that make them fast."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -96,11 +96,9 @@ class Tabulated(Marginal, LazyPytree):
         width = knots[i + 1] - knots[i]
 
         def share(knot: Array, near: Array, h: Array) -> Array:
-            smooth = self.value[knot] * (1 + 3 * near + 6 * near**2)
-            smooth += (
-                h * near * (self.slope[knot] * (1 + 3 * near) + self.bend[knot] * h * near / 2)
-            )
-            return (1 - near) ** 3 * smooth
+            level = self.value[knot] * (1 + 3 * near + 6 * near**2)
+            tilt = self.slope[knot] * (1 + 3 * near) + self.bend[knot] * h * near / 2
+            return (1 - near) ** 3 * (level + h * near * tilt)
 
         s = (u - knots[i]) / width
         y = share(i, s, width) + share(i + 1, 1 - s, -width)

@@ -14,7 +14,8 @@ from bayes_rel.distributions.namespace import Array, Namespace
 class Parameterization(ABC):
     """`p[name]` is an anchor: a number that standardizes the data.
 
-    The anchors are `centre`, `spread`, `log_centre`, `log_spread`, `least` and `most`.
+    The anchors are `centre`, `spread`, `log_centre`, `log_spread`, `least` and `most`; and
+    `fixed_NAME` for each parameter that is held at a value.
     """
 
     def __init__(self, xp: Namespace, anchors: Mapping[str, Array], stated: Collection[str]):

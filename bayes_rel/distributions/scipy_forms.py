@@ -44,9 +44,10 @@ class ScipyForm(NamedTuple):
         return math.prod((math.copysign(1, factor) for factor in factors), start=1.0)
 
 
+_STANDARD: dict[str, float] = {"loc": 0, "scale": 1}
 _NORMAL = ScipyForm("normal", {"mean": 0, "std": 1})
 _EXPONENTIAL = ScipyForm("exponential", {"rate": 1})
-_GUMBEL = ScipyForm("gumbel", {"loc": 0, "scale": 1})
+_GUMBEL = ScipyForm("gumbel", _STANDARD)
 _EXP, _EXPM1, _ROOT = ("exp",), ("expm1",), ("power", 0.5)
 
 
@@ -64,12 +65,6 @@ def _weibull(shape: float, scale: float = 1) -> ScipyForm:
 
 def _log_odds(a: float, b: float) -> ScipyForm:
     return ScipyForm(LOG_ODDS, {"a": a, "b": b, "lower": 0, "upper": 1})
-
-
-def _johnson(member: str) -> Callable[[float, float], ScipyForm]:
-    return lambda a, b: ScipyForm(
-        f"johnson_{member}", {"gamma": a, "delta": b, "loc": 0, "scale": 1}
-    )
 
 
 def _box_cox_inverse(form: ScipyForm, c: float) -> ScipyForm:
@@ -108,13 +103,13 @@ FORMS: dict[str, Callable[..., ScipyForm]] = {
     "gengamma": lambda a, c: _gamma(a).then(("power", 1 / c)),
     "genpareto": lambda c: _box_cox_inverse(_EXPONENTIAL, c),
     "gompertz": lambda c: _EXPONENTIAL.then(_times(1 / c), ("log1p",)),
-    "gumbel_l": lambda: ScipyForm("gumbel_min", {"loc": 0, "scale": 1}),
+    "gumbel_l": lambda: ScipyForm("gumbel_min", _STANDARD),
     "gumbel_r": lambda: _GUMBEL,
     "halfnorm": lambda: _gamma(0.5, 2).then(_ROOT),
     "invgamma": lambda a: _gamma(a).then(("power", -1)),
     "invweibull": lambda c: _GUMBEL.then(_times(1 / c), _EXP),
-    "johnsonsb": _johnson("sb"),
-    "johnsonsu": _johnson("su"),
+    "johnsonsb": lambda a, b: ScipyForm("johnson_sb", {"gamma": a, "delta": b, **_STANDARD}),
+    "johnsonsu": lambda a, b: ScipyForm("johnson_su", {"gamma": a, "delta": b, **_STANDARD}),
     "laplace": lambda: _NORMAL.then(("laplace",)),
     "loggamma": lambda c: _gamma(c).then(("log",)),
     "logistic": lambda: _EXPONENTIAL.then(("log_expm1",)),

@@ -45,12 +45,17 @@ class DrawRequest:
 
     scores: Floats  # standard normal, (the source's dimension, n_draws)
     seed: int
-    lag: float = 0.0  # the share of a chain's length by which to rotate it; see `pick_draws`
+    lag: float = 0.0  # the share of a chain's length by which to rotate it; see `Chains.pick`
     shared: ParameterDraws = field(default_factory=ParameterDraws)  # for a variable to read
 
     @property
     def count(self) -> int:
         return int(self.scores.shape[1])
+
+    @property
+    def own_seed(self) -> list[int]:
+        """A seed that no other source of the analysis has."""
+        return [int(self.lag * 2**32), self.seed]
 
 
 class ParameterSource(ABC):

@@ -62,9 +62,6 @@ class Weibull(Family):
     def log_sf(self, x: Array) -> Array:
         return -self.xp.exp(self.shape * self.xp.log_or_minus_inf(x / self.scale))
 
-    def log_cdf(self, x: Array) -> Array:
-        return self.xp.log1m_exp(self.log_sf(x))
-
     def log_pdf(self, x: Array) -> Array:
         xp = self.xp
         t = self.shape * xp.log(x / self.scale)

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
-from bayes_rel.inference.models.groups import Groups, pad_groups
+from bayes_rel.inference.models.groups import Groups, padded_size
 from bayes_rel.random_streams import fixed_generator
 from bayes_rel.runtime import block_of, compiled
 
@@ -99,7 +99,7 @@ def _anderson_darling(u: Floats) -> Floats:
 
 def _tails_at(family: Family, x: Floats) -> tuple[Floats, Floats]:
     """The log CDF and log survival function, by member and point."""
-    below, above = _tails(family, pad_groups({"": np.tile(x, (3, 1))})[""][0])
+    below, above = _tails(family, block_of(x, 0, padded_size(len(x))))
     return below[:, : len(x)], above[:, : len(x)]
 
 

@@ -43,12 +43,7 @@ def draws_from(
     )
 
 
-def exact_diagnostics(count: int) -> dict[str, Any]:
-    """Draws taken straight from their distribution have no chain that could fail to mix."""
-    return {
-        "sampler": "exact",
-        "r_hat": 1.0,
-        "ess_bulk": count,
-        "ess_tail": count,
-        "divergences": 0,
-    }
+def exact_diagnostics(count: int, sampler: str = "exact") -> dict[str, Any]:
+    """Independent draws have no chain that could fail to mix."""
+    sizes = {"ess_bulk": count, "ess_tail": count}
+    return {"sampler": sampler, "r_hat": 1.0, **sizes, "divergences": 0}

@@ -5,6 +5,7 @@ distribution functions in Johnson's translation system".
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -34,7 +35,7 @@ def estimate(spec: FamilyFitSpec, values: Floats, estimator: str) -> dict[str, f
     expected = rank / (n + 1)
 
     def cdf(q: Floats) -> Floats:
-        return np.asarray(_cdf(model, anchors, q, values)[1])
+        return np.asarray(_member_and_cdf(model, anchors, q, values)[1])
 
     weights = (expected * (1 - expected)) ** -0.5 if estimator == "dwls" else 1.0
     start = np.zeros(model.size)
@@ -53,7 +54,7 @@ def estimate(spec: FamilyFitSpec, values: Floats, estimator: str) -> dict[str, f
         options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-9}
         bounds = [(-_MAX_COORDINATE - 1, _MAX_COORDINATE + 1)] * len(q)
         q = minimize(distance, q, method="Nelder-Mead", bounds=bounds, options=options).x
-    return {key: float(v) for key, v in vars(_cdf(model, anchors, q, values)[0]).items()}
+    return {key: float(v) for key, v in vars(_member_and_cdf(model, anchors, q, values)[0]).items()}
 
 
 def _match_statistics(family: type[Family], values: Floats, estimator: str) -> dict[str, float]:
@@ -70,9 +71,7 @@ def _match_statistics(family: type[Family], values: Floats, estimator: str) -> d
     return parameters
 
 
+@partial(compiled, static=["model"])
 def _member_and_cdf(model: SingleFamily, anchors: Mapping[str, Any], q: Array, x: Array) -> Any:
     found = model.parameters(anchors, q)
     return found, jnp.exp(found.log_cdf(x))
-
-
-_cdf = compiled(_member_and_cdf, static=["model"])

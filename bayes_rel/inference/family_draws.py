@@ -5,6 +5,7 @@ Each function takes a `nominal` point estimate, or None for maximum likelihood.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from bayes_rel.inference.assessment import basis
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
 from bayes_rel.inference.models.single_family import FamilyFitSpec, fixed_values
 from bayes_rel.inference.prior_check import check_prior
-from bayes_rel.inference.samplers import bootstrap, nuts
+from bayes_rel.inference.samplers import nuts
+from bayes_rel.inference.samplers.bootstrap import bootstrap, check_lost_resamples
 from bayes_rel.inference.samplers.chains import Chains
 from bayes_rel.inference.samplers.maximum_likelihood import maximum_likelihood
 
@@ -66,13 +68,8 @@ def draw_by_bootstrap(
     family = spec.model.family
     point = plug_in(spec, nominal, request)
     fitted = {key: float(stacked[NOMINAL]) for key, stacked in point.parameters.items()}
-    refits = bootstrap.bootstrap(
-        spec,
-        maximum_likelihood(spec),
-        request.count,
-        bootstrap.bootstrap_seed(request),
-        (lambda u: evaluate(family(**fitted), "from_normal", u)) if parametric else None,
-    )
+    simulate = partial(evaluate, family(**fitted), "from_normal") if parametric else None
+    refits = bootstrap(spec, maximum_likelihood(spec), request.count, request.own_seed, simulate)
     values = vars(refits.parameters)
     rules = np.broadcast_arrays(*(holds for holds, _ in family.rules(values)))
     possible = np.logical_and.reduce(rules)
@@ -81,13 +78,11 @@ def draw_by_bootstrap(
         # Only a conjugate family has one here. Its refits use n - 1, as that estimate does.
         n = spec.groups["exact"][2].sum()
         values[family.parameters[1]] *= (n / (n - 1)) ** 0.5
-    lost = bootstrap.check_lost_resamples(family.name, ~(refits.found & possible))
-    draws = draws_from(
-        family,
-        {key: Ensemble(fitted[key], values[key]).stacked for key in fitted},
-        {"diagnostics": bootstrap.bootstrap_diagnostics(request.count, parametric)},
-        [*point.diagnostics, *lost],
-    )
+    lost = check_lost_resamples(family.name, ~(refits.found & possible))
+    sampler = "parametric bootstrap" if parametric else "nonparametric bootstrap"
+    facts = {"diagnostics": exact_diagnostics(request.count, sampler)}
+    values = {key: Ensemble(fitted[key], values[key]).stacked for key in fitted}
+    draws = draws_from(family, values, facts, [*point.diagnostics, *lost])
     return replace(draws, facts={**draws.facts, "basis": basis(draws.marginal)})
 
 

@@ -32,7 +32,8 @@ def left_out(spec: FamilyFitSpec, values: Mapping[str, Floats], seed: int) -> Fl
     if stored := recall_arrays("loo", key):
         return stored[1]["rows"]
     smooth = sum(group.shape[1] for group in spec.groups.values()) <= _MAX_SMOOTHED
-    family = spec.model.family(**{k: v[:: 1 if smooth else 8] for k, v in values.items()})
+    thinning = 1 if smooth else 8
+    family = spec.model.family(**{k: v[::thinning] for k, v in values.items()})
     parts = []
     for kind, group in spec.groups.items():
         for start in range(0, group.shape[1], _BLOCK):

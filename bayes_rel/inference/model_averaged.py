@@ -101,9 +101,7 @@ class ModelAveraged(Variable):
         for family, reason in self._left_out.items():
             message = f"The {family} family was left out: {reason}."
             diagnostics.append(Diagnostic("family_left_out", message, serious=False))
-        rough = [
-            f for f, row in table.items() if row["pareto_k"] > _MAX_PARETO_K and weights[f] > 0.1
-        ]
+        rough = [f for f in table if table[f]["pareto_k"] > _MAX_PARETO_K and weights[f] > 0.1]
         if rough:
             message = (
                 f"Single results sway the {' and '.join(rough)} fit so much that the weights are "

@@ -13,7 +13,7 @@ from bayes_rel.distributions.variable import Dependence, DrawRequest, Draws, Flo
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.errors import Diagnostic, InputError, at
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
-from bayes_rel.inference.models.prior import Prior
+from bayes_rel.inference.models.fit_spec import Prior
 
 _MAX_IMPOSSIBLE = 0.005  # the share of a judgement that may be cut off as impossible
 
@@ -28,7 +28,11 @@ class Specified(Variable):
 
     @property
     def dimension(self) -> int:
-        return sum(1 + p.dimension for p in self._parameters.values() if isinstance(p, Specified))
+        return sum(1 + judgement.dimension for judgement in self._judgements.values())
+
+    @property
+    def _judgements(self) -> dict[str, "Specified"]:
+        return {key: p for key, p in self._parameters.items() if isinstance(p, Specified)}
 
     @property
     def model(self) -> Any:
@@ -36,9 +40,8 @@ class Specified(Variable):
         import pymc as pm
 
         with pm.Model() as model:
-            for key, parameter in self.resolved(no_constants)._parameters.items():
-                if isinstance(parameter, Specified):
-                    parameter._add_to_model(key)
+            for key, judgement in self.resolved(no_constants)._judgements.items():
+                judgement._add_to_model(key)
         return model
 
     def _add_to_model(self, name: str) -> Any:
@@ -89,9 +92,7 @@ class Specified(Variable):
         }
         uncertain = bool(self.dimension or unknowns)
         values, diagnostics = self._values(scores if uncertain else scores[:, [NOMINAL]], unknowns)
-        judged = {
-            key: values[key] for key, p in self._parameters.items() if isinstance(p, Specified)
-        }
+        judged = {key: values[key] for key in self._judgements}
         facts: dict[str, Any] = {"family": self._family.name}
         if uncertain:
             facts |= {"uncertainty": "judgement", "diagnostics": exact_diagnostics(request.count)}
@@ -129,10 +130,9 @@ class Specified(Variable):
             if isinstance(parameter, Specified):
                 # One score draws the judgement, and the next ones the judgements nested in it.
                 own, nested, scores = np.split(scores, [1, 1 + parameter.dimension])
+                nested = nested if parameter.dimension else nested[:, [NOMINAL]]
                 with at(key):
-                    inner, of_inner = parameter._values(
-                        nested if len(nested) else nested[:, :1], {}
-                    )
+                    inner, of_inner = parameter._values(nested, {})
                     marginal = draws_from(parameter._family, inner).marginal
                 values[key] = np.array(evaluate(marginal, "from_normal", own[0]))
                 diagnostics += of_inner

@@ -6,6 +6,7 @@ act independently, as in Meeker and Escobar, "Statistical Methods for Reliabilit
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -123,7 +124,7 @@ def probable_causes(fit: LifeFit, kind: str, rows: Floats) -> Floats:
     """By parameter set, cause and row of data: the chance that this cause made that failure."""
     size = 8 if rows.shape[1] <= 8 else 64
     numbers = {kind: block_of(rows.T, 0, size).T, "rule": fit.spec.anchors.get("rule")}
-    found = _in_blocks(lambda *args: _probable(*args, kind=kind), fit.life, 512, numbers)
+    found = _in_blocks(partial(_probable_causes, kind=kind), fit.life, 512, numbers)
     return np.asarray(found[..., : rows.shape[1]])
 
 
@@ -139,11 +140,9 @@ def _in_blocks(kernel: Callable[..., Any], life: FirstFailure, block: int, *comm
 
 
 @compiled
-def _figures(lives: FirstFailure, times: Array, age: Array) -> Figures:
-    return jax.vmap(lambda life: _figures_of_one(life, times, age))(lives)
-
-
-def _figures_of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
+@partial(jax.vmap, in_axes=(0, None, None))
+def _figures(life: FirstFailure, times: Array, age: Array) -> Figures:
+    """Of one parameter set."""
     causes = len(life.families)
     acting = np.vstack([np.ones(causes), 1 - np.eye(causes)])  # (cases, causes)
 
@@ -187,12 +186,7 @@ def _figures_of_one(life: FirstFailure, times: Array, age: Array) -> Figures:
     )
 
 
+@partial(compiled, static=["kind"])
 def _probable_causes(lives: FirstFailure, numbers: dict[str, Any], kind: str) -> Array:
-    def one(life: FirstFailure) -> Array:
-        terms = by_suspect(JAX, life.families, life.thetas, kind, numbers)
-        return jax.nn.softmax(terms, axis=0)
-
-    return jax.vmap(one)(lives)
-
-
-_probable = compiled(_probable_causes, static=["kind"])
+    terms = jax.vmap(lambda life: by_suspect(JAX, life.families, life.thetas, kind, numbers))(lives)
+    return jax.nn.softmax(terms, axis=1)

@@ -86,7 +86,7 @@ class DataRefitter:
             for member, spec in zip(self.members, self._specs, strict=True)
             if draws.families or spec.model.family.name == draws.facts["family"]
         ]
-        rng = np.random.default_rng([int(request.lag * 2**32), request.seed])
+        rng = np.random.default_rng(request.own_seed)
         marginals, _ = self._fit(used, [data], np.ones((len(used), 1), bool), request.count, rng)
         refit = marginals[0]
         if isinstance(draws.marginal, Mixture):

@@ -1,4 +1,7 @@
-"""One family's posterior for each of many data sets. The prior is the family's, as under NUTS."""
+"""One family's posterior for each of many data sets, by the sequential Monte Carlo of `particles`.
+
+The prior is the family's, as under NUTS. Coordinates have shape (data sets, size, particles).
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -12,7 +15,7 @@ from jax.scipy.special import logsumexp
 
 from bayes_rel.distributions.family import Family, Marginal
 from bayes_rel.inference.campaigns import particles
-from bayes_rel.inference.models.groups import Groups, find_anchors, pad_groups
+from bayes_rel.inference.models.groups import Groups, find_anchors, pad_group
 from bayes_rel.inference.models.single_family import (
     AtCoordinates,
     FamilyFitSpec,
@@ -39,7 +42,7 @@ class DataSets(NamedTuple):
         groups = {}
         for kind in sorted({kind for own in sets for kind in own}):
             longest = max((own[kind] for own in sets if kind in own), key=lambda g: g.shape[1])
-            padding = pad_groups({kind: longest}, 8)[kind] * [[1], [1], [0]]
+            padding = pad_group(longest, 8) * [[1], [1], [0]]  # each row counts 0
             groups[kind] = np.tile(padding, (len(sets), 1, 1))
             for filled, own in zip(groups[kind], sets, strict=True):
                 if kind in own:
@@ -73,8 +76,8 @@ def sample_posteriors(spec: FamilyFitSpec, sets: DataSets, rng: np.random.Genera
             parts.append(kernel(model, priors, *own, block_of(q, start, _BLOCK)))
         return jax.tree.map(lambda *arrays: np.concatenate(arrays)[: len(which)], *parts)
 
-    q, converged = particles.sample(partial(in_blocks, _densities), count, model.size, rng)
-    members, left_out = in_blocks(_members, np.arange(count), q)
+    q, converged = particles.sample(partial(in_blocks, _log_densities), count, model.size, rng)
+    members, left_out = in_blocks(_members_and_left_out, np.arange(count), q)
     return Posteriors(members, converged, left_out, sets.counts)
 
 
@@ -123,6 +126,7 @@ def _member_at(model: SingleFamily, priors: Any, numbers: Any, q: Array) -> tupl
     return model.member(parameterization), parameterization.log_prior
 
 
+@partial(compiled, static=["model"], serial=True)
 def _log_densities(model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array) -> Array:
     def one(numbers: Any, groups: Any, q: Array) -> Array:
         member, log_prior = _member_at(model, priors, numbers, q)
@@ -131,6 +135,7 @@ def _log_densities(model: SingleFamily, priors: Any, numbers: Any, groups: Any, 
     return jax.vmap(jax.vmap(one, (None, None, 1)))(numbers, groups, q)
 
 
+@partial(compiled, static=["model"], serial=True)
 def _members_and_left_out(
     model: SingleFamily, priors: Any, numbers: Any, groups: Any, q: Array
 ) -> Any:
@@ -148,7 +153,3 @@ def _members_and_left_out(
 @compiled
 def _fast(prior: Marginal) -> Marginal:
     return prior.fast()
-
-
-_densities = compiled(_log_densities, static=["model"], serial=True)
-_members = compiled(_members_and_left_out, static=["model"], serial=True)

@@ -1,4 +1,4 @@
-"""Which variables can be tested again. Telling needs no JAX."""
+"""Which variables can be refitted to simulated tests. Listing them loads no JAX."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Protocol, runtime_checkable

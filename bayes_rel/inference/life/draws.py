@@ -13,9 +13,8 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.inference.draws import exact_diagnostics
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.life.fit_spec import specify_life_fit
-from bayes_rel.inference.life.identification import check_identification
+from bayes_rel.inference.life.identification import check_identification, check_priors
 from bayes_rel.inference.life.maximum import expectation_maximization, maximize_life
-from bayes_rel.inference.life.prior_check import check_priors
 from bayes_rel.inference.models.competing_causes.layout import Layout
 from bayes_rel.inference.models.competing_causes.model import LifeFitSpec
 from bayes_rel.inference.samplers import bootstrap, nuts
@@ -75,9 +74,9 @@ def fit_causes(lives: Lives, choices: Choices, request: DrawRequest) -> LifeFit:
         theta = np.vstack([nominal, _stack_theta(choices.layout, picked)])
         return LifeFit(spec, theta, facts, diagnostics, diverging=diverging)
 
-    refits = bootstrap.bootstrap(spec, peak, request.count, bootstrap.bootstrap_seed(request))
+    refits = bootstrap.bootstrap(spec, peak, request.count, request.own_seed)
     diagnostics += bootstrap.check_lost_resamples("causes'", ~refits.found)
-    facts["diagnostics"] = bootstrap.bootstrap_diagnostics(request.count, parametric=False)
+    facts["diagnostics"] = exact_diagnostics(request.count, "nonparametric bootstrap")
     studentized = bootstrap.studentize(peak, refits) if peak.found else np.zeros(0)
     theta = np.vstack([nominal, refits.parameters])
     return LifeFit(spec, theta, facts, diagnostics, studentized=studentized)

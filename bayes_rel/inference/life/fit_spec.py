@@ -13,8 +13,7 @@ from bayes_rel.errors import InputError
 from bayes_rel.inference.life.choices import Choices
 from bayes_rel.inference.models.competing_causes.layout import Layout, Slot, to_theta
 from bayes_rel.inference.models.competing_causes.model import CompetingCauses, LifeFitSpec
-from bayes_rel.inference.models.fit_spec import FitSpec
-from bayes_rel.inference.models.prior import Prior
+from bayes_rel.inference.models.fit_spec import FitSpec, Prior
 
 FROM_ZERO = -1e6  # stands for log 0, where a left-censored row starts
 

@@ -5,6 +5,7 @@ algorithm", with the cause of each masked failure as the missing datum.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -53,7 +54,7 @@ def expectation_maximization(spec: LifeFitSpec, peak: Peak) -> tuple[Peak, int, 
     q = np.zeros_like(peak.q)
     last_move = np.inf
     for steps in range(1, _MAX_EM_STEPS + 1):  # noqa: B007 (the count is returned)
-        reached = _em_step(spec.model, numbers, q)
+        reached = _step_of_em(spec.model, numbers, q)
         move = float(np.linalg.norm(reached.q - q))
         # EM closes in by a constant ratio, so the distance left is move / (1 - ratio).
         if not reached.found or move < 1e-11 or move < 1e-8 * (1 - move / last_move):
@@ -69,6 +70,7 @@ def expectation_maximization(spec: LifeFitSpec, peak: Peak) -> tuple[Peak, int, 
     return reached, steps, [Diagnostic("not_converged", message)]
 
 
+@partial(compiled, static=["model"])
 def _step_of_em(model: CompetingCauses, numbers: Numbers, q: Array) -> Peak:
     """Part each masked failure among its suspects, and fit as though those shares were known."""
     kinds, families = likelihood.failure_kinds(numbers), model.layout.families
@@ -87,5 +89,4 @@ def _step_of_em(model: CompetingCauses, numbers: Numbers, q: Array) -> Peak:
     return Peak(best.q, value, best.found, model.parameters(numbers, best.q), error=None)
 
 
-_em_step = compiled(_step_of_em, static=["model"])
 _log_likelihood = compiled(CompetingCauses.log_likelihood, static=["self"])

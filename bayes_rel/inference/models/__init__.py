@@ -1,1 +1,1 @@
-"""The statistical models. Each meets the protocol in `fit_spec`, so any sampler can fit it."""
+"""The statistical models. Any sampler can fit one that meets the protocol in `fit_spec`."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.variable import DrawRequest, Draws, Floats
+from bayes_rel.ensemble import Ensemble
 from bayes_rel.inference.draws import draws_from, exact_diagnostics
 
 _MAX_SCORE, _STEPS = 6.5, 4096  # the reach and the fineness of the chi-square table
@@ -35,12 +36,10 @@ class Conjugate:
             with np.errstate(over="ignore"):
                 basis = {key: float(np.exp(value)) for key, value in basis.items()}
         facts = {"n": n, "uncertainty": self.uncertainty, "basis": basis, "ks": None}
+        facts["diagnostics"] = exact_diagnostics(len(means))
         mean_key, std_key = self.family.parameters
-        return draws_from(
-            self.family,
-            {mean_key: np.concatenate([[mean], means]), std_key: np.concatenate([[std], stds])},
-            facts | {"diagnostics": exact_diagnostics(len(means))},
-        )
+        values = {mean_key: Ensemble(mean, means).stacked, std_key: Ensemble(std, stds).stacked}
+        return draws_from(self.family, values, facts)
 
     def build_pymc_model(self) -> Any:
         """The `pymc.Model` whose distribution `draw` takes its exact draws from."""

@@ -12,11 +12,34 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from bayes_rel.distributions.family import Family, evaluate
 from bayes_rel.distributions.namespace import Array
-from bayes_rel.inference.models.groups import MIN_ROWS, Groups, pad_groups
-from bayes_rel.inference.models.prior import Prior
+from bayes_rel.inference.models.groups import MIN_ROWS, Groups, pad_group
 
 Numbers = Mapping[str, Array]
+
+
+class Prior(NamedTuple):
+    """A distribution that the user has stated as a parameter's prior."""
+
+    family: type[Family]
+    parameters: Mapping[str, float]
+    # Where it lies, so that a sampler can work on an unbounded scale near 1: the ends of its
+    # support, and its 16%, 50% and 84% points.
+    lower: float
+    upper: float
+    points: tuple[float, ...]
+
+    @classmethod
+    def of(cls, family: type[Family], values: Mapping[str, float]) -> "Prior":
+        """`values` is any of the family's forms."""
+        parameters = {key: float(value) for key, value in family.natural(values).items()}
+        points = evaluate(family(**parameters), "from_normal", np.array([-1.0, 0.0, 1.0]))
+        lower, upper = family.support(parameters)
+        return cls(family, parameters, lower, upper, tuple(points.tolist()))
+
+    def member(self) -> Family:
+        return self.family(**self.parameters)
 
 
 class Tuning(NamedTuple):
@@ -50,9 +73,9 @@ class Model(Protocol):
     def names(self) -> Sequence[str]:
         """Of the tensors that `in_pymc` gives to record."""
 
-    def pad(self, groups: Groups, least: int) -> Groups:
-        """The rows, filled to a size that other data sets are likely to share."""
-        return pad_groups(groups, least)
+    def pad(self, kind: str, rows: np.ndarray, least: int) -> np.ndarray:
+        """A group of rows, filled to a size that other data sets are likely to share."""
+        return pad_group(rows, least)
 
     def parameters(self, numbers: Numbers, q: Array) -> Any:
         """A pytree of JAX arrays."""
@@ -85,8 +108,9 @@ class FitSpec(Generic[M]):
 
     def numbers(self, least: int = MIN_ROWS) -> dict[str, np.ndarray]:
         """What compiled code takes as arguments. With a `least` of 0, no rows are padded."""
-        groups = self.model.pad(self.groups, least) if least else self.groups
-        numbers: dict[str, Any] = {**groups, **self.anchors}
+        numbers = dict(self.anchors)
+        for kind, rows in self.groups.items():
+            numbers[kind] = self.model.pad(kind, rows, least) if least else rows
         return {name: np.asarray(numbers[name], float) for name in sorted(numbers)}
 
     def structure(self, least: int = MIN_ROWS) -> str:

@@ -60,24 +60,25 @@ def group_rows(observations: Observations, floor: float = -np.inf) -> Groups:
     for kind, rows in kinds.items():
         if rows.any():
             distinct, which = np.unique(ends[:, rows], axis=1, return_inverse=True)
-            groups[kind] = np.vstack(
-                [distinct, np.bincount(which.ravel(), observations.count[rows])]
-            )
+            counts = np.bincount(which.ravel(), observations.count[rows])
+            groups[kind] = np.vstack([distinct, counts])
     return groups
 
 
-def pad_groups(groups: Groups, least: int = MIN_ROWS) -> Groups:
-    """Each group filled to one of a few sizes with rows that count 0, to share compiled code."""
+def padded_size(rows: int, least: int = MIN_ROWS) -> int:
+    """One of a few sizes, so that many data sets share compiled code."""
+    size = max(least, 2 ** (rows - 1).bit_length())
+    if size > _MAX_DOUBLED:
+        size -= (size - rows) // (size // 16) * (size // 16)
+    return size
 
-    def fill(group: Floats) -> Floats:
-        size = max(least, 2 ** (group.shape[1] - 1).bit_length())
-        if size > _MAX_DOUBLED:
-            size -= (size - group.shape[1]) // (size // 16) * (size // 16)
-        full = np.pad(group, [(0, 0), (0, size - group.shape[1])], "edge")
-        full[2, group.shape[1] :] = 0
-        return full
 
-    return {kind: fill(group) for kind, group in groups.items()}
+def pad_group(group: Floats, least: int) -> Floats:
+    """The group, filled to such a size with rows that count 0."""
+    rows = group.shape[1]
+    full = np.pad(group, [(0, 0), (0, padded_size(rows, least) - rows)], "edge")
+    full[2, rows:] = 0
+    return full
 
 
 def find_anchors(groups: Groups) -> dict[str, float]:

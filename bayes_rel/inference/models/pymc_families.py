@@ -13,7 +13,7 @@ from pymc.logprob.transforms import Transform
 from bayes_rel.distributions.family import Family, evaluate
 from bayes_rel.distributions.namespace import Array, Namespace
 from bayes_rel.distributions.parameterization import Parameterization
-from bayes_rel.inference.models.prior import Prior
+from bayes_rel.inference.models.fit_spec import Prior
 
 _TINY = 1e-300
 
@@ -87,7 +87,7 @@ class PymcMember:
             logp=lambda x, *values: family.over(PYTENSOR)(*values).pymc_log_pdf(pm, x),
             logcdf=lambda x, *values: family.over(PYTENSOR)(*values).pymc_log_tails(x)[0],
             random=random,
-            class_name=family.class_name,
+            class_name=family.__name__,
             **options,
         )
 

@@ -13,9 +13,8 @@ from bayes_rel.data.observations import Observations
 from bayes_rel.distributions.family import Family
 from bayes_rel.distributions.namespace import JAX, Array
 from bayes_rel.distributions.parameterization import Parameterization
-from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers
+from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers, Prior
 from bayes_rel.inference.models.groups import KINDS, find_anchors, group_rows, row_log_likelihood
-from bayes_rel.inference.models.prior import Prior
 
 _MAX_OBSERVED = 100_000  # beyond this many units, rows keep their counts as weights
 

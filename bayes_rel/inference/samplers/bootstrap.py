@@ -5,15 +5,14 @@ Units are resampled with their censoring, as new counts on the same rows. See Da
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
 
 import jax
 import numpy as np
 
 from bayes_rel.distributions.namespace import Array
-from bayes_rel.distributions.variable import DrawRequest, Floats
+from bayes_rel.distributions.variable import Floats
 from bayes_rel.errors import Diagnostic
-from bayes_rel.inference.draws import exact_diagnostics
 from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers
 from bayes_rel.inference.models.groups import MIN_ROWS, Groups
 from bayes_rel.inference.samplers.maximum_likelihood import Peak, climb
@@ -38,7 +37,7 @@ def bootstrap(
     groups = {kind: numbers[kind] for kind in spec.groups}
     units = int(sum(rows[2].sum() for rows in groups.values()))
     if simulate is not None:
-        groups = model.pad({"exact": np.ones((3, units))}, MIN_ROWS)
+        groups = {"exact": model.pad("exact", np.ones((3, units)), MIN_ROWS)}
         numbers |= groups
     size = max(1, model.tuning.bootstrap_cells // sum(rows.shape[1] for rows in groups.values()))
     start = peak.q if peak.found else np.zeros_like(peak.q)
@@ -46,10 +45,11 @@ def bootstrap(
     def refit_block(index: int) -> Peak:
         rng = np.random.default_rng([index, *seed])
         if simulate is None:
-            return _refit(model, numbers, _resample_counts(groups, units, size, rng), None, start)
+            counts = _resample_counts(groups, units, size, rng)
+            return _refit_all(model, numbers, counts, None, start)
         present = groups["exact"][2] > 0
         u = rng.standard_normal((size, len(present)))
-        return _refit(model, numbers, {}, simulate(np.where(present, u, u[:, :1])), start)
+        return _refit_all(model, numbers, {}, simulate(np.where(present, u, u[:, :1])), start)
 
     parts = []
     blocks = range(-(-count // size))
@@ -57,15 +57,6 @@ def bootstrap(
         parts.append(part)
         announce("bootstrap", len(parts) / len(blocks))
     return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *parts)
-
-
-def bootstrap_seed(request: DrawRequest) -> list[int]:
-    return [int(request.lag * 2**32), request.seed]
-
-
-def bootstrap_diagnostics(count: int, parametric: bool) -> dict[str, Any]:
-    kind = "parametric" if parametric else "nonparametric"
-    return exact_diagnostics(count) | {"sampler": f"{kind} bootstrap"}
 
 
 def studentize(peak: Peak, resamples: Peak) -> Floats:
@@ -97,6 +88,7 @@ def _resample_counts(groups: Groups, units: int, size: int, rng: np.random.Gener
     return dict(zip(groups, np.split(drawn, ends[:-1], axis=1), strict=True))
 
 
+@partial(compiled, static=["model"])
 def _refit_all(
     model: Model, numbers: Numbers, counts: Numbers, values: Array | None, start: Array
 ) -> Peak:
@@ -107,6 +99,3 @@ def _refit_all(
         return climb(model, model.adapt_to_resample({**numbers, **resample}), start)
 
     return jax.vmap(refit)(counts, values)
-
-
-_refit = compiled(_refit_all, static=["model"])

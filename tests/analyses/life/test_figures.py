@@ -24,15 +24,15 @@ CASES = [
 TIMES, AGE = np.array([1e-3, 500.0, 1010.0]), 300.0
 
 
-def life_of(families, *rows):
+def life_of(families, *sets):
     theta = [
         [
             [to_theta(NUMPY, PARAMETERS[f][i], p[i], 6.0) for i in (0, -1)]
-            for f, p in zip(families, row, strict=True)
+            for f, p in zip(families, parameters, strict=True)
         ]
-        for row in rows
+        for parameters in sets
     ]
-    return FirstFailure(families, np.array(theta), np.full(len(rows), 6.0))
+    return FirstFailure(families, np.array(theta), np.full(len(sets), 6.0))
 
 
 def members_of(case):
@@ -54,31 +54,37 @@ def found():
     return compute_figures(life_of(FAMILIES, *CASES), TIMES, AGE)
 
 
-@pytest.mark.parametrize("row", range(len(CASES)))
-def test_shares_incidences_and_mean_lives_are_scipys(found, row):
-    members = members_of(CASES[row])
+@pytest.mark.parametrize("position", range(len(CASES)))
+def test_shares_incidences_and_mean_lives_are_scipys(found, position):
+    members = members_of(CASES[position])
     for j, cause in enumerate(members):
 
         def f(t, cause=cause):
             return density(members, cause, t)
 
-        assert found.share[row, j] == pytest.approx(integral(f, members), rel=1e-5, abs=1e-12)
+        assert found.share[position, j] == pytest.approx(integral(f, members), rel=1e-5, abs=1e-12)
         expected = [integral(f, members, time) for time in TIMES]
-        assert found.incidence[row, j] == pytest.approx(expected, rel=1e-5, abs=1e-12)
-    assert found.own_mean_life[row, :3] == pytest.approx([members[f].mean() for f in FAMILIES[:3]])
+        assert found.incidence[position, j] == pytest.approx(expected, rel=1e-5, abs=1e-12)
+    assert found.own_mean_life[position, :3] == pytest.approx(
+        [members[f].mean() for f in FAMILIES[:3]]
+    )
     alone = {"it": members[FAMILIES[3]]}
-    assert found.own_mean_life[row, 3] == pytest.approx(integral(alone["it"].sf, alone), rel=1e-5)
+    assert found.own_mean_life[position, 3] == pytest.approx(
+        integral(alone["it"].sf, alone), rel=1e-5
+    )
 
 
-@pytest.mark.parametrize(("row", "case"), list(itertools.product(range(len(CASES)), range(5))))
-def test_the_unit_with_and_without_each_cause_is_scipys(found, row, case):
-    members = {k: m for j, (k, m) in enumerate(members_of(CASES[row]).items()) if j + 1 != case}
+@pytest.mark.parametrize(("position", "case"), list(itertools.product(range(len(CASES)), range(5))))
+def test_the_unit_with_and_without_each_cause_is_scipys(found, position, case):
+    members = {
+        k: m for j, (k, m) in enumerate(members_of(CASES[position]).items()) if j + 1 != case
+    }
     mean = integral(lambda t: survival(members, t), members)
-    assert found.mean_life[row, case] == pytest.approx(mean, rel=1e-5)
-    assert survival(members, found.b10_life[row, case]) == pytest.approx(0.9, rel=1e-9)
-    assert found.reliability[row, case] == pytest.approx(survival(members, TIMES), rel=1e-8)
+    assert found.mean_life[position, case] == pytest.approx(mean, rel=1e-5)
+    assert survival(members, found.b10_life[position, case]) == pytest.approx(0.9, rel=1e-9)
+    assert found.reliability[position, case] == pytest.approx(survival(members, TIMES), rel=1e-8)
     mission = 1 - survival(members, AGE + TIMES) / survival(members, AGE)
-    assert found.mission[row, case] == pytest.approx(mission, rel=1e-6)
+    assert found.mission[position, case] == pytest.approx(mission, rel=1e-6)
 
 
 def test_the_hazard_is_the_density_over_the_survival(found):

@@ -16,9 +16,8 @@ from bayes_rel.distributions.cause import Theta
 from bayes_rel.distributions.namespace import JAX, Array, Namespace
 from bayes_rel.inference.models.competing_causes.layout import Layout, Slot, from_theta, to_theta
 from bayes_rel.inference.models.competing_causes.likelihood import log_likelihood
-from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers, Tuning
-from bayes_rel.inference.models.groups import Groups, pad_groups
-from bayes_rel.inference.models.prior import Prior
+from bayes_rel.inference.models.fit_spec import FitSpec, Model, Numbers, Prior, Tuning
+from bayes_rel.inference.models.groups import pad_group
 
 _FEW_ROWS = 8
 
@@ -42,13 +41,10 @@ class CompetingCauses(Model):
     def names(self) -> list[str]:
         return [str(slot) for slot in self.layout.slots]
 
-    def pad(self, groups: Groups, least: int) -> Groups:
-        padded: Groups = {}
-        for kind, rows in groups.items():
-            # An idle interval costs as much as many idle points.
-            few = kind == "interval" or not rows[2].any()
-            padded |= pad_groups({kind: rows}, _FEW_ROWS if few else least)
-        return padded
+    def pad(self, kind: str, rows: np.ndarray, least: int) -> np.ndarray:
+        # An idle interval costs as much as many idle points.
+        few = kind == "interval" or not rows[2].any()
+        return pad_group(rows, _FEW_ROWS if few else least)
 
     def parameters(self, numbers: Numbers, q: Array) -> Array:
         """Theta, of shape (causes, 2). A family with one parameter has it twice."""
