@@ -28,7 +28,7 @@ from bayes_rel.runtime import one_blas_thread
 _REFERENCE_SETS, _REFERENCE_SAMPLES = 128, 8192
 _MAX_RESIDUAL_SHARE, _NEGLIGIBLE_BETA = 0.15, 0.01  # unexplained: of β's scatter, and in β
 _TARGET_ERROR, _MAX_SAMPLES = 0.1, 4096  # of one set's Pf by importance sampling
-_COARSE_POINTS = 32
+_COARSE_POINTS = 32  # of the integral that joins a system's modes
 
 
 class ApproximateBeta(NamedTuple):
@@ -54,10 +54,12 @@ class BetaApproximator:
         return ApproximateBeta(np.broadcast_to(beta, joint.rows), evaluations)
 
     def of(self, batch: LimitStateBatch, repeat: int = 0) -> ApproximateBeta:
+        """Each value of `repeat` has random numbers of its own."""
         if isinstance(self.settings.method, ApproximationMethod):
             approximation = self.settings.method.start(batch, self.settings)
-            approximation.points = _COARSE_POINTS if self.is_coarse else approximation.points
-            solution = approximation.solve(None)
+            if self.is_coarse:
+                approximation.points = _COARSE_POINTS
+            solution = approximation.probability()
             beta, evaluations = solution.values.stacked, solution.evaluations
         elif self.exploration is None:
             settings = replace(self.settings, seed=self.settings.seed + repeat)

@@ -258,6 +258,15 @@ def test_a_surface_that_the_true_limit_state_does_not_bear_out_is_not_trusted(g,
     assert (outcome["trusted"], outcome["codes"][0]) == (False, code)
 
 
+def test_a_search_over_a_single_draw_gives_that_draws_beta():
+    variables = {"R": judged(judged(9, 0.3), 0.6), "S": judged(5, 0.8)}
+    problem = br.Problem(variables, {"g": MARGIN})
+    result = br.analyze(problem, method="form", propagation="nested_form", draws=1)
+    (mean,) = draws(br.analyze(problem, method="form", draws=1), "R_mean")
+    beta = result.to_dict()["limit_states"]["g"]["beta"]
+    assert (beta["nominal"], beta["lower"]) == pytest.approx((4, mean - 5))
+
+
 def test_with_nothing_uncertain_the_method_does_it_all():
     outcome = run(beam(["stress"]), propagation="nested_form", method="form")["limit_states"]
     assert outcome["stress"]["propagation"] == "nested"

@@ -1,1 +1,1 @@
-"""How the draws reach the method. Each scheme has a `probability` and a `sufficiency`."""
+"""How the parameter draws reach the method, by one scheme a file. `catalog` lists them."""

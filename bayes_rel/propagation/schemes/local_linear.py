@@ -12,7 +12,7 @@ import numpy as np
 from bayes_rel.ensemble import NOMINAL
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import InnerMethod, InnerSolution
+from bayes_rel.propagation.schemes.outer_form import InnerMethod, InnerSolution
 from bayes_rel.propagation.schemes.sampler import AnchorSampler
 from bayes_rel.reliability.method import SolveSettings
 from bayes_rel.reliability.sampling.estimate import SamplingEstimate
@@ -53,6 +53,6 @@ def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None 
         # The sample at the bound alone would miss the failures of draws that lie far from it.
         return sampler.read(sampler.sample_for_every_draw(samples), task.batch).value
 
-    method = InnerMethod(near, lambda positions, at_bound: every_draw()[positions], task)
+    method = InnerMethod(near, lambda sets, at_bound: every_draw()[sets], lambda: task.evaluations)
     solution = outer_form.solve(task.batch, settings, method, target)
     return replace(solution, details=sampler.describe() | solution.details)

@@ -14,24 +14,23 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.surface import on_surfaces
 from bayes_rel.propagation.schemes import outer_form
-from bayes_rel.propagation.schemes.outer_search import InnerMethod, InnerSolution
+from bayes_rel.propagation.schemes.outer_form import InnerMethod, InnerSolution
 from bayes_rel.reliability.evaluation.gradients import sides_at
 from bayes_rel.reliability.evaluation.points import to_x
 from bayes_rel.reliability.form.methods import Form
 from bayes_rel.reliability.form.mode import Mode
 from bayes_rel.reliability.method import SolveSettings
-from bayes_rel.reliability.sampling.estimate import EvaluationCounter
 from bayes_rel.reliability.solution import Solution
 from bayes_rel.surrogates.polynomial import Polynomial, terms_of
 
 
 def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None = None) -> Solution:
-    counter = EvaluationCounter()
+    spent: list[int] = []
 
     def near(stencil: LimitStateBatch) -> InnerSolution:
         form = Form().start(stencil.nominal, settings)
         found = form.solve(target)
-        counter.evaluations += found.evaluations + len(form.modes)
+        spent.append(found.evaluations + len(form.modes))
         planes = dict(zip(batch.event.modes, map(_tangent_planes, form.modes), strict=True))
 
         def model(sets: LimitStateBatch) -> np.ndarray:
@@ -42,10 +41,11 @@ def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None 
             float(found.values.nominal), model, None, diagnostics, _nominal_details(found)
         )
 
-    inner = InnerMethod(near, lambda positions, bound: bound.model(batch.take(positions)), counter)
+    inner = InnerMethod(near, lambda sets, bound: bound.model(batch.take(sets)), lambda: sum(spent))
     solution = outer_form.solve(batch, settings, inner, target)
     if target is not None:
         return solution
+    # Nothing confirms the answer, so it is stated as FORM's even where "auto" was asked for.
     return replace(solution, details=solution.details | {"method": Form.name})
 
 

@@ -132,7 +132,8 @@ def _check_surfaces(
     sampler: AnchorSampler, surfaces: Sides, values: Ensemble
 ) -> tuple[list[Diagnostic], list[SurfaceCheck]]:
     """Of two warnings, the one at the bound is given."""
-    task, target, checks, diagnostics = sampler.task, sampler.task.target, [], []
+    task, target = sampler.task, sampler.task.target
+    checks, diagnostics = [], []
     groups = {"nominal": np.full(_CHECKED_ANCHORS, NOMINAL)}
     groups["bound"] = values.near_quantile(1 - task.settings.confidence, _CHECKED_ANCHORS)
     for place, positions in groups.items():

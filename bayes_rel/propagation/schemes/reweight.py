@@ -85,10 +85,8 @@ def solve(batch: LimitStateBatch, settings: SolveSettings, target: float | None 
 def _choose_checked(estimate: SamplingEstimate, samples: float) -> dict[str, np.ndarray]:
     """Positions by the keys of `PLACES`: at each figure, and where the weights are thinnest."""
     task, values, error = estimate.task, estimate.values, estimate.sampled.error
-    count = int(samples / CHUNK / 2.5)
-    count = min(
-        max(count, 1 if task.settings.samples else _CHECKED_AT_BOUND), 4 * _CHECKED_AT_BOUND
-    )
+    fewest = 1 if task.settings.samples else _CHECKED_AT_BOUND
+    count = min(max(int(samples / CHUNK / 2.5), fewest), 4 * _CHECKED_AT_BOUND)
     ranked, is_riskier = _rank_draws(values)
     riskier = ranked[is_riskier]
     worst = riskier[np.argsort(-error[riskier], kind="stable")[: math.ceil(count / 2)]]

@@ -1,5 +1,7 @@
-"""What the schemes that sample share: drawing near failure in a few parameter sets, the anchors,
-reading β or the PSF of any set from that sample, and checking a result by direct samples."""
+"""What the schemes that sample share: one importance sample, from which any parameter set is read.
+
+It is drawn near failure in a few sets, the anchors. Direct samples then check what it gives.
+"""
 
 import math
 from dataclasses import dataclass
