@@ -50,7 +50,7 @@ def level_mapping(
 
 
 def complement(solution: Solution) -> Solution:
-    """The solution for the complement."""
+    """From the probability of an event to that of its not happening."""
     swap = {"lower": "upper", "upper": "lower"}
     unresolved = tuple(swap.get(figure, figure) for figure in solution.unresolved or ())
     predictive = None if solution.predictive is None else 1 - solution.predictive
@@ -89,9 +89,8 @@ class _BySampling:
         self, batch: LimitStateBatch, names: Sequence[str], settings: SolveSettings
     ) -> None:
         self.batch, self._names, self._settings = batch, names, settings
-        u = Stream.RESPONSE_PILOT.generator(settings.seed).standard_normal(
-            (batch.dimension, PILOT_POINTS)
-        )
+        rng = Stream.RESPONSE_PILOT.generator(settings.seed)
+        u = rng.standard_normal((batch.dimension, PILOT_POINTS))
         nominal = batch.nominal.at(0.0)
         self._pilot = g_at_common_points(nominal, u)[NOMINAL]
         self._unreported = 2 * PILOT_POINTS  # evaluations

@@ -3,7 +3,6 @@
 `active_learning` trains the surrogate that each one names, and then runs `on_surrogate`.
 """
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bayes_rel.reliability.auto.methods import Auto
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from bayes_rel.reliability.solution import Solution
 
 
-@dataclass(frozen=True)
 class SurrogateMethod(Method):
     always_uses_surrogate = True
 

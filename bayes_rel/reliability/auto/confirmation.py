@@ -122,7 +122,8 @@ class Checkers:
                 return tried[-1]
             if _agrees(found, beta, error, _MAX_ERROR):
                 # Importance sampling cannot see a region that was missed, so the others run again.
-                for other in [n for n in self.names if name == _IMPORTANCE and n != name]:
+                others = [n for n in self.names if n != name] if name == _IMPORTANCE else []
+                for other in others:
                     seen = self.run(other, _SECOND_PASS * _PILOT_EFFORT)
                     if exceeds(seen, beta):
                         return CrossCheck(other, seen, confirmed=False)

@@ -1,6 +1,5 @@
-"""The default method."""
+"""The default method, and what it can do. Its numerics are imported when it is run."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bayes_rel.reliability.method import Method, SolveSettings
@@ -10,7 +9,6 @@ if TYPE_CHECKING:
     from bayes_rel.reliability.solution import Solution
 
 
-@dataclass(frozen=True)
 class Auto(Method):
     name = "auto"
     is_sampling = True

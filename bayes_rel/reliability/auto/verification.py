@@ -140,7 +140,7 @@ class Verification:
             credit = mixture.log_ratios(sample.failures.T[None])[0] + np.log(mixture.shares.T)
             well_sampled = logsumexp(credit, axis=0) > -log_pf - np.log(30)
             weights = np.exp(sample.log_weights - log_pf) * well_sampled
-            return np.asarray(softmax(credit, axis=0) @ weights)
+            return softmax(credit, axis=0) @ weights
 
         found = sum(by_component(sample) for sample in strata if len(sample.failures))
         return float(np.maximum(by_component(drawn) - 2 * found, 0).sum())

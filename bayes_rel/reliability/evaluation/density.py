@@ -17,7 +17,7 @@ from bayes_rel.reliability.evaluation.fusion import stack_first
 from bayes_rel.reliability.evaluation.points import map_lines
 from bayes_rel.runtime import block_of, compiled
 
-MAX_POINTS_PER_CALL = 512  # the most points in one call
+MAX_POINTS_PER_CALL = 512
 _BLOCK, _SMALL_BLOCK = 128, 16  # parameter sets in one call
 
 
@@ -49,9 +49,8 @@ def log_densities(
 
 def scores(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
     """The u of each x, as (n_sets, n_variables, n_points)."""
-    return np.asarray(batch.map(_scores, _SMALL_BLOCK, [], [block_of(x, 0, MAX_POINTS_PER_CALL)]))[
-        ..., : len(x)
-    ]
+    padded = block_of(x, 0, MAX_POINTS_PER_CALL)
+    return batch.map(_scores, _SMALL_BLOCK, common=[padded])[..., : len(x)]
 
 
 @compiled
@@ -68,12 +67,11 @@ def _scores(g: StandardLimitState, count: Array, x: Array) -> Array:
 def _log_densities(g: StandardLimitState, count: Array, x: Array) -> Array:
     values = dict(zip(g.event.variables, x.T, strict=True))
 
+    def log_pdf(g: StandardLimitState, name: str) -> Array:
+        return jax.vmap(lambda at: g.marginal_given(name, at).log_pdf(at[name]))(values)
+
     def of_set(g: StandardLimitState) -> Array:
-        total = jnp.zeros(len(x))
-        for name in (name for name in values if name in g.own):
-            total += jax.vmap(lambda at, name=name: g.marginal_given(name, at).log_pdf(at[name]))(
-                values
-            )
+        total = sum((log_pdf(g, name) for name in values if name in g.own), jnp.zeros(len(x)))
         if g.correlated:
             parts = g.shared | g.own
             z = jnp.stack([jax.vmap(parts[name].to_normal)(values[name]) for name in g.correlated])

@@ -39,11 +39,11 @@ class Plane(NamedTuple):
     def gap(self) -> np.ndarray:
         """The distance to where the plane is 0."""
         with np.errstate(all="ignore"):
-            return np.asarray(self.value / self.slope)
+            return self.value / self.slope
 
     @property
     def usable(self) -> np.ndarray:
-        return np.asarray(np.isfinite(self.gap) & np.isfinite(self.slope))
+        return np.isfinite(self.gap) & np.isfinite(self.slope)
 
 
 class Tangent(NamedTuple):
@@ -85,7 +85,7 @@ Objective = Callable[[np.ndarray, Tangent], Plane]
 def at_level(sides: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """capacity - level·demand, for values or for gradients."""
     with np.errstate(all="ignore"):
-        return np.asarray(sides[:, 0] - (levels * sides[:, 1].T).T)
+        return sides[:, 0] - (levels * sides[:, 1].T).T
 
 
 def margin_at(levels: np.ndarray) -> Objective:
@@ -97,7 +97,7 @@ def safety_factor(sets: np.ndarray, tangent: Tangent) -> Plane:
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("...i,...i", a, b))
+    return np.einsum("...i,...i", a, b)
 
 
 def length(v: np.ndarray) -> np.ndarray:
@@ -105,10 +105,10 @@ def length(v: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         squares = dot(v, v)
         if ((squares > 1e-250) & (squares < 1e250)).all():
-            return np.asarray(np.sqrt(squares))
+            return np.sqrt(squares)
         size = np.abs(v).max(axis=-1, keepdims=True)
         scaled = v / np.where(size == 0, 1, size)
-        return np.asarray(size[..., 0] * np.sqrt(dot(scaled, scaled)))
+        return size[..., 0] * np.sqrt(dot(scaled, scaled))
 
 
 def tangents(batch: LimitStateBatch, u: np.ndarray) -> Tangent:
@@ -122,8 +122,7 @@ def tangents(batch: LimitStateBatch, u: np.ndarray) -> Tangent:
 
 def sides_at(batch: LimitStateBatch, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two sides at a point x for each parameter set, and their gradients by x."""
-    sides, by_x = without_levels(batch).map(_sides, _BLOCK, [x])
-    return sides, by_x
+    return without_levels(batch).map(_sides, _BLOCK, [x])
 
 
 def linear_in_x(batch: LimitStateBatch, about: Tangent) -> Evaluate:

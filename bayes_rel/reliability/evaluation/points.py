@@ -18,7 +18,7 @@ from bayes_rel.reliability.evaluation.fusion import stack_first
 from bayes_rel.runtime import compiled
 
 PILOT_POINTS = 4096  # in a pilot sample
-LINE_POINTS = 256  # points
+LINE_POINTS = 256
 _TO_U_BLOCK = 512
 
 
@@ -39,23 +39,19 @@ def map_lines(
 ) -> np.ndarray:
     """A kernel's result for each line of `u`, whose points are a multiple of `LINE_POINTS`."""
     n_sets, dimension, n_points = u.shape
-    lines = (
-        u.reshape(n_sets, dimension, -1, LINE_POINTS)
-        .swapaxes(1, 2)
-        .reshape(-1, dimension, LINE_POINTS)
-    )
+    lines = u.reshape(n_sets, dimension, -1, LINE_POINTS).swapaxes(1, 2)
     owners = batch.take(np.arange(n_sets).repeat(n_points // LINE_POINTS))
-    return np.asarray(owners.map(kernel, block, [lines]))
+    return owners.map(kernel, block, [lines.reshape(-1, dimension, LINE_POINTS)])
 
 
 def to_x(batch: LimitStateBatch, u: np.ndarray, block: int = 64) -> np.ndarray:
     """The variables' values at one point for each set, of which a call takes `block`."""
-    return np.asarray(batch.map(_to_x, block, [u]))
+    return batch.map(_to_x, block, [u])
 
 
 def to_u(batch: LimitStateBatch, x: np.ndarray, reach: float = 8.0) -> np.ndarray:
     """The inverse of `to_x`. An x outside a variable's range gets the score `reach`."""
-    return np.asarray(without_levels(batch).map(_to_u, _TO_U_BLOCK, [x], [reach]))
+    return without_levels(batch).map(_to_u, _TO_U_BLOCK, [x], [reach])
 
 
 def split_sets(batch: LimitStateBatch, entries_per_set: int, max_entries: int) -> list[np.ndarray]:
@@ -70,7 +66,7 @@ def without_levels(batch: LimitStateBatch) -> LimitStateBatch:
 
 
 def with_mode_scales(
-    batch: LimitStateBatch, rng: np.random.Generator, points: int = PILOT_POINTS
+    batch: LimitStateBatch, rng: np.random.Generator, points: int
 ) -> LimitStateBatch:
     """A system with each mode measured in its own spread, so that none drowns the others."""
     if len(batch.event.modes) == 1:

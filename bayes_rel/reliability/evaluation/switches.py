@@ -55,9 +55,8 @@ def _switching_steps(jaxpr: Any) -> list[Any]:
         if any(not isinstance(v, Literal) and v in random for v in step.invars):
             random.update(step.outvars)
             name = step.primitive.name
-            if name in {*_COMPARISONS, *_TURNS_AT} or (
-                name in _REDUCTIONS and _reduces_to_one(step)
-            ):
+            is_reduction = name in _REDUCTIONS and _reduces_to_one(step)
+            if name in _COMPARISONS or name in _TURNS_AT or is_reduction:
                 steps.append(step)
     return steps
 

@@ -96,7 +96,7 @@ class AmvMode(FromMeans):
         beta = find_levels(gap, start, 0.0, np.ones(len(sets)))
         lost = np.flatnonzero(np.isnan(beta) & plane.usable)
         if len(lost):
-            # A long step may have passed a pole or landed on a NaN, so creep out from the origin.
+            # A long step may have passed a pole or landed on a NaN, so take short ones from 0.
             origin, unit = np.zeros(len(lost)), np.full(len(lost), _CAUTIOUS_STEP)
             beta[lost] = find_levels(lambda i, b: gap(lost[i], b), origin, 0.0, unit)
         self.u[sets] = u

@@ -151,10 +151,10 @@ def _to_surface(
 
 
 def _tangential(v: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    return np.asarray(v - dot(v, normal)[:, None] * normal)
+    return v - dot(v, normal)[:, None] * normal
 
 
 def _rotate(u: np.ndarray, angle: float) -> np.ndarray:
     radius = length(u)[:, None]
     turned = u + angle * radius * fixed_directions(u.shape[1])[0]
-    return np.asarray(turned * (radius / np.maximum(length(turned), 1e-300)[:, None]))
+    return turned * (radius / np.maximum(length(turned), 1e-300)[:, None])

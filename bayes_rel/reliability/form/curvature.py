@@ -89,7 +89,7 @@ def _mismatch(a: _Expansion, b: _Expansion, step: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         turn = b.gradient - a.gradient - dot(a.hessian + b.hessian, step[:, None]) / 2
         jump = b.value - a.value - dot(a.gradient + b.gradient, step) / 2
-        return np.asarray((length(turn) + np.abs(jump)) / length(a.gradient))
+        return (length(turn) + np.abs(jump)) / length(a.gradient)
 
 
 def _select(first: np.ndarray, a: _Expansion, b: _Expansion) -> _Expansion:

@@ -94,9 +94,8 @@ def _value_and_gradient(g: StandardLimitState, u: Array, true: Array) -> tuple[A
     if not needs_forward_mode(g):
         forward = functools.partial(jax.vjp, lambda u: _values(g, u), list(u))
         # Left to fuse, each entry of the gradient would compile its own copy of g.
-        value, pull = (
-            compute_once(lambda: forward(), true) if g.dimension > _MAX_FUSED else forward()
-        )
+        is_fused = g.dimension <= _MAX_FUSED
+        value, pull = forward() if is_fused else compute_once(lambda: forward(), true)
         return value, jnp.stack(pull(jnp.ones_like(value))[0])
 
     def along(axis: Array) -> tuple[Array, Array]:

@@ -15,13 +15,7 @@ from bayes_rel.errors import Diagnostic
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation.points import to_x
 from bayes_rel.reliability.form.design_point import DesignPoints
-from bayes_rel.reliability.form.mode import (
-    Mode,
-    NoSolution,
-    importance,
-    not_converged,
-    to_scores,
-)
+from bayes_rel.reliability.form.mode import Mode, NoSolution, importance, not_converged, to_scores
 from bayes_rel.reliability.form.multistart import all_design_points, union_beta
 from bayes_rel.reliability.form.pma import least_factors
 from bayes_rel.reliability.solution import estimate_pf
@@ -82,7 +76,7 @@ class FormMode(Mode):
         beta = self._correct(part, points, beta, sets)
         self._alone_and_union, self._inverse_notes = (), []
         if self._several:
-            # The nearest point joins in case no other search reached it. A twin adds nothing.
+            # The nearest point joins in case no other search reached it. A duplicate adds nothing.
             betas = [beta, *(self._correct(part, p, _beta_of(p), None) for p in self._several)]
             alphas = [each.alpha for each in (points, *self._several)]
             union = union_beta(np.stack(betas, axis=1), np.stack(alphas, axis=1))

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from bayes_rel.reliability.solution import Solution
 
 
-@dataclass(frozen=True)
 class ApproximationMethod(Method):
     """The class attributes say where it evaluates g, and so where a costly model must be run."""
 

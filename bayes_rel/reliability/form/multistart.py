@@ -31,7 +31,7 @@ _MIN_SEPARATION = 0.5  # points closer than this are one
 _PROBE_EVALUATIONS = 8  # after which a probe goes on only if it is heading somewhere new
 _PROBE_RADIUS = 4.0
 _MAX_PROBED_AXES = 24
-_TIE_MARGIN = 1e-6  # by which a later search must win, so that rounding never picks between twins
+_TIE_MARGIN = 1e-6  # by which a later search must win, so that rounding never decides a tie
 
 
 class AllDesignPoints(NamedTuple):
@@ -57,9 +57,8 @@ def all_design_points(batch: LimitStateBatch, starts: np.ndarray) -> AllDesignPo
     known = _distinct_points([nominal, *ends])
     if len(known) > 1:
         # Where there are two there are often more, and at a like distance.
-        around = np.vstack(
-            [-known, np.linalg.norm(known[0]) * fixed_directions(batch.dimension, 32)]
-        )
+        radius = np.linalg.norm(known[0])
+        around = np.vstack([-known, radius * fixed_directions(batch.dimension, 32)])
         ends.append(search(batch.take(np.full(len(around), NOMINAL)), around))
         known = _distinct_points([nominal, *ends])
     spent += sum(int(each.evaluations.sum()) for each in ends)
@@ -80,7 +79,7 @@ def union_beta(beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     alpha = np.where(lost[..., None], 0, alpha)
     sign = np.where(np.where(lost, 0, beta).sum(axis=1) < 0, -1.0, 1.0)
     beyond = np.where(lost, np.inf, sign[:, None] * beta)
-    return np.asarray(-sign * ndtri(union_bounds(beyond, alpha @ alpha.transpose(0, 2, 1))[1]))
+    return -sign * ndtri(union_bounds(beyond, alpha @ alpha.transpose(0, 2, 1))[1])
 
 
 @functools.cache
@@ -95,13 +94,13 @@ def directions(dimension: int) -> np.ndarray:
     axes += 0.1 * fixed_directions(dimension, len(axes))
     diagonal = np.full((1, dimension), dimension**-0.5)
     starts = np.vstack([axes, diagonal, -diagonal, fixed_directions(dimension, 6)])
-    return np.asarray(starts / np.linalg.norm(starts, axis=1, keepdims=True))
+    return starts / np.linalg.norm(starts, axis=1, keepdims=True)
 
 
 def distinct(u: np.ndarray, distance: np.ndarray) -> list[int]:
     """The indices of the points that matter, nearest first. A lost one has the distance NaN."""
     kept: list[int] = []
-    # The first point wins ties, so that rounding never picks between twins.
+    # The first point wins ties, so that rounding never decides one.
     for i in np.argsort(distance + 1e-4 * (np.arange(len(u)) > 0), kind="stable").tolist():
         matters = distance[i] < distance[kept[0] if kept else i] + _MAX_EXCESS_BETA
         if matters and all(np.linalg.norm(u[i] - u[j]) > _MIN_SEPARATION for j in kept):
@@ -159,11 +158,9 @@ def _nearest(candidates: list[DesignPoints]) -> DesignPoints:
 def _retry(batch: LimitStateBatch, points: DesignPoints, nudged: DesignPoints) -> DesignPoints:
     """Further starts, and then SQP, for the sets where the first search will not do."""
     suspect = np.flatnonzero(~points.converged)
+    scattered = 2 * fixed_directions(batch.dimension)
     if not points.converged[NOMINAL] or _rank(nudged) < abs(points.beta[NOMINAL]) - 1e-4:
-        nominal, starts = (
-            np.array([NOMINAL]),
-            np.vstack([nudged.u, 2 * fixed_directions(batch.dimension)]),
-        )
+        nominal, starts = np.array([NOMINAL]), np.vstack([nudged.u, scattered])
         points = _restart(batch, points, nominal, starts, 10 * FINE_TOLERANCE)
         points = _retry_by_sqp(batch, points, nominal)
         # What misled the nominal search may have misled every draw.
@@ -171,9 +168,7 @@ def _retry(batch: LimitStateBatch, points: DesignPoints, nudged: DesignPoints) -
     if points.converged[NOMINAL] and len(suspect):
         points = _restart(batch, points, suspect, points.u[[NOMINAL]], ROUGH_TOLERANCE)
         lost = np.flatnonzero(~points.converged)
-        points = _restart(
-            batch, points, lost, 2 * fixed_directions(batch.dimension), ROUGH_TOLERANCE
-        )
+        points = _restart(batch, points, lost, scattered, ROUGH_TOLERANCE)
         points = _retry_by_sqp(batch, points, suspect)
     return points
 

@@ -43,7 +43,7 @@ def second_order_beta(formula: str, beta: np.ndarray, kappa: np.ndarray) -> Seco
         hazard = np.exp(-(b**2 + np.log(2 * np.pi)) / 2 - log_ndtr(-b))
 
         def log_factor(c: np.ndarray) -> np.ndarray:
-            return np.asarray(-np.log(1 + c[:, None] * kappa).sum(axis=1) / 2)
+            return -np.log(1 + c[:, None] * kappa).sum(axis=1) / 2
 
         widest = {"breitung": b, "hohenbichler": hazard, "tvedt": b + 1}[formula]
         log_ratio = log_factor(hazard if formula == "hohenbichler" else b)
@@ -76,9 +76,8 @@ class SormMode(FormMode):
 
     def cause(self, sought: str) -> NoSolution:
         found = np.isfinite(self._first_order)
-        lost = found & np.isnan(
-            second_order_beta(self._formula, self._first_order, self._kappa).beta
-        )
+        second = second_order_beta(self._formula, self._first_order, self._kappa)
+        lost = found & np.isnan(second.beta)
         if lost[NOMINAL] or (found[NOMINAL] and lost.sum() > np.isnan(self._first_order).sum()):
             if np.isnan(self._kappa[lost]).any():
                 what = "The limit state has no second derivatives at its design point"

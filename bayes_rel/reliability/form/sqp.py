@@ -77,16 +77,14 @@ def _improves(
     """Whether |u|²/2 falls, with a penalty on |g| that exceeds the multiplier."""
     closer = np.abs(plane.gap) - np.abs(trial.value / plane.slope)
     gain = (2 * np.abs(multiplier) + 1) * closer - dot(step, u + step / 2)
-    return np.asarray(trial.usable & (gain > 0))
+    return trial.usable & (gain > 0)
 
 
 def _bfgs_update(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     expected = dot(hessian, step[:, None])
     modelled, observed = dot(step, expected), dot(step, change)
-    damping = np.where(observed < 0.2 * modelled, 0.8 * modelled / (modelled - observed), 1.0)[
-        :, None
-    ]
-    change = damping * change + (1 - damping) * expected
+    damping = np.where(observed < 0.2 * modelled, 0.8 * modelled / (modelled - observed), 1.0)
+    change = damping[:, None] * change + (1 - damping[:, None]) * expected
     new = hessian + _outer(change, dot(step, change)) - _outer(expected, modelled)
     # The multiple of the identity keeps rounding from making the matrix singular.
     new += 1e-13 * np.trace(new, axis1=1, axis2=2)[:, None, None] * np.eye(step.shape[1])
@@ -94,4 +92,4 @@ def _bfgs_update(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> n
 
 
 def _outer(v: np.ndarray, divisor: np.ndarray) -> np.ndarray:
-    return np.asarray(v[:, :, None] * (v / divisor[:, None])[:, None, :])
+    return v[:, :, None] * (v / divisor[:, None])[:, None, :]

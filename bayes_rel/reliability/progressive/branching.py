@@ -118,9 +118,8 @@ def _branch(
     def next_level(s: _Level) -> _Level:
         limit = jnp.maximum(jnp.sort(s.distance)[_KEPT], 1e-301)
         inside = s.distance < limit
-        picks = jnp.nonzero(inside, size=PARTICLES)[0][
-            jnp.arange(PARTICLES) % jnp.maximum(inside.sum(), 1)
-        ]
+        (kept,) = jnp.nonzero(inside, size=PARTICLES)
+        picks = kept[jnp.arange(PARTICLES) % jnp.maximum(inside.sum(), 1)]
         probability = s.probability * inside.mean()
         return s._replace(
             u=s.u[picks], distance=s.distance[picks], limit=limit, probability=probability

@@ -46,10 +46,10 @@ class _NormalComponent(NamedTuple):
     def log_density(self, u: np.ndarray) -> np.ndarray:
         z = (u - self.mean) @ np.linalg.inv(self.factor).T
         log_size = np.log(self.factor.diagonal()).sum()
-        return np.asarray(math.log(self.share) - log_size - (z**2).sum(axis=1) / 2)
+        return math.log(self.share) - log_size - (z**2).sum(axis=1) / 2
 
 
-def sample_sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
+def sample_sequences(one_set: LimitStateBatch, tree: Tree, rng: np.random.Generator) -> Sequences:
     if not tree.collapses:
         return Sequences(np.zeros((0, 1), int), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0)
     mixture = _fit_mixture(tree.collapses, rng)
@@ -58,11 +58,11 @@ def sample_sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generat
     def sample_block(own_rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         counts = own_rng.multinomial(PILOT_POINTS, [part.share for part in mixture])
         parts = [
-            part.mean + own_rng.standard_normal((count, single.dimension)) @ part.factor.T
+            part.mean + own_rng.standard_normal((count, one_set.dimension)) @ part.factor.T
             for part, count in zip(mixture, counts, strict=True)
         ]
         u = np.concatenate(parts)
-        traces = trace(single, u)
+        traces = trace(one_set, u)
         u, order = u[traces.g <= 0], traces.order[traces.g <= 0]
         proposed = logsumexp([part.log_density(u) for part in mixture], axis=0)
         return order, np.exp(-(u**2).sum(axis=1) / 2 - proposed - math.log(total))
@@ -78,9 +78,8 @@ def sample_sequences(single: LimitStateBatch, tree: Tree, rng: np.random.Generat
     pf, variance = (np.bincount(which.ravel(), (total * weights) ** k) for k in (1, 2))
     rank = np.argsort(-pf, kind="stable")
     evaluations = len(blocks) * PILOT_POINTS * order.shape[1]
-    return Sequences(
-        order[rank], pf[rank], variance[rank], _is_explored(order[rank], tree), evaluations
-    )
+    explored = _is_explored(order[rank], tree)
+    return Sequences(order[rank], pf[rank], variance[rank], explored, evaluations)
 
 
 def _is_explored(order: np.ndarray, tree: Tree) -> np.ndarray:
@@ -89,17 +88,14 @@ def _is_explored(order: np.ndarray, tree: Tree) -> np.ndarray:
     tags = fixed_generator().integers(2**52, size=members)
     expanded = [tags[list(state)].sum() for state in tree.expanded]
     before = np.cumsum(tags[order], axis=1) - tags[order]
-    return np.asarray((np.isin(before, expanded) | (order < 0)).all(axis=1))
+    return np.all(np.isin(before, expanded) | (order < 0), axis=1)
 
 
 def _fit_mixture(clouds: list[Cloud], rng: np.random.Generator) -> list[_NormalComponent]:
     """A normal for each cluster of the points, wider than the cluster so that no weight is huge."""
     total = sum(cloud.pf for cloud in clouds)
-    u = resample_clouds(
-        [Cloud(c.pf / total + 0.2 * (c.pf / total) ** 0.5, c.u) for c in clouds],
-        _CLUSTERED_POINTS,
-        rng,
-    )
+    flattened = [Cloud(c.pf / total + 0.2 * (c.pf / total) ** 0.5, c.u) for c in clouds]
+    u = resample_clouds(flattened, _CLUSTERED_POINTS, rng)
     identity, labels = np.eye(u.shape[1]), _cluster(u, rng)
     mixture = []
     for label in np.unique(labels):
@@ -116,7 +112,7 @@ def _cluster(u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each point's label by k-means, from seeds that are far apart."""
 
     def distances(centres: np.ndarray) -> np.ndarray:
-        return np.asarray((u**2).sum(axis=1)[:, None] - 2 * u @ centres.T + (centres**2).sum(1))
+        return (u**2).sum(axis=1)[:, None] - 2 * u @ centres.T + (centres**2).sum(1)
 
     centres = u[:1]
     while len(centres) < _CLUSTERS:
@@ -125,4 +121,4 @@ def _cluster(u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     for _ in range(8):
         labels = distances(centres).argmin(axis=1)
         centres = np.array([u[labels == label].mean(axis=0) for label in np.unique(labels)])
-    return np.asarray(labels)
+    return labels

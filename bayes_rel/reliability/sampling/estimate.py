@@ -29,18 +29,14 @@ _MAX_RELATIVE_ERROR = 0.2
 
 
 @dataclass
-class EvaluationCounter:
-    evaluations: int = 0
-
-
-@dataclass(kw_only=True)
-class SamplingTask(EvaluationCounter):
+class SamplingTask:
     """What is asked, with the random numbers and the count that all steps of the answer share."""
 
     batch: LimitStateBatch
     settings: SolveSettings
     target: float | None  # the Pf at which the PSF is sought; None where β is
     rng: np.random.Generator
+    evaluations: int = 0
 
     @classmethod
     def start(
@@ -56,9 +52,7 @@ class SamplingTask(EvaluationCounter):
         if batch.levels is None and batch.event.has_safety_factor:
             # Level 1 is plain failure. Stating it lets Pf and the PSF share their compiled code.
             batch = batch.at(1.0)
-        return cls(
-            batch=with_mode_scales(batch, rng, points), settings=settings, target=target, rng=rng
-        )
+        return cls(with_mode_scales(batch, rng, points), settings, target, rng)
 
     def further_shares(self, values: Ensemble) -> list[float]:
         """The shares of the draws below the values that `confidences` and `required_pf` ask for."""
@@ -124,7 +118,7 @@ class SampledValues(NamedTuple):
 
         def at(share: np.ndarray) -> np.ndarray:
             place = np.minimum((reached < share[:, None]).sum(axis=1), reached.shape[1] - 1)
-            return np.asarray(ordered[np.arange(len(place)), place])
+            return ordered[np.arange(len(place)), place]
 
         psf = at(np.full(len(factors), target))
         relative = error(weights * (factors <= psf[:, None]))

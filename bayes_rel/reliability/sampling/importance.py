@@ -178,7 +178,7 @@ def _sample(
         shares = below / target
         if chunks >= ENOUGH_CHUNKS:
             shares = shares.reshape(len(below), chunks, CHUNK).sum(axis=2)
-        return np.asarray(shares.std(axis=1, ddof=1) * math.sqrt(shares.shape[1]))
+        return shares.std(axis=1, ddof=1) * math.sqrt(shares.shape[1])
 
     def quantile(sets: slice) -> SampledValues:
         return SampledValues.of_quantile(factors[sets], weights[sets], target, error)

@@ -1,6 +1,5 @@
 """The methods that sample, and what each can do. Their numerics are imported when they are run."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bayes_rel.reliability.method import Method, SolveSettings
@@ -10,7 +9,6 @@ if TYPE_CHECKING:
     from bayes_rel.reliability.solution import Solution
 
 
-@dataclass(frozen=True)
 class MonteCarlo(Method):
     name = "monte_carlo"
     is_sampling = True
@@ -26,7 +24,6 @@ class MonteCarlo(Method):
         return solve(batch, settings, target)
 
 
-@dataclass(frozen=True)
 class ImportanceSampling(Method):
     name = "importance"
     is_sampling = True
@@ -40,7 +37,6 @@ class ImportanceSampling(Method):
         return solve(batch, settings, target)
 
 
-@dataclass(frozen=True)
 class SubsetSimulation(Method):
     name = "subset"
     is_sampling = True

@@ -105,7 +105,7 @@ def _sample(
         if typical:
             return np.full(sets, typical.error / math.sqrt(runs))
         each = below.reshape(sets, runs, -1).sum(axis=2)
-        return np.asarray(each.std(axis=1, ddof=1) * math.sqrt(runs) / target)
+        return each.std(axis=1, ddof=1) * math.sqrt(runs) / target
 
     factors, weights, evaluations = factor_tails(copies, task.rng, target)
     task.evaluations += evaluations

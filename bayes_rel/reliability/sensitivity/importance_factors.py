@@ -41,7 +41,7 @@ def dependent(batch: LimitStateBatch) -> np.ndarray:
     for child, parents in batch.event.parents:
         for parent in parents:
             ancestors[names.index(child)] |= ancestors[names.index(parent)]
-    return np.asarray(ancestors @ (batch.correlation()[NOMINAL] != 0) @ ancestors.T)
+    return ancestors @ (batch.correlation()[NOMINAL] != 0) @ ancestors.T
 
 
 @compiled

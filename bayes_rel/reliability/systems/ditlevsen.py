@@ -39,4 +39,4 @@ def _overlap(a: np.ndarray, b: np.ndarray, rho: np.ndarray) -> np.ndarray:
     exponent = (a - side * b) ** 2 / (2 * np.cos(angle) ** 2)
     exponent += side * a * b / (1 + side * np.sin(angle))
     integral = end * (_WEIGHTS @ (short * np.exp(-exponent))) / (2 * np.pi)
-    return np.asarray(np.clip(ndtr(-a) * ndtr(-b) + integral, 0, most))
+    return np.clip(ndtr(-a) * ndtr(-b) + integral, 0, most)

@@ -27,7 +27,7 @@ from bayes_rel.reliability.sampling.estimators.samples import concatenate_fields
 CHAINS, STEPS = 128, 8
 STATES = CHAINS * STEPS
 _TABLE_SIZE = 2**16
-_MIN_SENT = 16  # blocks; fewer are done before a cluster has heard of them
+_MIN_SENT = 16  # blocks; fewer are not worth sending to a cluster
 _TARGET_ACCEPTANCE, _ADAPTATION_GAIN = 0.45, 1.6
 _BURN_IN_WALKS = 10
 
@@ -96,8 +96,10 @@ class MarkovChains:
         spread: float = 1.0,
         adapt_each: bool = False,
     ) -> States:
-        """The `STATES` points visited. With `adapt_each`, each chain adapts a step of its own:
-        that suits a search, but not an estimate, which it would bias."""
+        """The `STATES` points visited. With `adapt_each`, each chain adapts a step of its own.
+
+        That suits a search, but not an estimate, which it would bias.
+        """
         # A thin region narrows by the same factor at every level. A step that lagged behind would
         # leave chains stuck, and the copies of one lucky point would swamp the estimate.
         first = self._step if adapt_each else self._step * self._shrinkage
@@ -123,10 +125,8 @@ class MarkovChains:
         limits = [np.broadcast_to(np.asarray(x, float), sets) for x in (max_value, max_switch)]
         offsets = self._rng.integers(_TABLE_SIZE, size=(sets, STEPS, dimension), dtype=np.int32)
         each = [start, *limits, self._branches, step, offsets]
-        visited, step = self._batch.map(
-            self._kernel, _block_size(dimension), each, [float(spread), adapt_each, _noise_table()]
-        )
-        return visited, step
+        common = [float(spread), adapt_each, _noise_table()]
+        return self._batch.map(self._kernel, _block_size(dimension), each, common)
 
 
 def map_blocks(

@@ -22,7 +22,7 @@ CHUNK = 16384
 _TILE = 4096  # sets times samples in one pass of the inner loop; it stays in the CPU's cache
 _NAN_MARK = 2.0**20  # what a NaN adds to a count, so that one sum holds both counts
 _MAX_KEPT = 2**23  # safety factors held at once
-_MIN_SENT = 2**24  # evaluations; fewer are done before a cluster has heard of them
+_MIN_SENT = 2**24  # evaluations; fewer are not worth sending to a cluster
 
 
 class FailureCounts(NamedTuple):
@@ -39,7 +39,7 @@ def count_failures(
 
     def count_chunk(start: int) -> np.ndarray:
         u, size = _latin_hypercube(batch, seed, start, samples)
-        return np.asarray(batch.map(_count, block, [np.zeros(len(batch))], [u, size]))
+        return batch.map(_count, block, [np.zeros(len(batch))], [u, size])
 
     failed, undefined, first = earlier or (np.zeros(len(batch)), np.zeros(len(batch)), 0)
     starts = range(first, samples, CHUNK)
@@ -57,10 +57,12 @@ def ranked_factors(
     """The safety factors of these ranks, from 1 up, in `count_failures`' samples: (sets, ranks)."""
     size = max(1, min(512, _MAX_KEPT // (2 * int(ranks.max()) + CHUNK)))
     groups = np.array_split(np.arange(len(batch)), math.ceil(len(batch) / size))
+
+    def rank_group(sets: np.ndarray) -> np.ndarray:
+        return _order_statistics(batch.take(sets), samples, seed, ranks)
+
     found = []
-    for factors in spread(
-        lambda g: _order_statistics(batch.take(g), samples, seed, ranks), groups, threads=True
-    ):
+    for factors in spread(rank_group, groups, threads=True):
         found.append(factors)
         announce("Monte Carlo for the PSF", len(found) / len(groups))
     return np.concatenate(found)

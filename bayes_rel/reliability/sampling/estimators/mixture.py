@@ -47,10 +47,8 @@ class Mixtures(NamedTuple):
         return cls(centres, spreads, shares, axes, widths, sum(counts, ()))
 
     def take(self, sets: np.ndarray | slice) -> "Mixtures":
-        centres, spreads, shares, axes, widths, counts = self
-        return Mixtures(
-            centres[sets], spreads[sets], shares[sets], axes[sets], widths[sets], counts
-        )
+        centres, spreads, shares, axes, widths = (field[sets] for field in self[:-1])
+        return Mixtures(centres, spreads, shares, axes, widths, self.counts)
 
     def without_axes(self) -> "Mixtures":
         """Normals at the same centres, with nothing narrow in them."""
@@ -82,7 +80,7 @@ class Mixtures(NamedTuple):
         u = (self.spreads[:, None] @ chosen) * z
         basis = np.concatenate([self.centres, self.axes], axis=1).transpose(0, 2, 1)
         u += basis @ np.concatenate([chosen, along], axis=1)
-        return np.asarray(u)
+        return u
 
     def log_ratios(self, u: np.ndarray) -> np.ndarray:
         """The log of each component's density over the standard normal's, leaving out the shares.
@@ -108,7 +106,7 @@ class Mixtures(NamedTuple):
                 parts = np.split(along, np.searchsorted(owner, shaped[1:]), axis=1)
                 along = np.stack([part.sum(axis=1) for part in parts], axis=1)
             ratios[:, shaped] += along
-        return np.asarray(ratios)
+        return ratios
 
     def log_weights(self, u: np.ndarray) -> np.ndarray:
         """The log of the standard normal's density over the mixture's: (sets, samples)."""
@@ -144,4 +142,4 @@ def log_blend(log_ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The log of the shares' sum over the components, which are the last axis but one."""
     top = log_ratios.max(axis=-2)
     parts = np.exp(np.maximum(log_ratios - top[..., None, :], -700))
-    return np.asarray(top + np.log((shares[..., None, :] @ parts)[..., 0, :]))
+    return top + np.log((shares[..., None, :] @ parts)[..., 0, :])

@@ -29,7 +29,7 @@ class Stratum(NamedTuple):
 
     def failed_weights(self, values: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
         """The weight of each point that fails at its own anchor's level, and 0 for the others."""
-        return np.asarray(self.weights * ~(values > np.c_[levels]))
+        return self.weights * ~(values > np.c_[levels])
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
         """How densely this stratum's points lie at x."""
@@ -38,7 +38,7 @@ class Stratum(NamedTuple):
             with np.errstate(all="ignore"):
                 logs = logs - self.mixtures.log_weights(density.scores(self.anchors, x))
         logs = np.where(np.isnan(logs), -np.inf, logs)
-        return np.asarray(logsumexp(logs, axis=0) + np.log(self.weights.shape[1]))
+        return logsumexp(logs, axis=0) + np.log(self.weights.shape[1])
 
 
 def draw(
@@ -136,7 +136,7 @@ class SharedSample:
             yield piece, np.where(log_density > -np.inf, log_density, np.inf)
 
     def _log_density(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(np.logaddexp.reduce([part.log_density(x) for part, _ in self.parts]))
+        return np.logaddexp.reduce([part.log_density(x) for part, _ in self.parts])
 
 
 def _relative_error(total: np.ndarray, squares: np.ndarray) -> np.ndarray:

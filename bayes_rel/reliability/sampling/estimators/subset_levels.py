@@ -134,4 +134,4 @@ def _threshold(key: np.ndarray) -> np.ndarray:
 
 
 def _just_below(threshold: np.ndarray) -> np.ndarray:
-    return np.asarray(np.nextafter(threshold, -np.inf))
+    return np.nextafter(threshold, -np.inf)

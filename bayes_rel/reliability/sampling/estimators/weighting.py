@@ -28,7 +28,7 @@ T = TypeVar("T")
 ENOUGH_CHUNKS = 16  # for their scatter to give the error
 _PIECE_SIZE = 2**18  # numbers in one piece of work, which then stays in the CPU's cache
 _MAX_KEPT = 4096  # failures of a widened sample
-_MIN_SENT = 128  # pieces; fewer are done before a cluster has heard of them
+_MIN_SENT = 128  # pieces; fewer are not worth sending to a cluster
 
 
 class SideProbability(NamedTuple):

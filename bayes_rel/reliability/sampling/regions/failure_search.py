@@ -106,7 +106,7 @@ def choose_strata(
 
     def lies_on(branch: int, pilot: int) -> np.ndarray:
         walker = MarkovChains(single.take(np.zeros(len(pf[pilot]), int)), rng, branch)
-        return np.asarray(walker.at(pilots[pilot].failures.transpose(0, 2, 1)).switch <= 0)
+        return walker.at(pilots[pilot].failures.transpose(0, 2, 1)).switch <= 0
 
     chosen: list[int] = []
     for branch in sorted(set(pilots) - {0}, key=lambda g: -pf[g].mean())[:_MAX_TRIED]:

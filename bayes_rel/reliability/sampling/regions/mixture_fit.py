@@ -91,9 +91,8 @@ class MixtureFitter:
             shares = mixture_shares((shares * (parts @ (self._weights / (shares @ parts))))[1:])
         log_weights = -log_blend(ratios, shares) - self._log_pf
         cost = float(logsumexp(log_weights, b=self._weights))
-        return MixtureFit(
-            fitted, ratios, shares, log_weights, cost, float(self._weights @ log_weights)
-        )
+        divergence = float(self._weights @ log_weights)
+        return MixtureFit(fitted, ratios, shares, log_weights, cost, divergence)
 
     def _log_ratio(self, component: Mixtures) -> np.ndarray:
         return component.log_ratios(self._columns)[0, 0]
@@ -117,9 +116,8 @@ class MixtureFitter:
         if dimension <= MAX_AXES and variances[0] < 1.3:
             typical = 1.0  # There are axes enough for all that is narrow.
         relative = variances / typical
-        distinct = (relative < 0.6 * max(1 - noise, 0.02) ** 2) | (
-            relative > 1.4 * (1 + noise) ** 2
-        )
+        low, high = 0.6 * max(1 - noise, 0.02) ** 2, 1.4 * (1 + noise) ** 2
+        distinct = (relative < low) | (relative > high)
         distinct[np.argsort(-np.abs(np.log(relative)) * distinct)[MAX_AXES:]] = False
         variance = variances[~distinct].mean() if not distinct.all() else 1.0
         if abs(np.log(variance)) < 0.02 + 4 / np.sqrt(count * max((~distinct).sum(), 1)):

@@ -73,9 +73,9 @@ def track_regions(
     """
 
     def guess(region: FailureRegion, sets: np.ndarray) -> _PlacedRegion:
-        return (
-            _carry(batch.take(sets), region) if same_event else _leave_in_place(region, len(sets))
-        )
+        if same_event:
+            return _carry(batch.take(sets), region)
+        return _leave_in_place(region, len(sets))
 
     everywhere = np.arange(len(batch))
     if len(regions) == 1 and regions[0].is_plane:
@@ -94,9 +94,8 @@ def track_regions(
         alpha = np.concatenate([placed[i].component.axes[:, 0] for i in planes])
         beta = np.concatenate([placed[i].beta for i in planes])
         starts = alpha * beta[:, None]
-        points = design_point.search(
-            batch.take(np.tile(everywhere, len(planes))), starts, *_WARM_SEARCH
-        )
+        copies = batch.take(np.tile(everywhere, len(planes)))
+        points = design_point.search(copies, starts, *_WARM_SEARCH)
         # A search that ends far off has found another region, and would leave this one unsampled.
         near = np.linalg.norm(points.u - starts, axis=1) < 0.5 + 0.35 * np.abs(beta)
         found = points.converged & near & ((points.alpha * alpha).sum(axis=1) > 0.8)
