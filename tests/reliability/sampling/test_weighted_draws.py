@@ -14,6 +14,7 @@ from bayes_rel.problem.problem import compile_problem
 from bayes_rel.propagation.drawing import draw_all
 from bayes_rel.propagation.settings import Settings
 from bayes_rel.reliability.sampling.estimate import SampledValues, SamplingTask
+from bayes_rel.reliability.sampling.importance import STREAMS
 from bayes_rel.reliability.sampling.refinement import AdaptiveEstimate, Effort, Precision
 
 # β is the mean of R. Its draws are N(2.5, 0.3), and their weights make them N(2.8, 0.3).
@@ -42,7 +43,7 @@ def test_the_most_effort_goes_to_the_draws_at_the_weighted_bound(batch):
 
     loose = Precision(0.2, 0.2)
     effort = Effort(1, 1, 10**6, nominal=loose, bound=Precision(0.01, 0.01), others=loose)
-    task = SamplingTask.start(batch, Settings(), None, stream=0)
+    task = SamplingTask.start(batch, Settings(), None, STREAMS)
     AdaptiveEstimate("a formula", task, sample, effort).refine_figures()
     assert beta[efforts == efforts.max()] == pytest.approx(BOUND, abs=0.05)
 
