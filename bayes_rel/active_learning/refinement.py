@@ -57,7 +57,7 @@ class KrigingLearner(Learner):
             if is_early:
                 unmet = [estimate for estimate in estimates if estimate.figure != AT_SAFE_BOUND]
             shown = min(max(estimate.error for estimate in estimates[:2]), 9.99)
-            announce(f"{sets.runs} runs leave a doubt of {shown:.0%}")
+            announce(f"{sets.runs} runs leave an error of {shown:.0%}")
 
             located = [e for e in estimates if e.scaled_error < _MAX_ERROR_TO_CHECK or not unmet]
             checked = located if is_final else []

@@ -17,7 +17,7 @@ from bayes_rel.problem.sections.responses import Response, ResponseEvent, Respon
 from bayes_rel.progress import working_on
 from bayes_rel.propagation.context import AnalysisContext
 from bayes_rel.propagation.possibility import impossible_parameters, refuse_impossible_medians
-from bayes_rel.reliability.level_mapping import complement, level_mapping
+from bayes_rel.reliability.level_mapping import complement, map_levels
 from bayes_rel.reliability.solution import Solution, estimate_pf
 
 _CURVE_BETA = 3.0  # the curve spans this on each side
@@ -88,7 +88,7 @@ class _ResponseAnalysis:
         stated = ResponseEvent.of(context.problem, response.value)
         current = tuple((key, formula.current()) for key, formula in stated.event.definitions)
         event = replace(stated, event=replace(stated.event, definitions=current))
-        self.mapping = level_mapping(event, context.joint, context.settings)
+        self.mapping = map_levels(event, context.joint, context.settings)
         self.saved: dict[str, Ensemble] = {}
         self._evaluations = 0
         # Warnings of one code and seriousness are stated once. Each is kept with its place.

@@ -78,7 +78,7 @@ def assemble_result(
 ) -> Result:
     settings, log_weights = context.settings, context.joint.log_weights
     of_draws = None if log_weights is None else Ensemble.unstack(log_weights).draws
-    record = Record(context.joint.rows, context.diagnostics, of_draws)
+    record = Record(context.joint.n_sets, context.diagnostics, of_draws)
     variables = {
         name: record.add_variable(name, draws, settings.confidence)
         for name, draws in context.draws.items()

@@ -15,7 +15,7 @@ from bayes_rel.results.document import make_document
 
 def schema(as_json: options.Json = False) -> None:
     """Print the JSON Schema of a study, for editors."""
-    from bayes_rel.study.schema.of_study import schema_text
+    from bayes_rel.study.schema import schema_text
 
     print(schema_text(), end="")  # JSON with or without --json
 

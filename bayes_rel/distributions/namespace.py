@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayes_rel.distributions.tails import REACH
+REACH = 37.5  # beyond this many standard deviations a probability underflows float64
 
 Array: TypeAlias = Any  # of whichever library the namespace stands for
 

@@ -24,9 +24,9 @@ def stated_numbers(variable: Any) -> dict[Path, float]:
     return numbers
 
 
-def restated(variable: Any, path: Path, value: float) -> Variable:
+def restate(variable: Any, path: Path, value: float) -> Variable:
     key, *rest = path
-    changed = restated(variable._parameters[key], tuple(rest), value) if rest else value
+    changed = restate(variable._parameters[key], tuple(rest), value) if rest else value
     parameters = variable._parameters | {key: changed}
     if isinstance(variable, Summary):
         return Summary(variable._family.name, parameters, variable._n, variable._uncertainty)

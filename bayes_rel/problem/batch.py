@@ -24,7 +24,7 @@ from bayes_rel.runtime import block_of, in_parallel
 class LimitStateBatch:
     event: Event
     joint: JointDistribution
-    rows: np.ndarray  # the position in `joint` of each of its parameter sets
+    positions: np.ndarray  # the position in `joint` of each of its parameter sets
     levels: np.ndarray | None = None  # for each set, the safety factor that counts as failure
     units: np.ndarray | None = None  # a typical size of g for each mode of a system
 
@@ -32,10 +32,10 @@ class LimitStateBatch:
     def of(cls, event: Event, joint: JointDistribution) -> "LimitStateBatch":
         """Every parameter set, or the nominal one alone if no draw changes the event."""
         varies = joint.varying & set(event.variables) or joint.unknowns.keys() & event.constants
-        return cls(event, joint, np.arange(joint.rows if varies else 1))
+        return cls(event, joint, np.arange(joint.n_sets if varies else 1))
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.positions)
 
     @property
     def dimension(self) -> int:
@@ -50,12 +50,14 @@ class LimitStateBatch:
         """A value for each of this batch's parameter sets, with the weights of their draws."""
         if self.joint.log_weights is None:
             return Ensemble.unstack(values)
-        return Ensemble.unstack(values, Ensemble.unstack(self.joint.log_weights[self.rows]).draws)
+        return Ensemble.unstack(
+            values, Ensemble.unstack(self.joint.log_weights[self.positions]).draws
+        )
 
     def take(self, positions: ArrayLike) -> "LimitStateBatch":
         index = np.atleast_1d(positions)
         levels = None if self.levels is None else self.levels[index]
-        return replace(self, rows=self.rows[index], levels=levels)
+        return replace(self, positions=self.positions[index], levels=levels)
 
     def at(self, levels: ArrayLike) -> "LimitStateBatch":
         return replace(self, levels=np.broadcast_to(np.asarray(levels, float), len(self)))
@@ -71,13 +73,15 @@ class LimitStateBatch:
         values = np.empty((len(self), len(self.event.constants)))
         for column, name in enumerate(self.event.constants):
             drawn = self.joint.unknowns.get(name)
-            values[:, column] = self.joint.constants[name] if drawn is None else drawn[self.rows]
+            values[:, column] = (
+                self.joint.constants[name] if drawn is None else drawn[self.positions]
+            )
         return values
 
     def correlation(self) -> np.ndarray:
         """The copula's matrix over the event's variables: one for each set, or one for all."""
         matrix = self.joint.copula.among(self.event.variables)
-        return matrix[self.rows] if len(matrix) > 1 else matrix
+        return matrix[self.positions] if len(matrix) > 1 else matrix
 
     def map(
         self,
@@ -107,14 +111,14 @@ class LimitStateBatch:
         own: dict[str, Any] = {} if self.levels is None else {LEVEL: self.levels}
         for name in event.variables:
             if name in joint.varying:
-                own[name] = take_sets(joint.marginals[name], self.rows)
+                own[name] = take_sets(joint.marginals[name], self.positions)
             else:
                 shared[name] = jax.tree.map(lambda leaf: leaf[NOMINAL], joint.marginals[name])
         correlated = tuple(name for name in event.variables if name in joint.copula.names)
         if len(correlated) < 2:
             correlated = ()
         elif len(joint.copula.matrix) > 1:
-            own[CHOLESKY] = np.linalg.cholesky(joint.copula.among(correlated)[self.rows])
+            own[CHOLESKY] = np.linalg.cholesky(joint.copula.among(correlated)[self.positions])
         else:
             shared[CHOLESKY] = np.linalg.cholesky(joint.copula.among(correlated)[NOMINAL])
         if joint.unknowns.keys() & event.constants:

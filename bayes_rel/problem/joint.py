@@ -28,7 +28,7 @@ class JointDistribution:
     varying: frozenset[str]  # the variables whose parameters differ by draw
     copula: Copula
     constants: Mapping[str, float]  # their nominal values
-    rows: int  # the number of parameter sets
+    n_sets: int
     unknowns: Mapping[str, np.ndarray] = field(default_factory=dict)  # constants that vary by draw
     log_weights: np.ndarray | None = None  # None if the draws count equally
 
@@ -49,7 +49,7 @@ class JointDistribution:
             varying=frozenset(name for name, own in draws.items() if own.uncertain),
             copula=nataf(correlations, marginals),
             constants={**constants, **nominal},
-            rows=max(map(_length, [*marginals.values(), shared.parameters])),
+            n_sets=max(map(_length, [*marginals.values(), shared.parameters])),
             unknowns=shared.parameters,
             log_weights=add_log_weights(shared, *draws.values()),
         )
@@ -75,7 +75,7 @@ class JointDistribution:
             marginals=marginals,
             varying=self.varying | set(replaced),
             copula=nataf(self.copula.stated, marginals),
-            rows=len(positions),
+            n_sets=len(positions),
             unknowns={name: values[positions] for name, values in self.unknowns.items()},
             log_weights=None if self.log_weights is None else self.log_weights[positions],
         )

@@ -34,7 +34,7 @@ class StandardLimitState:
 
     The marginals, the constants, the copula's Cholesky factor and the safety level are in `own`
     where they differ by set, and otherwise in `shared`, as the solvers' surrogates always are.
-    Calling needs a single set: see `row` and `each`.
+    Calling needs a single set: see `one_set` and `each`.
     """
 
     event: Event = field(metadata={"static": True})
@@ -56,7 +56,7 @@ class StandardLimitState:
     def surrogates(self) -> dict[str, Any]:
         return {key: self.shared[key] for key in self.event.surrogates}
 
-    def row(self, index: Array | int) -> "StandardLimitState":
+    def one_set(self, index: Array | int) -> "StandardLimitState":
         return replace(self, own=jax.tree.map(lambda leaf: leaf[index], self.own))
 
     def each(self, function: Callable[..., Any], *arrays: Any) -> Any:

@@ -51,7 +51,7 @@ class BetaApproximator:
 
     def __call__(self, joint: JointDistribution, repeat: int = 0) -> ApproximateBeta:
         beta, evaluations = self.of(LimitStateBatch.of(self.event, joint), repeat)
-        return ApproximateBeta(np.broadcast_to(beta, joint.rows), evaluations)
+        return ApproximateBeta(np.broadcast_to(beta, joint.n_sets), evaluations)
 
     def of(self, batch: LimitStateBatch, repeat: int = 0) -> ApproximateBeta:
         """Each value of `repeat` has random numbers of its own."""

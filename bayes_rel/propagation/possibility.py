@@ -144,7 +144,7 @@ def _find_cause(one_set: LimitStateBatch, u: np.ndarray) -> tuple[str, str] | No
         if np.isnan(x[name]):
             marginal = one_set.joint.marginals[name]
             assert isinstance(marginal, Conditional)
-            index = one_set.rows.item() if name in one_set.joint.varying else NOMINAL
+            index = one_set.positions.item() if name in one_set.joint.varying else NOMINAL
             known = x | {key: each[index] for key, each in marginal.constants.items()}
             values = {key: float(formula(known)) for key, formula in marginal.formulas}
             stated = {key: each[index] for key, each in marginal.stated.items()}

@@ -39,7 +39,7 @@ class LevelMapping(Protocol):
         """The nominal levels at roughly these β, as the draws of its `values`."""
 
 
-def level_mapping(
+def map_levels(
     response_event: ResponseEvent, joint: JointDistribution, settings: SolveSettings
 ) -> LevelMapping:
     unscaled = joint.with_constants(dict(zip(response_event.names, (0.0, 0.0, 1.0), strict=True)))

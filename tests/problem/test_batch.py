@@ -19,7 +19,7 @@ PROBLEM = br.Problem({"R": br.Normal(mean=9, std=2)}, {"g": "k*R - S"}, constant
 @pytest.fixture(scope="module")
 def joint():
     exact = AnalysisContext.of(compile_problem(PROBLEM), Settings()).joint
-    return replace(exact, rows=4, unknowns={"S": LOADS}, log_weights=np.log([1, 1, 1, 2]))
+    return replace(exact, n_sets=4, unknowns={"S": LOADS}, log_weights=np.log([1, 1, 1, 2]))
 
 
 def beta_of(joint):

@@ -62,7 +62,7 @@ MORE_MEMBERS = [
 
 @compiled
 def _probe(g, count, u):
-    g = g.row(0)
+    g = g.one_set(0)
     back = g.to_u(g.to_x(u), 30.0)
     return g(u)[None], jax.grad(g)(u)[None], jax.jacfwd(jax.jacfwd(g))(u)[None], back[None]
 

@@ -9,7 +9,7 @@ from jsonschema import Draft7Validator
 import bayes_rel as br
 from bayes_rel import checks
 from bayes_rel.distributions.catalog import FAMILIES
-from bayes_rel.study.schema.of_study import schema_text
+from bayes_rel.study.schema import schema_text
 from bayes_rel.study.toml_file import override
 
 SCHEMA = json.loads(schema_text())

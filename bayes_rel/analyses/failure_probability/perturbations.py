@@ -14,7 +14,7 @@ from bayes_rel.distributions.mixture import Mixture
 from bayes_rel.distributions.roles import Role
 from bayes_rel.distributions.variable import Draws
 from bayes_rel.ensemble import NOMINAL
-from bayes_rel.inference.stated import Path, is_stated, restated, stated_numbers
+from bayes_rel.inference.stated import Path, is_stated, restate, stated_numbers
 from bayes_rel.problem.compiled import CompiledProblem
 from bayes_rel.problem.event import Event
 from bayes_rel.problem.joint import take_sets
@@ -72,7 +72,7 @@ def _of_stated(context: AnalysisContext, name: str) -> Iterator[Perturbation]:
     problem = context.problem
 
     def move(path: Path, value: float, change: float) -> Moved:
-        moved = {name: restated(problem.variables[name], path, value + change)}
+        moved = {name: restate(problem.variables[name], path, value + change)}
         return _redraw(context, replace(problem, variables=problem.variables | moved))
 
     for path, value in stated_numbers(problem.variables[name]).items():

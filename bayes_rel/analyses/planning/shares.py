@@ -8,7 +8,7 @@ share evenly.
 import numpy as np
 
 from bayes_rel.distributions.family import Marginal
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 from bayes_rel.ensemble import NOMINAL, Ensemble
 from bayes_rel.problem.joint import take_sets
 from bayes_rel.propagation.campaigns.parameter_sets import equally_likely_draws, with_draws

@@ -58,7 +58,7 @@ def _slice(
     sets: StandardLimitState, count: int, through: Array, axes: Array
 ) -> tuple[Array, Array]:
     """The axes' ticks; and on their grid, g and the distance from the origin of u."""
-    g = sets.row(0)
+    g = sets.one_set(0)
     u = g.to_u(through, _MAX_SCORE)
     in_plane = jnp.zeros_like(u).at[axes].set(u[axes])
     radius = jnp.maximum(jnp.linalg.norm(in_plane) + _RING_MARGIN, _MIN_RADIUS)

@@ -28,7 +28,7 @@ def equally_likely_draws(joint: JointDistribution) -> np.ndarray:
             "plan, calibrate and calibrated = true simulate tests, which cannot be done where the "
             "draws have weights. Use a plain run, without calibrated."
         )
-    return Ensemble.unstack(np.arange(joint.rows)).draws
+    return Ensemble.unstack(np.arange(joint.n_sets)).draws
 
 
 def with_draws(

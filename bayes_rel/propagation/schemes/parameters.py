@@ -31,7 +31,7 @@ def family_choices(batch: LimitStateBatch) -> list[tuple[dict[str, int], np.ndar
     marginals = {name: batch.joint.marginals[name] for name in batch.event.variables}
     draws = np.delete(np.arange(len(batch)), NOMINAL)
     mixed = {
-        name: own.index[batch.rows[draws]]
+        name: own.index[batch.positions[draws]]
         for name, own in marginals.items()
         if isinstance(own, Mixture) and name in batch.joint.varying
     }
@@ -57,7 +57,7 @@ class Parameters:
         varying = [name for name in batch.event.variables if name in batch.joint.varying]
         leaves, self._tree = jax.tree.flatten({name: self._family_of(name) for name in varying})
         self._shapes = [leaf.shape[1:] for leaf in leaves]
-        table = np.hstack([leaf[batch.rows].reshape(len(batch), -1) for leaf in leaves])
+        table = np.hstack([leaf[batch.positions].reshape(len(batch), -1) for leaf in leaves])
         self._nominal, draws = table[NOMINAL], np.delete(table, NOMINAL, axis=0)
         self._first_draw = draws[0]  # It gives the parameters that are the same in every draw.
         self._uncertain = np.flatnonzero((draws != self._first_draw).any(axis=0))
@@ -85,7 +85,7 @@ class Parameters:
             table[:, column] = quantile(own)
         # The joint distribution keeps its nominal set, at which it checks the correlations.
         batch, table = self._batch, np.vstack([self._nominal, table])
-        nominal = np.full(len(table), batch.rows[NOMINAL])
+        nominal = np.full(len(table), batch.positions[NOMINAL])
         marginals = {name: tabulate(family) for name, family in self._unflatten(table).items()}
         for name, chosen in self._families.items():
             mixture: Any = take_sets(batch.joint.marginals[name], nominal)
@@ -93,7 +93,7 @@ class Parameters:
             members[chosen] = marginals[name]
             marginals[name] = Mixture(np.full_like(mixture.index, chosen), tuple(members))
         joint = batch.joint.take(nominal, marginals)
-        points = replace(batch, joint=joint, rows=np.delete(np.arange(len(table)), NOMINAL))
+        points = replace(batch, joint=joint, positions=np.delete(np.arange(len(table)), NOMINAL))
         return points if batch.levels is None else points.at(batch.levels[NOMINAL])
 
     def _family_of(self, name: str) -> Any:

@@ -91,13 +91,13 @@ def _best_attempt(task: SamplingTask, exploration: Exploration) -> _Attempt | No
         attempt = verify(importance.estimate(task, exploration))
         if not attempt or not attempt.discrepancy or attempt.discrepancy.cause == "unproven":
             return attempt
-        cause, position, evidence, _ = attempt.discrepancy
+        cause, position, failures_seen, _ = attempt.discrepancy
         # A rough estimate gets one more search, and only in a draw, which has not had one yet.
         is_hopeless = cause == "rough" and (position == NOMINAL or len(rejected) > 1)
         if is_hopeless or len(rejected) == _MAX_ATTEMPTS:
             break
         single = attempt.estimate.as_probability()[0].take(position)
-        more = explore(task, single, evidence)
+        more = explore(task, single, failures_seen)
         strata += [s for s in choose_strata(single, more.pilots, task.rng) if s not in strata]
         if position == NOMINAL:
             exploration = replace(more, annealing_spread=exploration.annealing_spread)

@@ -52,7 +52,7 @@ class Checkers:
     ) -> None:
         self._task, self._single, self._beta = task, single, beta
         self._strata, self._annealing_spread, self._mixture = strata, annealing_spread, mixture
-        self.evidence: list[FailureSample] = []
+        self.failures_seen: list[FailureSample] = []
         self.names = [WIDENING, SUBSETS]
         if annealing_spread > 1:
             self.names.append(_ANNEALING)
@@ -60,24 +60,24 @@ class Checkers:
             self.names.append(_IMPORTANCE)
 
     def run(self, name: str, effort: int = _PILOT_EFFORT, keep: bool = True) -> FailureSample:
-        """With `keep`, its failures join the evidence."""
+        """With `keep`, its failures join `failures_seen`."""
         single, rng = self._single, self._task.rng
         copies = single.take(np.zeros(effort, int))
         if name == SUBSETS:
-            runs, evidence = stratified_runs(copies, self._strata, rng, keep)
+            runs, failures_seen = stratified_runs(copies, self._strata, rng, keep)
             found = runs.pool()
         elif name == _ANNEALING:
             found = annealed_runs(copies, self._annealing_spread, rng, keep).pool()
-            evidence = [found]
+            failures_seen = [found]
         elif name == _IMPORTANCE and self._mixture:
             found = sample_failures(single, self._mixture, 8 * effort, rng, keep=False)
-            evidence = []
+            failures_seen = []
         else:
             spread = wide_spread(np.clip(self._beta - 0.5, 0, 150), single.dimension)
             found = sample_widened(single, spread, effort, rng)
-            evidence = [found]
+            failures_seen = [found]
         if keep:
-            self.evidence += evidence
+            self.failures_seen += failures_seen
         self._task.evaluations += found.evaluations
         return found
 

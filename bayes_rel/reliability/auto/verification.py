@@ -48,7 +48,7 @@ class Discrepancy(NamedTuple):
     # Failures were missed, the estimate itself is too rough, or the checks prove nothing.
     cause: Literal["missed", "rough", "unproven"]
     position: int
-    evidence: list[FailureSample]
+    failures_seen: list[FailureSample]
     diagnostic: Diagnostic
 
 
@@ -98,27 +98,29 @@ class Verification:
         ratio = confirmation.pf_ratio(found, beta)
         self.checks.append(CheckRecord(place, by, ratio, found.error))
 
-        evidence = others.evidence
+        failures_seen = others.failures_seen
         if position == NOMINAL:
-            evidence += [runs.pool() for runs in self._exploration.pilots.values()]
+            failures_seen += [runs.pool() for runs in self._exploration.pilots.values()]
         if proposals:
-            missed = self._uncovered_share(mixture, evidence, log_ndtr(-beta))
+            missed = self._uncovered_share(mixture, failures_seen, log_ndtr(-beta))
         else:
             missed = self._missed_by_subsets(single, mixture, log_ndtr(-beta))
         amount = f"{ratio:.3g} times as much, with an error of {found.error:.0%}"
         cause = f"{by} found {amount if np.isfinite(found.error) else 'no failure'}"
         disagreement = _not_confirmed(place, cause)
         if confirmation.exceeds(found, beta):
-            return Discrepancy("missed", position, evidence, disagreement)
+            return Discrepancy("missed", position, failures_seen, disagreement)
         if missed > TOLERANCE:
-            return Discrepancy("missed", position, evidence, _not_confirmed(place, _UNCOVERED))
+            return Discrepancy("missed", position, failures_seen, _not_confirmed(place, _UNCOVERED))
         return None if confirmed else Discrepancy("unproven", position, [], disagreement)
 
     def _uncovered_share(
-        self, mixture: Mixtures, evidence: list[FailureSample], log_pf: float
+        self, mixture: Mixtures, failures_seen: list[FailureSample], log_pf: float
     ) -> float:
         """The most that any sample puts where the mixture hardly goes, as a share of Pf."""
-        parts = [uncovered_part(mixture, sample, log_pf + self._log_heavy) for sample in evidence]
+        parts = [
+            uncovered_part(mixture, sample, log_pf + self._log_heavy) for sample in failures_seen
+        ]
         shares = [np.exp(min(part.log_pf - log_pf, 50)) for part in parts if len(part.failures)]
         return max([0.0, *shares])
 
@@ -158,11 +160,11 @@ class Verification:
             for name in names:
                 others = confirmation.Checkers(self._task, single, at_bound, self._strata)
                 seen = others.run(name)
-                missed = self._uncovered_share(mixture, others.evidence, log_pf[draw])
+                missed = self._uncovered_share(mixture, others.failures_seen, log_pf[draw])
                 most = log_pf[draw] + 3 * min(self._estimate.sampled.error[draw], 0.5)
                 if missed > 2 * TOLERANCE and seen.log_pf - 2 * seen.error > most + 0.15:
                     diagnostic = _not_confirmed("draw", _UNCOVERED)
-                    return Discrepancy("missed", draw, others.evidence, diagnostic)
+                    return Discrepancy("missed", draw, others.failures_seen, diagnostic)
         return None
 
     def _screen_draws(

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import CHOLESKY, StandardLimitState
 from bayes_rel.reliability.evaluation.fusion import stack_first
@@ -55,7 +55,7 @@ def scores(batch: LimitStateBatch, x: np.ndarray) -> np.ndarray:
 
 @compiled
 def _points(g: StandardLimitState, count: Array, u: Array) -> Array:
-    return stack_first(lambda i: jax.vmap(g.row(i).to_x, 1)(u[i]), count, len(u))
+    return stack_first(lambda i: jax.vmap(g.one_set(i).to_x, 1)(u[i]), count, len(u))
 
 
 @compiled
@@ -87,4 +87,4 @@ def _set_by_set(
     g: StandardLimitState, count: Array, function: Callable[[StandardLimitState], Array]
 ) -> Array:
     """Under `vmap`, a mixture would work out every one of its families for each set."""
-    return stack_first(lambda i: function(g.row(i)), count, len(jax.tree.leaves(g.own)[0]))
+    return stack_first(lambda i: function(g.one_set(i)), count, len(jax.tree.leaves(g.own)[0]))

@@ -83,13 +83,13 @@ def with_mode_scales(
 
 @compiled
 def _margins(g: StandardLimitState, count: Array, u: Array) -> Array:
-    return stack_first(lambda i: jax.vmap(g.row(i), 1)(u[i]), count, len(u))
+    return stack_first(lambda i: jax.vmap(g.one_set(i), 1)(u[i]), count, len(u))
 
 
 @compiled
 def _factors(g: StandardLimitState, count: Array, u: Array) -> Array:
     def line(i: Array) -> Array:
-        return jax.vmap(lambda u: g.row(i).safety_factor(g.row(i).prepare(u)), 1)(u[i])
+        return jax.vmap(lambda u: g.one_set(i).safety_factor(g.one_set(i).prepare(u)), 1)(u[i])
 
     return stack_first(line, count, len(u))
 

@@ -76,5 +76,5 @@ def _switching_function(operation: str, operands: Sequence[Array]) -> Array:
 
 @compiled
 def _count(g: StandardLimitState, count: Array) -> Array:
-    shape = jax.eval_shape(functools.partial(switches, g.row(0)), jnp.zeros(g.dimension)).shape
+    shape = jax.eval_shape(functools.partial(switches, g.one_set(0)), jnp.zeros(g.dimension)).shape
     return jnp.array(shape)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.problem.standard_limit_state import StandardLimitState
 from bayes_rel.random_streams import fixed_generator

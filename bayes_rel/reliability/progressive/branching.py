@@ -66,7 +66,7 @@ def _trace(g: StandardLimitState, count: Array, u: Array) -> Any:
     cascade = cascade_of(g)
 
     def one(u: Array) -> Traces:
-        values = g.event.values(g.row(0).inputs(u), jnp)
+        values = g.event.values(g.one_set(0).inputs(u), jnp)
         first, _ = cascade.advance(values, cascade.intact(jnp), jnp)
         return Traces(*cascade.run(values, jnp), first.margins)
 
@@ -112,7 +112,7 @@ def _branch(
     floor: Array,
     seed: Array,
 ) -> Any:
-    distances = jax.vmap(lambda u: _distance(g.row(0), failed, member, u))
+    distances = jax.vmap(lambda u: _distance(g.one_set(0), failed, member, u))
     key = jax.random.key(seed)
 
     def next_level(s: _Level) -> _Level:

@@ -63,7 +63,7 @@ def _sums(g: StandardLimitState, count: Array, to_u: Array, chunk: tuple[Array, 
     def of_set(i: Array) -> Array:
         def after(moves: Array) -> Array:
             z = jnp.where(turn < moves, scores[1], scores[0])
-            return jax.vmap(g.row(i), 1)(to_u[i] @ z if g.correlated else z)
+            return jax.vmap(g.one_set(i), 1)(to_u[i] @ z if g.correlated else z)
 
         changes = jnp.diff(lax.map(after, jnp.arange(g.dimension + 1)), axis=0)
         effect = jnp.where(real, jnp.take_along_axis(changes, turn, axis=0) / step, 0)

@@ -99,7 +99,7 @@ def _sums(
 ) -> Sums:
     def of_set(i: Array) -> Sums:
         def at(u: Array) -> Array:
-            return jax.vmap(g.row(i), 1)(u) - centre
+            return jax.vmap(g.one_set(i), 1)(u) - centre
 
         ends = lax.map(at, jnp.stack([a, b]))
         steps = axes[i] @ (b - a)

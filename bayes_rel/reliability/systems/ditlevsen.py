@@ -6,7 +6,7 @@ See Ditlevsen, "Narrow reliability bounds for structural systems". For two plane
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 

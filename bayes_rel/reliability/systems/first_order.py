@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from scipy import special
 
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 from bayes_rel.errors import InputError
 from bayes_rel.problem.system import Gate, Rule, fold, modes_of
 from bayes_rel.runtime import block_of, compiled, in_parallel

@@ -25,6 +25,8 @@ _METHODS = {
     "subset": "subset simulation",
     "arsm": "an adaptive response surface, fitted near the design point",
     "surrogate": "sampling a Gaussian process that stands in for the model, refined near failure",
+    "linear_surface": "sampling a plane that was fitted to runs of the model",
+    "quadratic_surface": "sampling a quadratic polynomial that was fitted to runs of the model",
 }
 _APPROXIMATIONS = ("mean_value", "amv", "amv_plus", "form", "sorm", "arsm")
 _SCHEMES = {

@@ -107,7 +107,7 @@ def _latin_hypercube(
 def _count(g: StandardLimitState, count: Array, zeros: Array, u: Array, size: Array) -> Array:
     """`zeros` has an entry for each set, so that there is an axis to map even if none differs."""
     lanes = _TILE // len(zeros)
-    prepared = jax.vmap(g.row(0).prepare, 1)(u)
+    prepared = jax.vmap(g.one_set(0).prepare, 1)(u)
 
     def add(tile: Array, sums: Array) -> Array:
         part = jax.tree.map(lambda t: lax.dynamic_slice_in_dim(t, tile * lanes, lanes), prepared)
@@ -121,6 +121,6 @@ def _count(g: StandardLimitState, count: Array, zeros: Array, u: Array, size: Ar
 
 @compiled
 def _factors(g: StandardLimitState, count: Array, zeros: Array, u: Array) -> Array:
-    prepared = jax.vmap(g.row(0).prepare, 1)(u)
+    prepared = jax.vmap(g.one_set(0).prepare, 1)(u)
     factors = g.each(lambda g, _: jax.vmap(g.safety_factor)(prepared), zeros)
     return jnp.where(jnp.isnan(factors), 0.0, factors)

@@ -48,13 +48,13 @@ class Exploration:
 
 
 def explore(
-    task: SamplingTask, single: LimitStateBatch, evidence: Sequence[FailureSample] = ()
+    task: SamplingTask, single: LimitStateBatch, failures_seen: Sequence[FailureSample] = ()
 ) -> Exploration:
-    """`evidence` holds samples of failures, if any are at hand."""
-    known = np.concatenate([np.zeros((0, single.dimension)), *(e.failures for e in evidence)])
+    """`failures_seen` holds samples of failures, if any are at hand."""
+    known = np.concatenate([np.zeros((0, single.dimension)), *(e.failures for e in failures_seen)])
     found = failure_search.find_failures(task, single, known)
     points = found.points
-    log_pf = max([found.log_pf, *(e.log_pf for e in evidence)])
+    log_pf = max([found.log_pf, *(e.log_pf for e in failures_seen)])
     if log_pf < np.log(0.5):
         # If the origin fails and failure is rare all the same, those points lead to safety.
         points = points.take(points.beta > 0)
@@ -67,7 +67,7 @@ def explore(
             return Exploration(pilots=found.pilots, annealing_spread=found.annealing_spread)
         log_pf = log_ndtr(-np.linalg.norm(found.unweighted.mean(axis=0)))
 
-    mixture = _AdaptiveMixture(task, single, found._replace(points=points), log_pf, evidence)
+    mixture = _AdaptiveMixture(task, single, found._replace(points=points), log_pf, failures_seen)
     for _ in range(_MAX_ROUNDS if log_pf < np.log(0.5) else 0):
         if not mixture.improve():
             break
@@ -130,7 +130,7 @@ class _AdaptiveMixture:
         single: LimitStateBatch,
         found: FoundFailures,
         log_pf: float,
-        evidence: Sequence[FailureSample],
+        failures_seen: Sequence[FailureSample],
     ) -> None:
         self._task, self._single, self._found = task, single, found
         self._log_pf = log_pf
@@ -138,7 +138,9 @@ class _AdaptiveMixture:
         points = zip(found.points.alpha, found.points.beta, strict=True)
         self._planes = [plane_component(alpha[None], beta[None]) for alpha, beta in points]
         self._fitted: list[Mixtures] = []
-        self._evidence = [*evidence, found.sample] if found.sample.error < 0.3 else list(evidence)
+        self._evidence = (
+            [*failures_seen, found.sample] if found.sample.error < 0.3 else list(failures_seen)
+        )
         self._unweighted = found.unweighted
         first_order = log_ndtr(-np.abs(self._betas))
         self._resample(mixture_shares(np.exp(first_order - first_order.max(initial=-1e300))))
@@ -150,7 +152,7 @@ class _AdaptiveMixture:
         samples = [s for s in (self.sample, *self._evidence, *gaps) if len(s.failures)]
         if not samples or (not gaps and before < _GOOD_VARIANCE):
             return False
-        # Evidence is rough, so from here on the mixture's own samples speak for what it showed.
+        # Earlier samples are rough, so from here on only those of the mixture itself count.
         self._evidence = []
         # No one point may carry so much that a component is fitted to it alone.
         capped = [

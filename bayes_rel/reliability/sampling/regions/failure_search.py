@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rel.distributions.tails import REACH
+from bayes_rel.distributions.namespace import REACH
 from bayes_rel.problem.batch import LimitStateBatch
 from bayes_rel.reliability.evaluation.points import PILOT_POINTS
 from bayes_rel.reliability.evaluation.switches import count_switches
