@@ -6,7 +6,7 @@ LINE = $(shell $(PYTHON) -c 'import sys; print("pymc5" if sys.version_info < (3,
 INSTALL = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraint constraints/$(LINE).txt
 
-.PHONY: demo test test-slow test-install interface lint bench bench-coverage
+.PHONY: demo test test-full test-statistical test-install interface lint bench bench-coverage
 
 demo: $(VENV)/.has-base
 	$(BIN)/bayes-rel run cantilever_beam
@@ -15,8 +15,11 @@ test: $(VENV)/.has-test
 	$(BIN)/python -m compileall -q bayes_rel
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-test-slow: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow -rP
+test-full:
+	$(MAKE) test PYTEST_ADDOPTS="-m 'not statistical'"
+
+test-statistical: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m statistical -rP
 
 test-install: $(VENV)/.has-base
 	bash .ci/install-check $(abspath $(BIN))/python constraints/$(LINE).txt

@@ -18,6 +18,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def release_compiled_code():
+    """Linux allows a process 65,530 memory maps. XLA crashes once compiled code has them all."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        import jax
+
+        jax.clear_caches()
+        gc.collect()
+
+
 @pytest.fixture(scope="session")
 def root():
     return ROOT

@@ -168,7 +168,7 @@ def test_a_batch_has_the_size_asked_for():
     assert len(training.x) == 9
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", [*SMOOTH, "four branches", *HARD])
 def test_the_bound_is_right_or_not_trusted(name):
     given = (SMOOTH | HARD).get(name, FOUR_BRANCHES)

@@ -19,7 +19,7 @@ SEARCHED = ("beta", "gamma")  # slow to compile
 
 
 @pytest.mark.parametrize(
-    "family", [pytest.param(f, marks=[pytest.mark.slow] * (f in SEARCHED)) for f in FAMILIES]
+    "family", [pytest.param(f, marks=pytest.mark.slow if f in SEARCHED else ()) for f in FAMILIES]
 )
 @examples(40)
 @given(data=st.data())

@@ -40,7 +40,7 @@ def figures(marginal, x, outside):
 
 @pytest.mark.parametrize(
     ("name", "shapes"),
-    [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] not in QUICK)) for case in CASES],
+    [pytest.param(*case, marks=() if case[0] in QUICK else pytest.mark.slow) for case in CASES],
 )
 def test_quantiles_scores_and_densities_are_scipys(name, shapes):
     frozen = getattr(stats, name)(*shapes, loc=-3, scale=2.5)

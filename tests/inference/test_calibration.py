@@ -58,7 +58,7 @@ def test_ranks_are_uniform():
     assert stats.kstest(ranks("weibull", 30), "uniform").pvalue > 0.001
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ranks_are_uniform_over_many_campaigns(family):
     found = ranks(family, 200)

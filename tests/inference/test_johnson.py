@@ -149,7 +149,7 @@ def test_an_estimator_that_cannot_serve_says_what_can(modulus):
         br.fit(modulus, "weibull", estimator="dwls")
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("n", [10, 100, 2000])
 @pytest.mark.parametrize("family", ["johnson_su", "johnson_sb", "johnson_sl"])
 def test_chains_mix_from_10_to_2000_results(family, n):

@@ -168,7 +168,7 @@ KINDS = {
 }
 
 
-@SLOW
+@pytest.mark.statistical
 @pytest.mark.parametrize("scheme", [*WITH_DRAWS, *SEARCHES])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_variable_gives_the_bounds_of_nested(kind, scheme):

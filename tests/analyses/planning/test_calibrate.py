@@ -47,7 +47,7 @@ def test_a_bound_that_is_an_exact_tolerance_limit_holds_as_claimed_on_both_sides
     assert "agrees with its claim" in found["conclusion"]
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("censored", [False, True])
 def test_the_same_holds_of_a_weibull_fitted_by_a_sampler(censored):
     values = stats.weibull_min(8, scale=10).rvs(16, random_state=1)

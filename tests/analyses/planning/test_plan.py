@@ -101,7 +101,7 @@ def test_the_cheapest_campaign_succeeds_as_often_as_it_says(cheapest):
     assert np.mean(bounds_after(tests) >= 2.3) == pytest.approx(0.5, abs=0.06)
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 def test_no_campaign_of_half_the_cost_does_as_well(cheapest):
     for x, y in itertools.product(np.linspace(0, 1, 6), repeat=2):
         if x + y <= 1:

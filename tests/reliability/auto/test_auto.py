@@ -163,14 +163,14 @@ def assert_right_for_twenty_seeds(problem, pf, name="g"):
     assert 0.5 < found.std(ddof=1) / found.mean() / stated < 1.7
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_twenty_seeds_are_right_and_scatter_as_stated(name):
     variables, g, pf = PROBLEMS[name]
     assert_right_for_twenty_seeds(br.Problem(variables, {"g": g}), pf)
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     ("name", "pf"), [("stress", 1.118e-3), ("displacement", 2.12e-4), ("system", 1.275e-3)]
 )
@@ -178,7 +178,7 @@ def test_twenty_seeds_on_the_beam(name, pf):
     assert_right_for_twenty_seeds(beam() if name == "system" else beam([name]), pf, name)
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("study", ["cubic", "short_column", "solder_joint", "lognormal_ratio"])
 def test_twenty_seeds_on_the_shipped_studies(study):
     problem = br.load_study(study).problem
@@ -187,7 +187,7 @@ def test_twenty_seeds_on_the_shipped_studies(study):
         assert_right_for_twenty_seeds(problem, outcome["pf"]["nominal"], name)
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", KINDS)
 def test_generated_problems_are_right_or_not_trusted(kind):
     trusted = 0
@@ -208,7 +208,7 @@ def test_a_thin_strip_does_not_divert_subset_simulation_from_a_plane(seed):
     assert outcome["pf"]["nominal"] == pytest.approx(case.pf, rel=0.05, abs=0)
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", ["jump", "dome", "sphere", "hidden island", "weakest link"])
 def test_a_hundred_variables(kind):
     case = generate(kind, 0, 100)
@@ -217,7 +217,7 @@ def test_a_hundred_variables(kind):
     assert outcome["pf"]["nominal"] == pytest.approx(case.pf, rel=0.05, abs=0)
 
 
-@slow
+@pytest.mark.statistical
 @pytest.mark.parametrize("kind", NORMAL)
 def test_the_bound_from_25_tests_of_each_input(kind):
     case = generate(kind, 0, 6, tests=25, pf=1e-5)
@@ -227,7 +227,7 @@ def test_the_bound_from_25_tests_of_each_input(kind):
     assert outcome["beta"]["lower"] == pytest.approx(exact, abs=0.02)
 
 
-@slow
+@pytest.mark.statistical
 def test_the_error_of_the_bound_matches_its_scatter():
     case = generate("cup", 0, 2, tests=25, pf=1e-4)
     misses, errors = [], []

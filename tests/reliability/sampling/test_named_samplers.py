@@ -69,7 +69,7 @@ def test_the_psf_bound_on_the_beam(method):
     assert found == pytest.approx(np.quantile(exact, 0.05, method="hazen"), abs=0.003)
 
 
-@pytest.mark.slow
+@pytest.mark.statistical
 def test_the_error_of_subset_simulation_matches_its_scatter():
     case = generate("saddle", 0, 2, 25, 1e-4)
     misses, errors = [], []
