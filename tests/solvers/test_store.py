@@ -13,8 +13,9 @@ from bayes_rel.solvers.runs import SolverRuns
 pytestmark = pytest.mark.usefixtures("empty_store")
 
 PROCESS = """
-import json, sys, bayes_rel as br
+import json, signal, sys, bayes_rel as br
 from bayes_rel.solvers.runs import SolverRuns
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 print(SolverRuns(br.Solver(**json.loads(sys.argv[1])))(range(8))[:, 0].tolist())
 """
 
