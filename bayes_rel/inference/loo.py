@@ -28,7 +28,7 @@ _MAX_NUMBERS = 2**20  # numbers in one group of replicates
 
 def left_out(spec: FamilyFitSpec, values: Mapping[str, Floats], seed: int) -> Floats:
     """For one unit of each row: its log predictive density when left out, and the Pareto k."""
-    key = f"{spec.digest()} {seed}"
+    key = f"{spec.digest()} {DRAWS} {seed}"
     if stored := recall_arrays("loo", key):
         return stored[1]["rows"]
     smooth = sum(group.shape[1] for group in spec.groups.values()) <= _MAX_SMOOTHED

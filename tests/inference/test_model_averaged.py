@@ -6,6 +6,7 @@ from scipy import special, stats
 from support.cases import codes, draws
 
 import bayes_rel as br
+from bayes_rel.inference import loo
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +60,11 @@ def test_a_family_that_the_sign_rules_out_is_left_out_with_a_word():
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
-def test_units_change_neither_weights_nor_allowables(average, modulus, unit):
-    plain, scaled = average.to_dict(), br.fit(np.multiply(modulus, unit)).to_dict()
+def test_units_change_neither_weights_nor_allowables(modulus, unit, monkeypatch):
+    # Rounding sends the chains different ways, and the usual draws leave a noise of about 0.01 in
+    # Johnson SU's weight. Eight times as many keep that well within the tolerance.
+    monkeypatch.setattr(loo, "DRAWS", 32_000)
+    plain, scaled = (br.fit(np.multiply(modulus, u), draws=32_000).to_dict() for u in (1, unit))
     assert scaled["weights"] == pytest.approx(plain["weights"], abs=0.02)
     assert scaled["basis"]["b"] / unit == pytest.approx(plain["basis"]["b"], rel=0.005)
 
